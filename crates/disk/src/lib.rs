@@ -1,0 +1,1 @@
+//! File access that never blocks the event loop.

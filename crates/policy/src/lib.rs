@@ -1,0 +1,1 @@
+//! Caching decisions as pure functions.

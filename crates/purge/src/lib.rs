@@ -1,0 +1,1 @@
+//! Purge rules and their journal.

@@ -1,0 +1,1 @@
+//! Named blocks of atomics shared between processes.

@@ -1,0 +1,1 @@
+//! Choosing a server, a location and a map value.

@@ -1,0 +1,1 @@
+//! Cache files on disk.

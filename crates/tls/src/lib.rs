@@ -1,0 +1,1 @@
+//! Rustls settings from the configuration.
