@@ -1,1 +1,14 @@
 //! File access that never blocks the event loop.
+//!
+//! Each operation first asks the kernel to answer from memory (`RESOLVE_CACHED`, `RWF_NOWAIT`),
+//! and goes to the thread pool only when the kernel would have to wait for the device.
+
+mod file;
+mod open;
+mod pool;
+mod spool;
+
+pub use file::{FileSlice, SharedFile, try_read_at};
+pub use open::{metadata, open, try_open_at};
+pub use pool::offload;
+pub use spool::Spool;

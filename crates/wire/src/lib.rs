@@ -1,1 +1,23 @@
-//! HTTP messages and their encodings.
+//! HTTP messages and their encodings. Nothing here touches a socket.
+//!
+//! ```text
+//! Response ─┬─ Head ── status, length, Headers
+//!           └─ Body ── bytes | a range of a file | a stream of either
+//! ```
+
+mod body;
+pub mod date;
+pub mod fastcgi;
+mod headers;
+pub mod http1;
+mod message;
+pub mod range;
+mod scratch;
+pub mod status;
+pub mod text;
+pub mod uri;
+
+pub use body::{Body, BodyStream, Chunk, Source};
+pub use headers::Headers;
+pub use message::{Head, Method, Response, Version};
+pub use scratch::Scratch;

@@ -1,0 +1,171 @@
+//! Reading open files.
+
+use std::cell::Cell;
+use std::fs::File;
+use std::io::{self, IoSliceMut};
+use std::os::fd::{AsFd, BorrowedFd};
+use std::os::unix::fs::FileExt;
+use std::rc::Rc;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use bytes::Bytes;
+use rustix::io::{Errno, ReadWriteFlags};
+
+use crate::offload;
+
+/// How much of a file is brought into memory ahead of one `sendfile`.
+const WINDOW: u64 = 2 << 20;
+/// How long pages that were seen in memory are taken to stay there.
+const RESIDENCY: Duration = Duration::from_secs(1);
+const TMPFS_MAGIC: rustix::fs::FsWord = 0x0102_1994;
+
+/// Reads from the page cache, or returns `None` if that takes a trip to the pool.
+///
+/// The count is short at the end of the file, and also where the cached pages end.
+pub fn try_read_at(file: impl AsFd, buffer: &mut [u8], offset: u64) -> Option<io::Result<usize>> {
+    let slices = &mut [IoSliceMut::new(buffer)];
+    match rustix::io::preadv2(&file, slices, offset, ReadWriteFlags::NOWAIT) {
+        Ok(count) => Some(Ok(count)),
+        // tmpfs refuses the flag, but has no device to wait for.
+        Err(Errno::OPNOTSUPP) if is_tmpfs(&file) => {
+            Some(rustix::io::pread(&file, buffer, offset).map_err(Into::into))
+        }
+        Err(Errno::AGAIN | Errno::OPNOTSUPP | Errno::NOSYS | Errno::INTR) => None,
+        Err(error) => Some(Err(error.into())),
+    }
+}
+
+fn is_tmpfs(file: impl AsFd) -> bool {
+    rustix::fs::fstatfs(file).is_ok_and(|system| system.f_type == TMPFS_MAGIC)
+}
+
+/// An open file that many responses can read at once.
+#[derive(Clone, Debug)]
+pub struct SharedFile(Rc<Shared>);
+
+#[derive(Debug)]
+struct Shared {
+    file: Arc<File>,
+    resident: Cell<Option<Resident>>,
+}
+
+/// A range that was in the page cache a moment ago.
+#[derive(Clone, Copy, Debug)]
+struct Resident {
+    start: u64,
+    end: u64,
+    seen: Instant,
+}
+
+impl SharedFile {
+    pub fn new(file: impl Into<Arc<File>>) -> Self {
+        Self(Rc::new(Shared { file: file.into(), resident: Cell::new(None) }))
+    }
+
+    /// The file itself, which can be cloned into the pool.
+    pub fn handle(&self) -> &Arc<File> {
+        &self.0.file
+    }
+
+    pub fn slice(&self, offset: u64, len: u64) -> FileSlice {
+        FileSlice { file: self.clone(), offset, len }
+    }
+
+    /// Reads up to `len` bytes. The result may be shorter, and is empty only at the end of the file.
+    pub async fn read_at(&self, offset: u64, len: usize) -> io::Result<Bytes> {
+        let mut buffer = vec![0; len];
+        if let Some(count) = try_read_at(self, &mut buffer, offset) {
+            buffer.truncate(count?);
+            return Ok(buffer.into());
+        }
+        let file = self.handle().clone();
+        offload(move || {
+            let count = file.read_at(&mut buffer, offset)?;
+            buffer.truncate(count);
+            Ok(buffer.into())
+        })
+        .await
+    }
+}
+
+impl AsFd for SharedFile {
+    fn as_fd(&self) -> BorrowedFd<'_> {
+        self.0.file.as_fd()
+    }
+}
+
+/// A range of an open file.
+#[derive(Clone, Debug)]
+pub struct FileSlice {
+    pub file: SharedFile,
+    pub offset: u64,
+    pub len: u64,
+}
+
+impl FileSlice {
+    /// Drops up to `count` bytes from the front.
+    pub fn advance(&mut self, count: u64) {
+        let count = count.min(self.len);
+        self.offset += count;
+        self.len -= count;
+    }
+
+    /// Takes up to `max` bytes off the front. A file that ends early is an error.
+    pub async fn read(&mut self, max: usize) -> io::Result<Bytes> {
+        let wanted = self.len.min(max as u64) as usize;
+        let data = self.file.read_at(self.offset, wanted).await?;
+        if data.is_empty() && wanted > 0 {
+            return Err(truncated());
+        }
+        self.advance(data.len() as u64);
+        Ok(data)
+    }
+
+    /// How many bytes at the front `sendfile` can take without waiting for the device, if any.
+    pub fn resident(&self) -> Option<usize> {
+        let (start, end) = self.window();
+        let known = &self.file.0.resident;
+        if let Some(known) = known.get()
+            && (known.start..known.end).contains(&start)
+            && known.seen.elapsed() < RESIDENCY
+        {
+            return Some((known.end.min(end) - start) as usize);
+        }
+        // Files are read ahead and reclaimed in runs, so the two ends speak for the middle.
+        let cached = |offset| try_read_at(&self.file, &mut [0], offset).is_some();
+        (cached(start) && cached(end.saturating_sub(1))).then(|| self.remember(start, end))
+    }
+
+    /// Has the pool bring the front of the slice into memory, and returns how many bytes that is.
+    pub async fn load(&self) -> io::Result<usize> {
+        let (start, end) = self.window();
+        let file = self.file.handle().clone();
+        offload(move || {
+            let mut scratch = vec![0; (end - start).min(256 << 10) as usize];
+            let mut offset = start;
+            while offset < end {
+                match file.read_at(&mut scratch, offset)? {
+                    0 => return Err(truncated()),
+                    count => offset += count as u64,
+                }
+            }
+            Ok(())
+        })
+        .await?;
+        Ok(self.remember(start, end))
+    }
+
+    fn window(&self) -> (u64, u64) {
+        (self.offset, self.offset + self.len.min(WINDOW))
+    }
+
+    fn remember(&self, start: u64, end: u64) -> usize {
+        self.file.0.resident.set(Some(Resident { start, end, seen: Instant::now() }));
+        (end - start) as usize
+    }
+}
+
+fn truncated() -> io::Error {
+    io::Error::new(io::ErrorKind::UnexpectedEof, "the file is shorter than its response")
+}

@@ -1,0 +1,37 @@
+//! Temporary files for bodies that do not fit in memory.
+
+use std::io;
+use std::os::unix::fs::FileExt;
+use std::path::Path;
+
+use bytes::Bytes;
+
+use crate::{FileSlice, SharedFile, offload};
+
+/// An append-only file with no name, so that no crash can leave it behind.
+#[derive(Debug)]
+pub struct Spool {
+    file: SharedFile,
+    len: u64,
+}
+
+impl Spool {
+    pub async fn create(directory: &Path) -> io::Result<Self> {
+        let directory = directory.to_owned();
+        let file = offload(move || tempfile::tempfile_in(directory)).await?;
+        Ok(Self { file: SharedFile::new(file), len: 0 })
+    }
+
+    /// Writes `data` at the end and returns where it lies. After an error the spool is unchanged.
+    pub async fn append(&mut self, data: Bytes) -> io::Result<FileSlice> {
+        let (file, offset, len) = (self.file.handle().clone(), self.len, data.len() as u64);
+        offload(move || file.write_all_at(&data, offset)).await?;
+        self.len += len;
+        Ok(self.file.slice(offset, len))
+    }
+
+    /// All that was written so far.
+    pub fn contents(&self) -> FileSlice {
+        self.file.slice(0, self.len)
+    }
+}

@@ -1,0 +1,8 @@
+//! HTTP/1.0 and 1.1 (RFC 9112).
+
+pub mod chunked;
+mod framing;
+pub mod request;
+pub mod response;
+
+pub use framing::{Framing, FramingError};
