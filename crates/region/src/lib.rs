@@ -1,1 +1,11 @@
-//! Named blocks of atomics shared between processes.
+//! Named blocks of atomics that the master shares with its children.
+//!
+//! A [`Region`] is an anonymous memory file: nothing in the file system names it, so only a
+//! process that was handed its descriptor can reach it. The [`Roster`] is the region in which the
+//! master lists its processes for the children to read.
+
+mod block;
+mod roster;
+
+pub use block::Region;
+pub use roster::{Process, Role, Roster};

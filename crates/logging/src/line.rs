@@ -1,0 +1,127 @@
+//! nginx's line: `2024/01/31 23:59:59 [error] PID#TID: message, field: value`.
+
+#![allow(unsafe_code)]
+
+use std::fmt::{self, Write};
+use std::io;
+use std::time::SystemTime;
+
+use tracing::Event;
+use tracing::field::{Field, Visit};
+
+use crate::Level;
+
+/// Longer lines are cut, so that a client cannot fill the disk, and a write to a pipe stays whole.
+const LONGEST: usize = 4000;
+
+pub(crate) fn format(level: Level, event: &Event<'_>) -> String {
+    let mut line = String::with_capacity(256);
+    push_local_time(&mut line);
+    let _ = write!(
+        line,
+        " [{level}] {}#{}: ",
+        std::process::id(),
+        rustix::thread::gettid().as_raw_nonzero()
+    );
+    let mut text = Text::default();
+    event.record(&mut text);
+    let _ = Escaping(&mut line).write_str(&(text.message + &text.fields));
+    line.push('\n');
+    line
+}
+
+fn push_local_time(line: &mut String) {
+    let now = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().as_secs() as libc::time_t;
+    // SAFETY: all zeroes is a valid `tm`, and `localtime_r` only writes to the one it is given.
+    let time = unsafe {
+        let mut time: libc::tm = std::mem::zeroed();
+        libc::localtime_r(&now, &mut time);
+        time
+    };
+    let (year, month) = (time.tm_year + 1900, time.tm_mon + 1);
+    let _ = write!(
+        line,
+        "{year}/{month:02}/{:02} {:02}:{:02}:{:02}",
+        time.tm_mday, time.tm_hour, time.tm_min, time.tm_sec
+    );
+}
+
+#[derive(Default)]
+struct Text {
+    message: String,
+    fields: String,
+}
+
+impl Visit for Text {
+    fn record_str(&mut self, field: &Field, value: &str) {
+        self.record_debug(field, &format_args!("{value}"));
+    }
+
+    fn record_debug(&mut self, field: &Field, value: &dyn fmt::Debug) {
+        let _ = match field.name() {
+            "message" => write!(self.message, "{value:?}"),
+            name => write!(self.fields, ", {name}: {value:?}"),
+        };
+    }
+}
+
+/// Keeps a client's text from starting a line of its own or steering a terminal.
+struct Escaping<'a>(&'a mut String);
+
+impl Write for Escaping<'_> {
+    fn write_str(&mut self, text: &str) -> fmt::Result {
+        for character in text.chars() {
+            if self.0.len() >= LONGEST {
+                return self.0.write_str("...");
+            } else if character.is_control() {
+                write!(self.0, "\\x{:02X}", u32::from(character))?;
+            } else {
+                self.0.push(character);
+            }
+        }
+        Ok(())
+    }
+}
+
+/// Shows an error as nginx does: `2: No such file or directory`.
+pub struct OsError<'a>(pub &'a io::Error);
+
+impl fmt::Display for OsError<'_> {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let text = self.0.to_string();
+        match (self.0.raw_os_error(), text.rsplit_once(" (os error")) {
+            (Some(number), Some((words, _))) => write!(formatter, "{number}: {words}"),
+            _ => formatter.write_str(&text),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn escaped(text: &str) -> String {
+        let mut line = String::new();
+        Escaping(&mut line).write_str(text).unwrap();
+        line
+    }
+
+    #[test]
+    fn control_characters_are_escaped_and_other_text_is_kept() {
+        assert_eq!(escaped("a\r\nb\x1b[0m\u{9b}é"), "a\\x0D\\x0Ab\\x1B[0m\\x9Bé");
+    }
+
+    #[test]
+    fn a_long_line_is_cut() {
+        assert_eq!(escaped(&"x".repeat(100_000)), "x".repeat(LONGEST) + "...");
+    }
+
+    #[test]
+    fn os_errors_read_as_in_nginx() {
+        assert_eq!(
+            OsError(&io::Error::from_raw_os_error(2)).to_string(),
+            "2: No such file or directory"
+        );
+        assert_eq!(OsError(&io::Error::other("plain")).to_string(), "plain");
+    }
+}
