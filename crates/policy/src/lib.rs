@@ -1,1 +1,5 @@
 //! Caching decisions as pure functions.
+
+mod status;
+
+pub use status::{Reason, Status};
