@@ -1,1 +1,40 @@
-//! Cache files on disk.
+//! Cache files on disk: nginx's format and names, with a record of our own where nginx does not look.
+//!
+//! ```text
+//! 0        336          header_start                          body_start
+//! ┌────────┬────────────┬───────────────┬───────┬─────────────┬──────────────┐
+//! │ Header │ \nKEY: …\n │ origin's head │ slack │ Record      │ body         │
+//! └────────┴────────────┴───────────────┴───────┴─────────────┴──────────────┘
+//! └──────────────────────────── Prefix ───────────────────────┘
+//! ```
+//!
+//! A file that nginx wrote has neither slack nor record. To write one: [`Prefix::encode`] with an
+//! unfinished record, [`TempFile::create`], the body, the prefix again with the record's [`Body`],
+//! and [`TempFile::publish`]. To read one: [`Prefix::parse`] on its first [`FIRST_READ`] bytes, then
+//! [`Prefix::check_size`].
+//!
+//! Everything here that touches the disk blocks.
+
+mod checksum;
+mod damage;
+mod directory;
+mod header;
+mod name;
+mod prefix;
+mod read;
+mod record;
+mod temp;
+mod update;
+mod walk;
+
+pub use checksum::{Checksum, checksum};
+pub use damage::{Damage, ReadError};
+pub use directory::Directory;
+pub use header::{HEADER_LEN, Header, MAX_FIELD_LEN};
+pub use name::{Hash, Name, hex, key_hash, temp_name, variant_hash};
+pub use prefix::{FIRST_READ, Prefix, TooLong};
+pub use read::{read_prefix, verify_body};
+pub use record::{Body, Record};
+pub use temp::TempFile;
+pub use update::{expire, overwrite_prefix};
+pub use walk::{Found, Kind, Stat, Walk};

@@ -1,0 +1,99 @@
+//! Hashes of keys and variants, and the file names made from them.
+
+use md5::{Digest, Md5};
+
+/// The MD5 that names a file and its node in the zone.
+pub type Hash = [u8; 16];
+
+const HEX_LEN: usize = 32;
+const TEMP_DIGITS: usize = 10;
+
+pub fn key_hash(key: &[u8]) -> Hash {
+    Md5::digest(key).into()
+}
+
+/// The hash of the variant that a request selects from a response with the given `Vary`.
+///
+/// `request_headers` lists the request's names and values in order; it is called once per varied
+/// name.
+pub fn variant_hash<'a, Headers>(
+    main: &Hash,
+    vary: &[u8],
+    request_headers: impl Fn() -> Headers,
+) -> Hash
+where
+    Headers: Iterator<Item = (&'a [u8], &'a [u8])>,
+{
+    const LISTS: [&[u8]; 3] = [b"accept-charset", b"accept-encoding", b"accept-language"];
+
+    let mut md5 = Md5::new_with_prefix(main);
+    for varied in words(vary) {
+        varied.iter().for_each(|byte| md5.update([byte.to_ascii_lowercase()]));
+        md5.update(b":");
+        let is_list = LISTS.iter().any(|list| list.eq_ignore_ascii_case(varied));
+        let mut separator: &[u8] = b"";
+        let mut add = |value: &[u8]| {
+            md5.update(std::mem::replace(&mut separator, b","));
+            md5.update(value);
+        };
+        for (_, value) in request_headers().filter(|(name, _)| name.eq_ignore_ascii_case(varied)) {
+            if is_list { words(value).for_each(&mut add) } else { add(value) }
+        }
+        md5.update(b"\r\n");
+    }
+    md5.finalize().into()
+}
+
+fn words(list: &[u8]) -> impl Iterator<Item = &[u8]> {
+    list.split(|byte| matches!(byte, b' ' | b',')).filter(|word| !word.is_empty())
+}
+
+/// A hash as it is written in a file name.
+pub fn hex(hash: &Hash) -> [u8; HEX_LEN] {
+    std::array::from_fn(|at| {
+        b"0123456789abcdef"[usize::from(hash[at / 2] >> (4 - at % 2 * 4) & 15)]
+    })
+}
+
+/// The name of a temporary file: the entry's name, a dot, and the last ten digits of `number`.
+pub fn temp_name(hash: &Hash, number: u64) -> String {
+    let mut name: String = hex(hash).into_iter().map(char::from).collect();
+    name.push_str(&format!(".{:0TEMP_DIGITS$}", number % 10_u64.pow(TEMP_DIGITS as u32)));
+    name
+}
+
+/// A file name that belongs to a cache.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Name {
+    pub hash: Hash,
+    /// The number of a temporary file.
+    pub temp: Option<u64>,
+}
+
+impl Name {
+    pub fn parse(name: &[u8]) -> Option<Name> {
+        let (digits, suffix) = name.split_at_checked(HEX_LEN)?;
+        let mut hash = Hash::default();
+        for (byte, pair) in hash.iter_mut().zip(digits.chunks_exact(2)) {
+            *byte = hex_digit(pair[0])? << 4 | hex_digit(pair[1])?;
+        }
+        let temp = match suffix {
+            [] => None,
+            [b'.', number @ ..]
+                if number.len() == TEMP_DIGITS && number.iter().all(u8::is_ascii_digit) =>
+            {
+                Some(number.iter().fold(0, |sum, digit| sum * 10 + u64::from(digit - b'0')))
+            }
+            _ => return None,
+        };
+        Some(Name { hash, temp })
+    }
+}
+
+pub(crate) fn hex_digit(digit: u8) -> Option<u8> {
+    match digit {
+        b'0'..=b'9' => Some(digit - b'0'),
+        b'a'..=b'f' => Some(digit - b'a' + 10),
+        _ => None,
+    }
+}

@@ -1,0 +1,77 @@
+//! A file being written, and its publication by rename.
+
+use std::fs::{self, DirBuilder, File, OpenOptions};
+use std::io::{self, ErrorKind};
+use std::os::unix::fs::{DirBuilderExt, OpenOptionsExt};
+use std::path::{Path, PathBuf};
+
+use crate::Name;
+
+/// The name of a temporary file. Dropping it unpublished removes the file, and so blocks.
+#[derive(Debug)]
+pub struct TempFile {
+    path: PathBuf,
+    published: bool,
+}
+
+impl TempFile {
+    /// Creates the file for reading and writing, and any directory above it that is missing.
+    /// `path` ends in a [`temp_name`](crate::temp_name). An existing file is an `AlreadyExists` error.
+    pub fn create(path: PathBuf) -> io::Result<(TempFile, File)> {
+        let mut options = OpenOptions::new();
+        options.read(true).write(true).create_new(true).mode(0o600);
+        let file = with_parents(&path, || options.open(&path))?;
+        Ok((TempFile { path, published: false }, file))
+    }
+
+    pub fn path(&self) -> &Path {
+        &self.path
+    }
+
+    /// Gives the file the name `target`, replacing any entry there in one step.
+    ///
+    /// From another file system it is first copied, under the same temporary name, beside `target`.
+    /// The copy is then returned, as the descriptor from `create` is not the published file.
+    pub fn publish(mut self, target: &Path) -> io::Result<Option<File>> {
+        match with_parents(target, || fs::rename(&self.path, target)) {
+            Ok(()) => {
+                self.published = true;
+                Ok(None)
+            }
+            Err(error) if error.kind() == ErrorKind::CrossesDevices => {
+                self.copy_to(target, error).map(Some)
+            }
+            Err(error) => Err(error),
+        }
+    }
+
+    fn copy_to(&self, target: &Path, cause: io::Error) -> io::Result<File> {
+        let name =
+            self.path.file_name().filter(|name| Name::parse(name.as_encoded_bytes()).is_some());
+        let (mut beside, mut copy) = TempFile::create(target.with_file_name(name.ok_or(cause)?))?;
+        io::copy(&mut File::open(&self.path)?, &mut copy)?;
+        fs::rename(&beside.path, target)?;
+        beside.published = true;
+        Ok(copy)
+    }
+}
+
+impl Drop for TempFile {
+    fn drop(&mut self) {
+        if !self.published {
+            // The loader removes what cannot be removed now.
+            let _ = fs::remove_file(&self.path);
+        }
+    }
+}
+
+/// Makes the directories only when they turn out to be missing: they nearly always exist.
+fn with_parents<T>(path: &Path, attempt: impl Fn() -> io::Result<T>) -> io::Result<T> {
+    match (attempt(), path.parent()) {
+        (Err(error), Some(parent)) if error.kind() == ErrorKind::NotFound => {
+            DirBuilder::new().recursive(true).mode(0o700).create(parent)?;
+            attempt()
+        }
+        (outcome, _) => outcome,
+    }
+}

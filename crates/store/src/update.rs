@@ -1,0 +1,35 @@
+//! Changing a published file without moving its body.
+
+use std::fs::File;
+use std::io;
+use std::os::unix::fs::{FileExt, MetadataExt};
+use std::path::Path;
+
+use rustix::fs::{Mode, OFlags};
+
+use crate::header::VALID_SEC;
+
+/// Writes the result of [`Prefix::encode_in_place`](crate::Prefix::encode_in_place) over the start of
+/// `path`. Returns false, and writes nothing, if `path` no longer names the file open as `original`.
+pub fn overwrite_prefix(path: &Path, original: &File, prefix: &[u8]) -> io::Result<bool> {
+    let file = match rustix::fs::open(
+        path,
+        OFlags::RDWR | OFlags::NOFOLLOW | OFlags::CLOEXEC,
+        Mode::empty(),
+    ) {
+        Ok(fd) => File::from(fd),
+        Err(rustix::io::Errno::NOENT) => return Ok(false),
+        Err(errno) => return Err(errno.into()),
+    };
+    let (now, then) = (file.metadata()?, original.metadata()?);
+    if (now.dev(), now.ino()) != (then.dev(), then.ino()) {
+        return Ok(false);
+    }
+    file.write_all_at(prefix, 0)?;
+    Ok(true)
+}
+
+/// Sets the last second in which an entry is fresh, in a file open for writing.
+pub fn expire(file: &File, valid_sec: i64) -> io::Result<()> {
+    file.write_all_at(&valid_sec.to_le_bytes(), VALID_SEC as u64)
+}
