@@ -105,8 +105,8 @@ impl Body {
     }
 
     /// As [`Self::poll_next`]. Dropping the future loses nothing.
-    pub fn next(&mut self) -> impl Future<Output = io::Result<Option<Chunk>>> + Unpin {
-        std::future::poll_fn(|cx| self.poll_next(cx))
+    pub async fn next(&mut self) -> io::Result<Option<Chunk>> {
+        std::future::poll_fn(|cx| self.poll_next(cx)).await
     }
 
     /// The same content with every piece in memory: files are read, a bounded part at a time.
