@@ -1,0 +1,72 @@
+//! Error and access logs.
+
+use super::{LogFileId, LogFormatId, Template};
+use serde::{Deserialize, Serialize};
+use std::time::Duration;
+
+/// From the most severe to the least: a log takes the messages whose level is `<=` its own.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub enum Level {
+    Emerg,
+    Alert,
+    Crit,
+    #[default]
+    Error,
+    Warn,
+    Notice,
+    Info,
+    Debug,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct ErrorLog {
+    /// `None` is `stderr`.
+    pub file: Option<LogFileId>,
+    pub level: Level,
+}
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct LogSettings {
+    /// Empty is `access_log off`.
+    pub access: Vec<AccessLog>,
+    /// Set inside `http`. Empty stands for those of the top level.
+    pub error: Vec<ErrorLog>,
+    pub log_subrequest: bool,
+    pub rewrite_log: bool,
+    pub uninitialized_variable_warn: bool,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct AccessLog {
+    pub path: LogPath,
+    pub format: LogFormatId,
+    /// Bytes to gather before a write. Logs that share a file agree on this, `flush` and `gzip`.
+    pub buffer: Option<usize>,
+    pub flush: Option<Duration>,
+    /// The compression level. It comes with a buffer.
+    pub gzip: Option<u32>,
+    /// `if=`: see [`is_true`](super::is_true).
+    pub condition: Option<Template>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub enum LogPath {
+    File(LogFileId),
+    /// Opened by the worker. A relative result is under `Main::prefix`.
+    Dynamic(Template),
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct LogFormat {
+    pub name: String,
+    pub escape: Escape,
+    /// Without the line's end.
+    pub template: Template,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Escape {
+    Default,
+    Json,
+    None,
+}
