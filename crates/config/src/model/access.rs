@@ -1,6 +1,7 @@
 //! Who the client is, and whether it is let in.
 
-use super::{Level, LimitZoneId, Network, Template};
+use super::{LimitZoneId, Network, Template};
+use logging::Level;
 use serde::{Deserialize, Serialize};
 use std::net::IpAddr;
 
@@ -49,13 +50,19 @@ impl LimitZone {
     }
 }
 
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct LimitReq {
     pub limits: Vec<Limit>,
     pub status: u16,
     /// For refusals. Delays are logged one level lower.
     pub log_level: Level,
     pub dry_run: bool,
+}
+
+impl Default for LimitReq {
+    fn default() -> Self {
+        Self { limits: Vec::new(), status: 0, log_level: Level::Error, dry_run: false }
+    }
 }
 
 /// One `limit_req`.

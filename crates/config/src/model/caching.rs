@@ -76,7 +76,8 @@ pub struct CacheSettings {
     pub revalidate: bool,
     pub use_stale: Failures,
     pub use_stale_updating: bool,
-    pub background_update: bool,
+    /// `None`, when not set, is on only for responses with `stale-while-revalidate`.
+    pub background_update: Option<bool>,
     pub lock: bool,
     pub lock_age: Duration,
     pub lock_timeout: Duration,

@@ -83,7 +83,6 @@ pub struct Gateway {
     pub http_1_0: bool,
     pub method: Option<Template>,
     pub body: Option<Template>,
-    pub pass_trailers: bool,
     /// `proxy_redirect`, with `default` spelled out. A `Text` matches a prefix.
     pub redirects: Vec<Replacement>,
     /// A `Text` matches a whole domain in any letter case. Neither side has a leading dot.

@@ -4,33 +4,12 @@ use super::{LogFileId, LogFormatId, Template};
 use serde::{Deserialize, Serialize};
 use std::time::Duration;
 
-/// From the most severe to the least: a log takes the messages whose level is `<=` its own.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
-pub enum Level {
-    Emerg,
-    Alert,
-    Crit,
-    #[default]
-    Error,
-    Warn,
-    Notice,
-    Info,
-    Debug,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub struct ErrorLog {
-    /// `None` is `stderr`.
-    pub file: Option<LogFileId>,
-    pub level: Level,
-}
-
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct LogSettings {
     /// Empty is `access_log off`.
     pub access: Vec<AccessLog>,
-    /// Set inside `http`. Empty stands for those of the top level.
-    pub error: Vec<ErrorLog>,
+    /// An index into `Main::error_logs`.
+    pub error: usize,
     pub log_subrequest: bool,
     pub rewrite_log: bool,
     pub uninitialized_variable_warn: bool,

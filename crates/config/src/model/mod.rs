@@ -47,7 +47,7 @@ use std::path::PathBuf;
 pub struct Config {
     pub main: Main,
     pub http: Http,
-    /// Every access and error log with a fixed path, once each. The master opens them.
+    /// Every access log with a fixed path, once each. The master opens them.
     pub log_files: Vec<PathBuf>,
 }
 

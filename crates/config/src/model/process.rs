@@ -1,6 +1,5 @@
 //! Settings of the processes themselves.
 
-use super::ErrorLog;
 use serde::{Deserialize, Serialize};
 use std::{path::PathBuf, time::Duration};
 
@@ -12,11 +11,14 @@ pub struct Main {
     /// The main configuration file.
     pub file: PathBuf,
     pub daemon: bool,
-    /// `None` without a `user` directive.
+    /// Whom the children run as. Set only when the configuration was read by root.
     pub user: Option<User>,
     pub pid: PathBuf,
-    /// Empty without a top-level `error_log`.
-    pub error_log: Vec<ErrorLog>,
+    /// The `error_log`s of each block that has any. The first set is the top level's.
+    pub error_logs: Vec<Vec<logging::Target>>,
+    pub working_directory: Option<PathBuf>,
+    /// Each `env NAME=VALUE`.
+    pub env: Vec<(String, String)>,
     /// At least 1: `auto` is already counted.
     pub worker_processes: usize,
     pub worker_connections: usize,
@@ -31,11 +33,11 @@ pub struct Main {
     pub temp_paths: Vec<PathBuf>,
 }
 
-/// Names as written. The master looks them up.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct User {
     pub name: String,
-    pub group: Option<String>,
+    pub uid: u32,
+    pub gid: u32,
 }
 
 /// `worker_cpu_affinity`, as CPU numbers.

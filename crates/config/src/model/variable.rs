@@ -19,7 +19,6 @@ macro_rules! variables {
             SentHttp(String),
             SentTrailer(String),
             UpstreamHttp(String),
-            UpstreamTrailer(String),
             UpstreamCookie(String),
             $(#[doc = $doc] $variant,)*
         }
@@ -120,9 +119,12 @@ pub(crate) const VARIABLE_FAMILIES: &[(&str, FromName, &str)] = &[
     ("http_", |name| Variable::Http(header(name)), "A header of the request."),
     ("sent_http_", |name| Variable::SentHttp(header(name)), "A header of the response."),
     ("sent_trailer_", |name| Variable::SentTrailer(header(name)), "A trailer of the response."),
-    ("upstream_cookie_", |name| Variable::UpstreamCookie(name.into()), "A cookie that the origin set."),
+    (
+        "upstream_cookie_",
+        |name| Variable::UpstreamCookie(name.into()),
+        "A cookie that the origin set.",
+    ),
     ("upstream_http_", |name| Variable::UpstreamHttp(header(name)), "A header from the origin."),
-    ("upstream_trailer_", |name| Variable::UpstreamTrailer(header(name)), "A trailer from the origin."),
 ];
 
 type FromName = fn(&str) -> Variable;
