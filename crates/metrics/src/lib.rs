@@ -1,1 +1,17 @@
-//! Counters shared by all processes.
+//! Counters that all processes share, and what is shown of them.
+//!
+//! ```text
+//! worker ── Counters ──▶ its own row ┐
+//! worker ── Counters ──▶ its own row ┼─ region ──▶ Totals ──▶ status, Prometheus text, dashboard
+//! ```
+//!
+//! A row has one writer, so counting is a plain load and store that nothing contends for. Rows
+//! outlive their workers and are found by name, so totals are exact and survive reloads.
+
+mod counters;
+mod table;
+mod totals;
+
+pub use counters::{Activity, Connections, Counters, OriginCounters, OriginError, ZoneCounters};
+pub use table::{REGION, Table, region_bytes};
+pub use totals::{ConnectionTotals, OriginTotals, ZoneTotals};

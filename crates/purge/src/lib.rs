@@ -1,1 +1,24 @@
-//! Purge rules and their journal.
+//! Purges: rules that kill or expire every entry whose fetch began before them.
+//!
+//! ```text
+//! append ──▶ journal ──▶ View (each worker)  ──▶ a Verdict on what it is about to serve
+//!    │          └──────▶ Sweeper (manager)   ──▶ deletes or expires the files, retires the rule
+//!    └─────▶ the zone's purge word: the stamp of the newest rule
+//! ```
+//!
+//! Stamps only grow. A fetch notes the purge word as it begins, and its entry keeps that stamp. A
+//! rule applies to the entries with a smaller one, so no verdict depends on a clock.
+
+mod journal;
+mod line;
+mod matcher;
+mod prefixes;
+mod rule;
+mod sweep;
+mod view;
+
+pub use journal::{JOURNAL_NAME, Journal, JournalError};
+pub use matcher::{Entry, Matcher, Verdict};
+pub use rule::{MAX_TEXT_LEN, Rule, Target, tags, without_slice_range};
+pub use sweep::{Index, Pace, Sweeper};
+pub use view::View;

@@ -1,6 +1,6 @@
 //! Where in a cache directory each file goes.
 
-use std::ffi::OsStr;
+use std::ffi::{CStr, OsStr};
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
@@ -16,6 +16,16 @@ pub struct Directory {
     levels: [u8; MAX_LEVELS],
 }
 
+/// A path such as `c/29/b7f54b2df7773722d382f4809d65029c`.
+#[derive(Clone, Copy, Debug)]
+pub struct Relative([u8; 3 * MAX_LEVELS + 32 + 1]);
+
+impl Relative {
+    pub fn as_c_str(&self) -> &CStr {
+        CStr::from_bytes_until_nul(&self.0).unwrap_or_default()
+    }
+}
+
 impl Directory {
     /// `levels` holds the width of each level's names, 1 or 2. A zero ends it.
     pub fn new(root: impl Into<PathBuf>, levels: &[u8]) -> Directory {
@@ -29,17 +39,16 @@ impl Directory {
     }
 
     pub fn path(&self, hash: &Hash) -> PathBuf {
-        let mut path = PathBuf::with_capacity(self.root.as_os_str().len() + 48);
-        self.path_into(hash, &mut path);
-        path
+        self.root.join(OsStr::from_bytes(self.relative(hash).as_c_str().to_bytes()))
     }
 
-    /// Replaces `path` with an entry's path, reusing its memory.
-    pub fn path_into(&self, hash: &Hash, path: &mut PathBuf) {
+    /// An entry's path below the cache directory, for `openat`. It does not allocate.
+    pub fn relative(&self, hash: &Hash) -> Relative {
         let name = hex(hash);
-        path.clear();
-        path.push(&self.root);
-        path.extend(self.level_names(&name).chain([&name[..]]).map(OsStr::from_bytes));
+        let mut relative = Relative([0; _]);
+        let levels = self.level_names(&name).flat_map(|level| level.iter().chain(b"/"));
+        relative.0.iter_mut().zip(levels.chain(&name)).for_each(|(to, from)| *to = *from);
+        relative
     }
 
     /// The path of a temporary file beside its entry.

@@ -11,7 +11,7 @@
 //! A file that nginx wrote has neither slack nor record. To write one: [`Prefix::encode`] with an
 //! unfinished record, [`TempFile::create`], the body, the prefix again with the record's [`Body`],
 //! and [`TempFile::publish`]. To read one: [`Prefix::parse`] on its first [`FIRST_READ`] bytes, then
-//! [`Prefix::check_size`].
+//! [`Prefix::parse_head`] and [`Prefix::check_size`].
 //!
 //! Everything here that touches the disk blocks.
 
@@ -29,7 +29,7 @@ mod walk;
 
 pub use checksum::{Checksum, checksum};
 pub use damage::{Damage, ReadError};
-pub use directory::Directory;
+pub use directory::{Directory, Relative};
 pub use header::{HEADER_LEN, Header, MAX_FIELD_LEN};
 pub use name::{Hash, Name, hex, key_hash, temp_name, variant_hash};
 pub use prefix::{FIRST_READ, Prefix, TooLong};

@@ -1,6 +1,7 @@
 //! Hashes of keys and variants, and the file names made from them.
 
 use md5::{Digest, Md5};
+use wire::Headers;
 
 /// The MD5 that names a file and its node in the zone.
 pub type Hash = [u8; 16];
@@ -13,17 +14,7 @@ pub fn key_hash(key: &[u8]) -> Hash {
 }
 
 /// The hash of the variant that a request selects from a response with the given `Vary`.
-///
-/// `request_headers` lists the request's names and values in order; it is called once per varied
-/// name.
-pub fn variant_hash<'a, Headers>(
-    main: &Hash,
-    vary: &[u8],
-    request_headers: impl Fn() -> Headers,
-) -> Hash
-where
-    Headers: Iterator<Item = (&'a [u8], &'a [u8])>,
-{
+pub fn variant_hash(main: &Hash, vary: &[u8], request: &Headers) -> Hash {
     const LISTS: [&[u8]; 3] = [b"accept-charset", b"accept-encoding", b"accept-language"];
 
     let mut md5 = Md5::new_with_prefix(main);
@@ -36,7 +27,7 @@ where
             md5.update(std::mem::replace(&mut separator, b","));
             md5.update(value);
         };
-        for (_, value) in request_headers().filter(|(name, _)| name.eq_ignore_ascii_case(varied)) {
+        for value in request.get_all(varied) {
             if is_list { words(value).for_each(&mut add) } else { add(value) }
         }
         md5.update(b"\r\n");

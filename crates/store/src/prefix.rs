@@ -1,5 +1,7 @@
 //! All that comes before the body, parsed from and encoded to bytes.
 
+use wire::Head;
+
 use crate::header::Frame;
 use crate::record::RECORD_LEN;
 use crate::{Damage, HEADER_LEN, Hash, Header, MAX_FIELD_LEN, Record, key_hash};
@@ -46,9 +48,6 @@ impl<'a> Prefix<'a> {
             text.split_at_checked(header_start - HEADER_LEN).ok_or(Damage::Offsets)?;
         let key = key_line.strip_prefix(KEY_LABEL).and_then(|line| line.strip_suffix(b"\n"));
         let key = key.filter(|key| crc32fast::hash(key) == frame.key_crc).ok_or(Damage::Key)?;
-        if record.is_none() && !ends_at_its_blank_line(head) {
-            return Err(Damage::Head);
-        }
         Ok(Prefix { header, key, head, record, body_start })
     }
 
@@ -86,17 +85,18 @@ impl<'a> Prefix<'a> {
         Ok(())
     }
 
-    /// The length of the body in a published file of `file_size` bytes, if the record agrees. Without
-    /// a record, only the head's `Content-Length` can tell.
-    pub fn check_size(&self, file_size: u64) -> Result<u64, Damage> {
+    /// The length of the body in a published file of `file_size` bytes, if that is what the record
+    /// says or, in a file from nginx, the `Content-Length` of its `head`.
+    pub fn check_size(&self, head: &Head, file_size: u64) -> Result<u64, Damage> {
         let found = file_size
             .checked_sub(self.body_start as u64)
             .ok_or(Damage::TooSmall { needed: self.body_start })?;
-        match self.record.map(|record| record.body) {
-            Some(None) => Err(Damage::Unfinished),
-            Some(Some(body)) if body.len != found => {
-                Err(Damage::Length { expected: body.len, found })
-            }
+        let expected = match self.record {
+            Some(record) => Some(record.body.ok_or(Damage::Unfinished)?.len),
+            None => head.length.filter(|_| head.allows_body()),
+        };
+        match expected {
+            Some(expected) if expected != found => Err(Damage::Length { expected, found }),
             _ => Ok(found),
         }
     }
@@ -113,6 +113,21 @@ impl<'a> Prefix<'a> {
         self.record.map_or(self.header.date.saturating_mul(1000), |record| record.born_ms)
     }
 
+    /// The origin's status and fields. A head must end where the record or the body starts, which
+    /// gives away a damaged `body_start` or magic that made a file of ours look like nginx's.
+    pub fn parse_head(&self) -> Result<Head, Damage> {
+        let parsed = match self.head {
+            [] => return Ok(Head::new(200)),
+            _ if self.is_fastcgi() => wire::fastcgi::parse_stored(self.head),
+            _ => wire::http1::response::parse_stored(self.head),
+        };
+        parsed
+            .ok()
+            .filter(|(_, len)| *len == self.head.len())
+            .map(|(head, _)| head)
+            .ok_or(Damage::Head)
+    }
+
     /// Whether the head is FastCGI records. They start with their version, 1, and HTTP with a letter.
     pub fn is_fastcgi(&self) -> bool {
         self.head.first() == Some(&1)
@@ -125,14 +140,4 @@ impl<'a> Prefix<'a> {
     fn least_len(&self) -> usize {
         self.header_start() + self.head.len() + if self.record.is_some() { RECORD_LEN } else { 0 }
     }
-}
-
-/// Notices a damaged `body_start` or record magic, either of which makes a file look like nginx's.
-fn ends_at_its_blank_line(head: &[u8]) -> bool {
-    if !head.starts_with(b"HTTP/") {
-        return head.last().is_none_or(|last| *last == b'\n');
-    }
-    let mut after_lines = memchr::memchr_iter(b'\n', head).map(|at| &head[at + 1..]);
-    let blank = after_lines.find(|rest| rest.starts_with(b"\n") || rest.starts_with(b"\r\n"));
-    matches!(blank, Some(b"\n" | b"\r\n"))
 }

@@ -5,10 +5,10 @@
 
 use xxhash_rust::xxh3::xxh3_64;
 
-use crate::Damage;
 use crate::header::field;
+use crate::{Damage, Hash};
 
-pub(crate) const RECORD_LEN: usize = 56;
+pub(crate) const RECORD_LEN: usize = 72;
 
 const MAGIC: &[u8; 4] = b"CMR\xff";
 const VERSION: u16 = 1;
@@ -19,9 +19,10 @@ const BODY_CHECKSUM: usize = 8;
 const PURGE_STAMP: usize = 16;
 const BORN_MS: usize = 24;
 const DATE: usize = 32;
-const SLACK: usize = 40;
-const SEAL: usize = 42;
-const RECORD_VERSION: usize = 50;
+const SELECTOR: usize = 40;
+const SLACK: usize = 56;
+const SEAL: usize = 58;
+const RECORD_VERSION: usize = 66;
 
 /// The length and checksum of a whole body.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -38,6 +39,8 @@ pub struct Record {
     pub purge_stamp: u64,
     /// When the response's age was zero, in Unix milliseconds.
     pub born_ms: i64,
+    /// A hash of the varied request headers that, unlike the header's, ignores how they are spelt.
+    pub selector: Hash,
 }
 
 impl Record {
@@ -66,7 +69,8 @@ impl Record {
             date.saturating_mul(1000)
         };
         let body = (body.len != UNFINISHED).then_some(body);
-        Ok((text, Some(Record { body, purge_stamp: word(PURGE_STAMP), born_ms })))
+        let selector = field(record, SELECTOR);
+        Ok((text, Some(Record { body, purge_stamp: word(PURGE_STAMP), born_ms, selector })))
     }
 
     /// Appends the slack and the record, sealing everything in `out` from `sealed_from` on.
@@ -76,6 +80,7 @@ impl Record {
         for word in [body.len, body.checksum, self.purge_stamp, self.born_ms as u64, date as u64] {
             out.extend(word.to_le_bytes());
         }
+        out.extend(self.selector);
         out.extend(slack.to_le_bytes());
         out.extend(xxh3_64(&out[sealed_from..]).to_le_bytes());
         out.extend(VERSION.to_le_bytes());

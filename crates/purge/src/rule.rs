@@ -1,0 +1,68 @@
+//! What a purge asks for.
+
+use wire::Headers;
+
+/// The longest key, prefix or tag. No cache file can hold a longer one.
+pub const MAX_TEXT_LEN: usize = u16::MAX as usize;
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Rule {
+    pub target: Target,
+    /// Expire the entries instead of removing them.
+    pub soft: bool,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Target {
+    /// One key, with its variants and slices.
+    Key(Vec<u8>),
+    Prefix(Vec<u8>),
+    Tag(Vec<u8>),
+    All,
+}
+
+impl Target {
+    pub fn kind(&self) -> &'static str {
+        match self {
+            Target::Key(_) => "key",
+            Target::Prefix(_) => "prefix",
+            Target::Tag(_) => "tag",
+            Target::All => "all",
+        }
+    }
+
+    pub fn text(&self) -> &[u8] {
+        match self {
+            Target::Key(text) | Target::Prefix(text) | Target::Tag(text) => text,
+            Target::All => b"",
+        }
+    }
+}
+
+/// The tags in `Surrogate-Key`, split on spaces, and in `Cache-Tag`, split on commas.
+pub fn tags(headers: &Headers) -> impl Iterator<Item = &[u8]> {
+    let spaced =
+        headers.get_all("surrogate-key").flat_map(|value| value.split(u8::is_ascii_whitespace));
+    let listed = headers.get_all("cache-tag").flat_map(|value| value.split(|byte| *byte == b','));
+    spaced.chain(listed.map(<[u8]>::trim_ascii)).filter(|tag| !tag.is_empty())
+}
+
+/// What comes before and after the last `bytes=FIRST-LAST` in a key: that is `$slice_range`.
+///
+/// Slices are recognised by their text because nothing else marks the ones that nginx wrote.
+pub fn without_slice_range(key: &[u8]) -> Option<(&[u8], &[u8])> {
+    const UNIT: &[u8] = b"bytes=";
+
+    fn after_number(text: &[u8]) -> Option<&[u8]> {
+        let digits = text.iter().take_while(|byte| byte.is_ascii_digit()).count();
+        (digits > 0).then(|| &text[digits..])
+    }
+
+    memchr::memrchr_iter(b'=', key).find_map(|equals| {
+        let (through_unit, range) = key.split_at(equals + 1);
+        Some((
+            through_unit.strip_suffix(UNIT)?,
+            after_number(after_number(range)?.strip_prefix(b"-")?)?,
+        ))
+    })
+}
