@@ -13,6 +13,7 @@ mod file;
 mod journal;
 mod level;
 mod line;
+mod local_time;
 mod router;
 mod scope;
 mod throttle;
@@ -25,8 +26,9 @@ pub use file::open_for_append;
 pub use journal::stderr_is_journal;
 pub use level::{Level, UnknownLevel};
 pub use line::OsError;
+pub use local_time::LocalTime;
 pub use router::{Setup, install};
-pub use scope::{scoped, select};
+pub use scope::{in_files_only, scoped, select};
 pub use throttle::Throttle;
 #[doc(hidden)]
 pub use tracing;

@@ -1,7 +1,5 @@
 //! nginx's line: `2024/01/31 23:59:59 [error] PID#TID: message, field: value`.
 
-#![allow(unsafe_code)]
-
 use std::fmt::{self, Write};
 use std::io;
 use std::time::SystemTime;
@@ -9,7 +7,7 @@ use std::time::SystemTime;
 use tracing::Event;
 use tracing::field::{Field, Visit};
 
-use crate::Level;
+use crate::{Level, LocalTime};
 
 /// Longer lines are cut, so that a client cannot fill the disk, and a write to a pipe stays whole.
 const LONGEST: usize = 4000;
@@ -31,19 +29,9 @@ pub(crate) fn format(level: Level, event: &Event<'_>) -> String {
 }
 
 fn push_local_time(line: &mut String) {
-    let now = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().as_secs() as libc::time_t;
-    // SAFETY: all zeroes is a valid `tm`, and `localtime_r` only writes to the one it is given.
-    let time = unsafe {
-        let mut time: libc::tm = std::mem::zeroed();
-        libc::localtime_r(&now, &mut time);
-        time
-    };
-    let (year, month) = (time.tm_year + 1900, time.tm_mon + 1);
-    let _ = write!(
-        line,
-        "{year}/{month:02}/{:02} {:02}:{:02}:{:02}",
-        time.tm_mday, time.tm_hour, time.tm_min, time.tm_sec
-    );
+    let now = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().as_secs();
+    let LocalTime { year, month, day, hour, minute, second, .. } = LocalTime::at(now as i64);
+    let _ = write!(line, "{year}/{month:02}/{day:02} {hour:02}:{minute:02}:{second:02}");
 }
 
 #[derive(Default)]

@@ -123,6 +123,7 @@ impl Layer<Registry> for Router {
         // A log that cannot be written has nowhere to report it.
         for sink in routes.sinks(level) {
             match (sink, &routes.journal) {
+                (Sink::Stderr, _) if scope::files_only() => {}
                 (Sink::Stderr, Some(journal)) => journal.send(level, event, context.clone()),
                 (Sink::Stderr, None) => drop(io::stderr().write_all(line.as_bytes())),
                 (Sink::File(index), _) => {

@@ -6,6 +6,18 @@ use std::pin::Pin;
 
 thread_local! {
     static SELECTED: Cell<usize> = const { Cell::new(0) };
+    static FILES_ONLY: Cell<bool> = const { Cell::new(false) };
+}
+
+/// Keeps what `log` logs off standard error, for a message that is printed there in another form.
+pub fn in_files_only(log: impl FnOnce()) {
+    FILES_ONLY.set(true);
+    log();
+    FILES_ONLY.set(false);
+}
+
+pub(crate) fn files_only() -> bool {
+    FILES_ONLY.get()
 }
 
 /// Sends what the running task logs from now on to this set. The task must be [`scoped`].
