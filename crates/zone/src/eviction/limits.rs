@@ -1,0 +1,77 @@
+//! When to evict, and when to wake the manager for it.
+
+use std::sync::atomic::Ordering::SeqCst;
+use std::sync::atomic::fence;
+
+use crate::{Cause, Zone};
+
+const MIN_SLACK: u64 = 8 << 20;
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Policy {
+    #[default]
+    Lru,
+    S3Fifo,
+}
+
+/// The settings that a reload can change without touching the zone. Each process has its own.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Limits {
+    pub max_size: Option<u64>,
+    pub policy: Policy,
+}
+
+impl Limits {
+    /// What entries and temporary files together never exceed: `max_size`, plus the larger of 5%
+    /// and 8 MiB.
+    pub fn ceiling(&self) -> Option<u64> {
+        self.max_size.map(|max_size| max_size.saturating_add((max_size / 20).max(MIN_SLACK)))
+    }
+}
+
+impl Zone {
+    /// The limit that the manager should evict for, if any.
+    pub fn excess(&self) -> Option<Cause> {
+        if let (Some(max_size), Some(ceiling)) = (self.limits.max_size, self.limits.ceiling()) {
+            // Fills may use half of the slack before entries have to make way for them.
+            let stored = self.stored();
+            if stored > max_size
+                || stored > 0 && stored.saturating_add(self.reserved()) > max_size.midpoint(ceiling)
+            {
+                return Some(Cause::MaxSize);
+            }
+        }
+        let (pool, capacity) = (&self.memory.header().pool, self.memory.geometry().nodes);
+        (pool.has_filled.get() != 0 && pool.nodes_in_use.get() as usize > capacity - capacity / 8)
+            .then_some(Cause::Nodes)
+    }
+
+    /// Whether a limit has been crossed while the manager sleeps. Only one caller is told.
+    pub fn should_wake_manager(&self) -> bool {
+        let asleep = &self.memory.header().counters.manager_asleep;
+        // With the fence in `ask_to_be_woken`: one of the two sides sees the excess.
+        fence(SeqCst);
+        asleep.load(SeqCst) != 0 && self.needs_manager() && asleep.swap(0, SeqCst) != 0
+    }
+
+    /// Has the manager woken at the next excess, or once disk use has grown by `headroom`.
+    /// False if there is already reason to stay awake.
+    pub fn ask_to_be_woken(&self, headroom: Option<u64>) -> bool {
+        let counters = &self.memory.header().counters;
+        counters
+            .manager_alarm
+            .set(headroom.map_or(u64::MAX, |headroom| self.disk_use().saturating_add(headroom)));
+        counters.manager_asleep.store(1, SeqCst);
+        fence(SeqCst);
+        !self.needs_manager()
+    }
+
+    fn needs_manager(&self) -> bool {
+        self.excess().is_some()
+            || self.disk_use() > self.memory.header().counters.manager_alarm.get()
+    }
+
+    fn disk_use(&self) -> u64 {
+        self.stored().saturating_add(self.reserved())
+    }
+}

@@ -1,0 +1,119 @@
+//! Deleting an entry's file. A claim on the name, and no lock, is held meanwhile: a fill cannot
+//! rename a new file into place only to have it unlinked.
+
+use std::io;
+use std::sync::atomic::Ordering::Relaxed;
+use std::time::Duration;
+
+use crate::memory::{Flags, Loading, NodeId, Phase, Queue, State};
+use crate::structure::Shard;
+use crate::{Cause, Claim, Entry, Key, Time, Zone};
+
+/// How often, and how long each time, a removal waits for a rename of the same name.
+const ATTEMPTS: u32 = 1000;
+const PAUSE: Duration = Duration::from_millis(1);
+
+impl Zone {
+    /// Removes a key's entry, or with `only` just that version of it, and says whether there was
+    /// one. It blocks. If `unlink` fails, the entry is still no longer served.
+    pub fn remove(
+        &self,
+        key: &Key,
+        only: Option<Entry>,
+        cause: Cause,
+        mut unlink: impl FnMut(&Key) -> io::Result<()>,
+    ) -> io::Result<bool> {
+        for _ in 0..ATTEMPTS {
+            let (shard, found) = self.locate(key);
+            let entry = found.and_then(|id| shard.entry(id));
+            if only.is_some() && only != entry {
+                return Ok(false);
+            }
+            let now = Time::now();
+            let id = match found {
+                Some(id) => id,
+                None if self.memory.header().loading() == Loading::Done => return Ok(false),
+                // There may be a file that the loader has yet to reach.
+                None => match shard.insert(key, Queue::Main, now) {
+                    Ok(id) => id,
+                    Err(_) => {
+                        drop(shard);
+                        return gone(unlink(key)).map(|()| false);
+                    }
+                },
+            };
+            if let Some(claim) = shard.begin_unlink(id, now) {
+                drop(shard);
+                let unlinked = gone(unlink(key));
+                self.finish_unlink(claim, cause);
+                return unlinked.map(|()| entry.is_some());
+            }
+            drop(shard);
+            std::thread::sleep(PAUSE);
+        }
+        Err(io::Error::new(io::ErrorKind::TimedOut, "another process is still replacing the file"))
+    }
+
+    pub(super) fn evict_file(
+        &self,
+        shard: Shard<'_>,
+        id: NodeId,
+        cause: Cause,
+        now: Time,
+        mut unlink: impl FnMut(&Key) -> io::Result<()>,
+    ) -> io::Result<bool> {
+        let key = shard.node(id).key();
+        let Some(claim) = shard.begin_unlink(id, now) else { return Ok(false) };
+        // Others who evict meanwhile should not have to step over it.
+        shard.send_to_back(id, now);
+        drop(shard);
+        if let Err(error) = gone(unlink(&key)) {
+            // The file still takes room, so it still counts.
+            if let Some((shard, _)) = self.lock_claim(claim) {
+                let node = shard.node(id);
+                node.set_flags(Flags { state: State::Present, ..node.flags() });
+                shard.finish(claim, Phase::Failed);
+            }
+            return Err(error);
+        }
+        self.finish_unlink(claim, cause);
+        Ok(true)
+    }
+
+    fn finish_unlink(&self, claim: Claim, cause: Cause) {
+        let Some((shard, record)) = self.lock_claim(claim) else { return };
+        let id = record.node.get();
+        if shard.node(id).flags().has_file() {
+            self.memory.header().counters.removed[cause as usize].fetch_add(1, Relaxed);
+        }
+        shard.set_file(id, None);
+        shard.finish(claim, Phase::Done);
+    }
+}
+
+impl Shard<'_> {
+    /// Claims the node's name, and stops its entry being served.
+    fn begin_unlink(&self, id: NodeId, now: Time) -> Option<Claim> {
+        if self.is_name_held(id) {
+            return None;
+        }
+        let claim = self.start(id, Phase::Unlinking, now)?;
+        let node = self.node(id);
+        if node.flags().has_file() {
+            node.next_generation();
+            node.set_flags(Flags { state: State::Deleting, ..node.flags() });
+        }
+        Some(claim)
+    }
+
+    fn send_to_back(&self, id: NodeId, now: Time) {
+        self.make_newest(id, now);
+        self.requeue(id, self.node(id).flags().queue, 0);
+    }
+}
+
+/// A file that was not there is as good as deleted.
+fn gone(unlinked: io::Result<()>) -> io::Result<()> {
+    unlinked
+        .or_else(|error| if error.kind() == io::ErrorKind::NotFound { Ok(()) } else { Err(error) })
+}

@@ -1,0 +1,68 @@
+//! How a zone of a given size is divided.
+
+use super::{Cell32, ClaimRecord, Header, Node, ShardHead};
+
+/// A node, its bucket and its ghost take 72 bytes. The rest pays for the header, shards and claims.
+const BYTES_PER_KEY: u64 = 74;
+const BYTES_PER_CLAIM: u64 = 3072;
+/// Small zones still get this many claims, in a file a little larger than was asked for.
+const MIN_CLAIMS: u64 = 288;
+const MIN_SIZE: u64 = 8 * 1024;
+const KEYS_PER_SHARD: u64 = 1024;
+
+/// The lengths of a zone's arrays. Nodes and claims are numbered from 1, so that zeroed memory is
+/// an empty zone; their arrays begin with an unused element.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Geometry {
+    pub shards: usize,
+    pub claims: usize,
+    pub nodes: usize,
+    pub buckets_per_shard: usize,
+}
+
+impl Geometry {
+    /// The largest zone whose nodes can be numbered in 32 bits, rounded down.
+    pub const MAX_SIZE: u64 = 256 << 30;
+    pub const MAX_SHARDS: u64 = 64;
+
+    pub fn for_size(size: u64) -> Geometry {
+        let size = size.clamp(MIN_SIZE, Self::MAX_SIZE);
+        let nodes = size / BYTES_PER_KEY;
+        let shards = 1 << (nodes / KEYS_PER_SHARD).clamp(1, Self::MAX_SHARDS).ilog2();
+        Geometry {
+            shards,
+            claims: (size / BYTES_PER_CLAIM).clamp(MIN_CLAIMS, u16::MAX.into()) as usize,
+            nodes: nodes as usize,
+            buckets_per_shard: nodes as usize / shards,
+        }
+    }
+
+    pub fn shards_at(&self) -> usize {
+        size_of::<Header>()
+    }
+
+    pub fn claims_at(&self) -> usize {
+        self.shards_at() + self.shards * size_of::<ShardHead>()
+    }
+
+    pub fn nodes_at(&self) -> usize {
+        self.claims_at() + (self.claims + 1) * size_of::<ClaimRecord>()
+    }
+
+    pub fn buckets_at(&self) -> usize {
+        self.nodes_at() + (self.nodes + 1) * size_of::<Node>()
+    }
+
+    pub fn buckets(&self) -> usize {
+        self.shards * self.buckets_per_shard
+    }
+
+    pub fn ghosts_at(&self) -> usize {
+        self.buckets_at() + self.buckets() * size_of::<Cell32>()
+    }
+
+    /// The bytes in use, from the header to the last ghost.
+    pub fn bytes(&self) -> usize {
+        self.ghosts_at() + self.nodes * size_of::<Cell32>()
+    }
+}

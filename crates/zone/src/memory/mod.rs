@@ -1,0 +1,19 @@
+//! What lies in the zone's file, and the means to share it with processes that may die.
+
+mod cell;
+mod claim;
+mod geometry;
+mod header;
+mod lock;
+mod mapping;
+mod node;
+mod presence;
+
+pub(crate) use cell::Cell32;
+pub(crate) use claim::{ClaimId, ClaimRecord, NO_CLAIM, Phase, WAITER_BITS};
+pub(crate) use geometry::Geometry;
+pub(crate) use header::{Header, List, Loading, PoolHead, Service, ShardHead};
+pub(crate) use lock::Held;
+pub(crate) use mapping::Mapping;
+pub(crate) use node::{Flags, Links, NO_NODE, Node, NodeId, Queue, SECTOR, State};
+pub(crate) use presence::Presence;

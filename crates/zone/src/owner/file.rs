@@ -1,0 +1,181 @@
+//! The zone's file in `/dev/shm`, where any local user can create files.
+
+use std::fs::{self, File, OpenOptions};
+use std::io;
+use std::mem::offset_of;
+use std::os::unix::ffi::OsStrExt;
+use std::os::unix::fs::{FileExt, MetadataExt, OpenOptionsExt};
+use std::path::{Path, PathBuf};
+
+use rustix::fs::{FallocateFlags, FlockOperation};
+use rustix::io::Errno;
+
+use super::{Error, Spec};
+use crate::Zone;
+use crate::memory::{Geometry, Header, Mapping, SECTOR, Service};
+
+const DIRECTORY: &str = "/dev/shm";
+
+#[derive(Debug)]
+pub(super) struct ZoneFile {
+    pub path: PathBuf,
+    /// From the configuration, never from the file.
+    pub size: u64,
+    /// Locked, and kept from children: as orphans they would keep the next master out.
+    pub lock: File,
+    pub shared: File,
+}
+
+/// Tells one cache directory, with its levels, from another.
+pub(super) fn identity(spec: &Spec) -> u64 {
+    let directory = fs::canonicalize(&spec.directory).unwrap_or_else(|_| spec.directory.clone());
+    xxhash_rust::xxh3::xxh3_64(&[directory.as_os_str().as_bytes(), b"\0", &spec.levels].concat())
+}
+
+pub(super) fn path(spec: &Spec) -> Result<PathBuf, Error> {
+    if spec.size > Geometry::MAX_SIZE {
+        return Err(Error::TooLarge { name: spec.name.clone() });
+    }
+    let plain =
+        |letter: char| if letter.is_ascii_alphanumeric() || letter == '-' { letter } else { '_' };
+    let name: String = spec.name.chars().take(64).map(plain).collect();
+    Ok(Path::new(DIRECTORY).join(format!("cache-master.{name}.{:016x}", identity(spec))))
+}
+
+/// Where a zone waits to replace the one at `path`.
+pub(super) fn provisional(path: &Path) -> PathBuf {
+    path.with_added_extension("next")
+}
+
+impl ZoneFile {
+    /// Opens and locks the file at `path`, if only this user can have written it.
+    pub fn find(spec: &Spec, path: &Path) -> Result<Option<ZoneFile>, Error> {
+        let Ok(shared) = options().open(path) else { return Ok(None) };
+        let is_ours = |file: fs::Metadata| {
+            is_private(&file) && file.uid() == rustix::process::geteuid().as_raw()
+        };
+        if !shared.metadata().is_ok_and(is_ours) {
+            return Ok(None);
+        }
+        ZoneFile::lock(spec, path, shared).map(Some)
+    }
+
+    /// Makes an empty zone at `path`, in place of whatever is there. The mapping is the caller's
+    /// alone until it hands the file to a child.
+    pub fn create(spec: &Spec, path: &Path, cache: &File) -> Result<(ZoneFile, Zone), Error> {
+        match fs::remove_file(path).or_else(|error| fs::remove_dir(path).map_err(|_| error)) {
+            Err(source) if path.symlink_metadata().is_ok() => {
+                return Err(Error::Planted { path: path.into(), source });
+            }
+            _ => {}
+        }
+        let failed = |source| Error::Create { path: path.into(), source };
+        let shared = options().create_new(true).mode(0o600).open(path).map_err(failed)?;
+        let file = ZoneFile::lock(spec, path, shared)?;
+        let length = spec.size.max(file.geometry().bytes() as u64);
+        match file.format(length, cache) {
+            Ok(zone) => Ok((file, zone)),
+            Err(error) => {
+                file.unlink();
+                drop(file);
+                if !matches!(Errno::from_io_error(&error), Some(Errno::NOSPC | Errno::DQUOT)) {
+                    return Err(failed(error));
+                }
+                let free = rustix::fs::statvfs(DIRECTORY)
+                    .map_or(0, |space| space.f_bavail * space.f_frsize);
+                Err(Error::NoSpace {
+                    name: spec.name.clone(),
+                    needed: length.div_ceil(1024),
+                    free: free / 1024,
+                })
+            }
+        }
+    }
+
+    fn lock(spec: &Spec, path: &Path, shared: File) -> Result<ZoneFile, Error> {
+        let lock =
+            options().open(path).map_err(|source| Error::Create { path: path.into(), source })?;
+        if rustix::fs::flock(&lock, FlockOperation::NonBlockingLockExclusive).is_err()
+            || !is_at(&lock, path)
+            || !is_at(&shared, path)
+        {
+            return Err(Error::InUse { directory: spec.directory.clone() });
+        }
+        Ok(ZoneFile { path: path.into(), size: spec.size, lock, shared })
+    }
+
+    fn format(&self, length: u64, cache: &File) -> io::Result<Zone> {
+        // With its pages reserved now, touching one later cannot raise SIGBUS.
+        rustix::io::retry_on_intr(|| {
+            rustix::fs::fallocate(&self.shared, FallocateFlags::empty(), 0, length)
+        })?;
+        let memory = Mapping::blank(&self.shared, self.geometry())?;
+        // Network and copy-on-write file systems report a transfer size, not what a file takes.
+        let block = rustix::fs::fstatvfs(cache).map_or(0, |space| space.f_bsize);
+        let block =
+            if block.is_power_of_two() && (SECTOR..=4096).contains(&block) { block } else { 4096 };
+        let random =
+            || std::hash::BuildHasher::hash_one(&std::hash::RandomState::new(), &self.path);
+        memory.header().format(self.size, block as u32, [random(), random()]);
+        Ok(Zone::alone(memory))
+    }
+
+    fn geometry(&self) -> Geometry {
+        Geometry::for_size(self.size)
+    }
+
+    /// Whether the file is a whole zone of this layout and of the configured size.
+    pub fn is_zone(&self) -> bool {
+        let is_whole = self.shared.metadata().is_ok_and(|file| {
+            file.len().min(file.blocks() * SECTOR) >= self.geometry().bytes() as u64
+        });
+        let fits = |header: &Header| header.is_formatted() && header.size.get() == self.size;
+        is_whole && self.copy_without_nodes().is_ok_and(|zone| fits(zone.memory.header()))
+    }
+
+    pub fn copy(&self) -> io::Result<Zone> {
+        self.copy_up_to(self.geometry().bytes())
+    }
+
+    pub fn copy_without_nodes(&self) -> io::Result<Zone> {
+        self.copy_up_to(self.geometry().nodes_at())
+    }
+
+    fn copy_up_to(&self, length: usize) -> io::Result<Zone> {
+        let memory = Mapping::copy_of(&self.shared, self.geometry(), length)?;
+        memory.header().pool.lock.abandon_if_held();
+        memory.shards().iter().for_each(|shard| shard.lock.abandon_if_held());
+        Ok(Zone::alone(memory))
+    }
+
+    pub fn write(&self, offset: usize, word: &[u8]) -> io::Result<()> {
+        self.shared.write_all_at(word, offset as u64)
+    }
+
+    pub fn set_service(&self, service: Service) -> io::Result<()> {
+        self.write(offset_of!(Header, service), &(service as u32).to_ne_bytes())
+    }
+
+    /// Removes the file's name, unless that has come to mean another file.
+    pub fn unlink(&self) {
+        if is_at(&self.shared, &self.path) {
+            let _ = fs::remove_file(&self.path);
+        }
+    }
+}
+
+/// Whether nobody but its owner can have opened a file.
+pub(super) fn is_private(file: &fs::Metadata) -> bool {
+    file.is_file() && file.mode() & 0o077 == 0 && file.nlink() == 1
+}
+
+pub(super) fn options() -> OpenOptions {
+    let mut options = OpenOptions::new();
+    options.read(true).write(true).custom_flags(libc::O_NOFOLLOW | libc::O_NONBLOCK);
+    options
+}
+
+fn is_at(file: &File, path: &Path) -> bool {
+    let inode = |file: io::Result<fs::Metadata>| file.ok().map(|file| (file.dev(), file.ino()));
+    inode(path.symlink_metadata()).is_some_and(|named| Some(named) == inode(file.metadata()))
+}

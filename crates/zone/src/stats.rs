@@ -1,0 +1,59 @@
+use std::sync::atomic::Ordering::Relaxed;
+
+use crate::memory::Loading;
+use crate::{Cause, Zone};
+
+/// A zone's figures, read without locks.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Stats {
+    /// Files in the index.
+    pub entries: u64,
+    /// What they take on disk.
+    pub bytes: u64,
+    /// Bytes set aside for fills in progress.
+    pub reserved: u64,
+    /// Keys in the index, with or without a file.
+    pub nodes: u64,
+    /// The most keys that the zone can hold.
+    pub capacity: u64,
+    pub fills: u64,
+    /// The index is being built from nothing.
+    pub cold: bool,
+    /// The loader has yet to finish, whether or not the zone is cold.
+    pub loading: bool,
+    pub loader_pid: Option<u32>,
+    /// Files that the latest loader has looked at.
+    pub loader_files: u64,
+    removed: [u64; Cause::ALL.len()],
+}
+
+impl Stats {
+    /// Entries removed for `cause` since the zone was made.
+    pub fn removed(&self, cause: Cause) -> u64 {
+        self.removed[cause as usize]
+    }
+}
+
+impl Zone {
+    pub fn stats(&self) -> Stats {
+        let header = self.memory.header();
+        Stats {
+            entries: self.files(),
+            bytes: self.stored(),
+            reserved: self.reserved(),
+            nodes: header.pool.nodes_in_use.get().into(),
+            capacity: self.memory.geometry().nodes as u64,
+            fills: self.memory.claims().filter(|(_, claim)| claim.phase().is_fill()).count() as u64,
+            cold: header.loading() == Loading::Cold,
+            loading: header.loading() != Loading::Done,
+            loader_pid: Some(header.counters.loader_pid.get()).filter(|&pid| pid != 0),
+            loader_files: header.counters.loader_files.get(),
+            removed: header.counters.removed.each_ref().map(|count| count.load(Relaxed)),
+        }
+    }
+
+    pub(crate) fn files(&self) -> u64 {
+        let queues = self.memory.shards().iter().flat_map(|shard| &shard.queues);
+        queues.map(|queue| queue.files.get()).fold(0, u64::saturating_add)
+    }
+}

@@ -1,0 +1,111 @@
+//! Rebuilding what a dead process may have left half changed, from the states of nodes and claims.
+
+use std::cmp::Reverse;
+
+use super::pool::Pool;
+use super::shard::Shard;
+use crate::Zone;
+use crate::memory::{ClaimId, NO_CLAIM, NO_NODE, NodeId, Queue, State};
+
+impl Zone {
+    /// Inherits and repairs every lock whose holder is dead, which might otherwise go unnoticed
+    /// for as long as nobody wants it.
+    pub(crate) fn repair_abandoned(&self) {
+        for (number, shard) in self.memory.shards().iter().enumerate() {
+            if shard.lock.is_held() {
+                drop(self.lock(number as u8));
+            }
+        }
+        if self.memory.header().pool.lock.is_held() {
+            drop(self.pool());
+        }
+    }
+
+    /// How many tickets have been drawn since the node's.
+    pub(crate) fn queue_age(&self, id: NodeId, last_ticket: u32) -> u32 {
+        last_ticket.wrapping_sub(self.memory.node(id).ticket.get())
+    }
+}
+
+impl Shard<'_> {
+    pub(super) fn members(&self) -> Vec<NodeId> {
+        let nodes = self.zone.memory.nodes().map(|(id, node)| (id, node.flags()));
+        nodes
+            .filter(|(_, flags)| flags.state != State::Free && flags.shard == self.number)
+            .map(|(id, _)| id)
+            .collect()
+    }
+
+    pub(super) fn live_claims(&self) -> Vec<ClaimId> {
+        let claims = self.zone.memory.claims().map(|(id, claim)| (id, claim.state()));
+        claims
+            .filter(|&(_, (phase, shard))| phase.is_live() && shard == self.number)
+            .map(|(id, _)| id)
+            .collect()
+    }
+
+    #[cold]
+    pub(super) fn repair(&self) {
+        let memory = &self.zone.memory;
+        let mut members = self.members();
+
+        memory.buckets(self.number).iter().for_each(|bucket| bucket.set(NO_NODE));
+        self.recency().clear();
+        members.sort_by_cached_key(|&id| self.node(id).used());
+        for &id in &members {
+            self.join_chain(id);
+            self.recency().push_newest(id);
+            self.node(id).claims.set(NO_CLAIM);
+        }
+
+        let last_ticket = memory.header().counters.last_ticket.get();
+        members.sort_by_cached_key(|&id| Reverse(self.zone.queue_age(id, last_ticket)));
+        for queue in [Queue::Main, Queue::Small] {
+            self.queue(queue).clear();
+            let (mut nodes, mut files, mut bytes) = (0, 0, 0);
+            for &id in members.iter().filter(|&&id| self.node(id).flags().queue == queue) {
+                self.queue(queue).push_newest(id);
+                nodes += 1;
+                files += u64::from(self.node(id).flags().has_file());
+                bytes += self.node(id).size();
+            }
+            let totals = &self.head.queues[queue as usize];
+            totals.nodes.set(nodes);
+            totals.files.set(files);
+            totals.bytes.set(bytes);
+        }
+
+        let mut claims = self.live_claims();
+        claims.sort_by_cached_key(|&id| memory.claim(id).started.get());
+        claims.into_iter().for_each(|id| self.join_claims(id));
+        tracing::debug!("repaired shard {} of a zone after a process died in it", self.number);
+    }
+}
+
+impl Pool<'_> {
+    /// The number of live claims, and the bytes that they have reserved.
+    pub(super) fn claim_totals(&self) -> (u32, u64) {
+        let live = self.zone.memory.claims().filter(|(_, claim)| claim.phase().is_live());
+        live.fold((0, 0), |(count, bytes), (_, claim)| {
+            (count + 1, claim.reserved.get().saturating_add(bytes))
+        })
+    }
+
+    #[cold]
+    pub(super) fn repair(&self) {
+        let (mut free, mut in_use) = (NO_NODE, 0);
+        for (id, node) in self.zone.memory.nodes().rev() {
+            if node.flags().state == State::Free {
+                node.chain.set(free);
+                free = id;
+            } else {
+                in_use += 1;
+            }
+        }
+        self.head.free_nodes.set(free);
+        self.head.nodes_in_use.set(in_use);
+        let (claims, reserved) = self.claim_totals();
+        self.head.claims_in_use.set(claims);
+        self.head.reserved.set(reserved);
+    }
+}

@@ -1,0 +1,250 @@
+//! A share of the keys: their hash chains, recency list, FIFO queues and claims.
+
+use super::list::Linked;
+use crate::memory::{
+    Cell32, ClaimId, ClaimRecord, Flags, Held, NO_CLAIM, NO_NODE, Node, NodeId, Phase, Queue,
+    SECTOR, Service, ShardHead, State,
+};
+use crate::{Key, Refusal, Time, Zone};
+
+/// Where a key belongs.
+#[derive(Clone, Copy)]
+pub(crate) struct Place {
+    pub shard: u8,
+    bucket: usize,
+}
+
+/// A locked shard.
+pub(crate) struct Shard<'a> {
+    pub zone: &'a Zone,
+    pub number: u8,
+    pub head: &'a ShardHead,
+    _held: Held<'a>,
+}
+
+impl Zone {
+    /// Clients choose the keys, so a secret decides which of them share a chain.
+    #[inline]
+    pub(crate) fn hash(&self, key: &Key) -> u64 {
+        let key = u128::from_le_bytes(*key);
+        let [first, second] = &self.memory.header().hash_seeds;
+        let fold = |a: u64, b: u64| {
+            let product = u128::from(a) * u128::from(b);
+            product as u64 ^ (product >> 64) as u64
+        };
+        fold(
+            fold(key as u64 ^ first.get(), (key >> 64) as u64 ^ second.get()),
+            0x9e37_79b9_7f4a_7c15,
+        )
+    }
+
+    #[inline]
+    pub(crate) fn place(&self, key: &Key) -> Place {
+        let (hash, geometry) = (self.hash(key), self.memory.geometry());
+        Place {
+            shard: (hash as usize & (geometry.shards - 1)) as u8,
+            bucket: (((hash >> 32) * geometry.buckets_per_shard as u64) >> 32) as usize,
+        }
+    }
+
+    #[inline]
+    pub(crate) fn lock(&self, number: u8) -> Shard<'_> {
+        let number = number & (self.memory.geometry().shards - 1) as u8;
+        let head = &self.memory.shards()[usize::from(number)];
+        let held = head.lock.acquire(&self.presence);
+        let inherited = held.inherited;
+        let shard = Shard { zone: self, number, head, _held: held };
+        if inherited {
+            shard.repair();
+        }
+        shard
+    }
+
+    /// Locks the shard of `key`, and finds its node.
+    #[inline]
+    pub(crate) fn locate(&self, key: &Key) -> (Shard<'_>, Option<NodeId>) {
+        let place = self.place(key);
+        let shard = self.lock(place.shard);
+        let found = shard.chain(place).find(|&id| shard.node(id).key() == *key);
+        (shard, found)
+    }
+
+    pub(crate) fn is_open(&self) -> bool {
+        self.memory.header().service() == Service::Open
+    }
+}
+
+impl<'a> Shard<'a> {
+    #[inline]
+    pub fn node(&self, id: NodeId) -> &'a Node {
+        self.zone.memory.node(id)
+    }
+
+    #[inline]
+    pub fn bucket(&self, place: Place) -> &'a Cell32 {
+        &self.zone.memory.buckets(self.number)[place.bucket]
+    }
+
+    #[inline]
+    pub fn chain(&self, place: Place) -> impl Iterator<Item = NodeId> {
+        std::iter::successors(Some(self.bucket(place).get()), |&id| Some(self.node(id).chain.get()))
+            .take_while(|&id| id != NO_NODE)
+            .take(self.zone.memory.geometry().nodes)
+    }
+
+    #[inline]
+    pub fn recency(&self) -> Linked<'a> {
+        Linked { memory: &self.zone.memory, ends: &self.head.recency, links: |node| &node.recency }
+    }
+
+    pub fn queue(&self, queue: Queue) -> Linked<'a> {
+        Linked {
+            memory: &self.zone.memory,
+            ends: &self.head.queues[queue as usize].list,
+            links: |node| &node.queue,
+        }
+    }
+
+    /// The claims on a node, newest first.
+    pub fn claims(&self, id: NodeId) -> impl Iterator<Item = (ClaimId, &'a ClaimRecord)> + use<'a> {
+        let memory = &self.zone.memory;
+        std::iter::successors(Some(self.node(id).claims.get()), |&claim| {
+            Some(memory.claim(claim).next.get())
+        })
+        .take_while(|&claim| claim != NO_CLAIM)
+        .take(memory.geometry().claims)
+        .map(|claim| (claim, memory.claim(claim)))
+    }
+
+    pub fn is_claimed(&self, id: NodeId) -> bool {
+        self.node(id).claims.get() != NO_CLAIM
+    }
+
+    /// Whether someone is renaming onto the node's file, or unlinking it.
+    pub fn is_name_held(&self, id: NodeId) -> bool {
+        self.claims(id).any(|(_, claim)| claim.phase().holds_name())
+    }
+
+    /// Adds a node, with no file, for a key that has none.
+    pub fn insert(&self, key: &Key, queue: Queue, now: Time) -> Result<NodeId, Refusal> {
+        let flags = Flags { state: State::Absent, shard: self.number, queue, hits: 0, verified: 0 };
+        let now = now.max(self.node(self.head.recency.newest.get()).used());
+        let id = self.zone.pool().take_node(key, flags, now).ok_or(Refusal::Full)?;
+        self.node(id).ticket.set(self.zone.memory.header().counters.last_ticket.increment());
+        self.join_chain(id);
+        self.recency().push_newest(id);
+        self.queue(queue).push_newest(id);
+        self.count(id, queue, 1);
+        Ok(id)
+    }
+
+    pub(super) fn join_chain(&self, id: NodeId) {
+        let bucket = self.bucket(self.zone.place(&self.node(id).key()));
+        self.node(id).chain.set(bucket.get());
+        bucket.set(id);
+    }
+
+    /// Frees a node that has neither file nor claim.
+    pub fn discard(&self, id: NodeId) {
+        let node = self.node(id);
+        let place = self.zone.place(&node.key());
+        let before = self.chain(place).take_while(|&other| other != id).last();
+        before.map_or(self.bucket(place), |before| &self.node(before).chain).set(node.chain.get());
+        self.recency().unlink(id);
+        self.queue(node.flags().queue).unlink(id);
+        self.count(id, node.flags().queue, -1);
+        self.zone.pool().free_node(id);
+    }
+
+    /// Frees a node that no longer records anything.
+    pub fn discard_if_empty(&self, id: NodeId) {
+        let node = self.node(id);
+        if node.flags().state == State::Absent
+            && node.amount.get() == 0
+            && !node.has_error()
+            && !self.is_claimed(id)
+        {
+            self.discard(id);
+        }
+    }
+
+    /// Adds a node to a queue's totals, or with -1 takes it out.
+    pub(super) fn count(&self, id: NodeId, queue: Queue, sign: i64) {
+        let node = self.node(id);
+        let totals = &self.head.queues[queue as usize];
+        totals.nodes.adjust(sign);
+        totals.files.adjust(sign * i64::from(node.flags().has_file()));
+        totals.bytes.adjust(sign * node.size() as i64);
+    }
+
+    /// Records that the node's file is now one of `size` bytes on disk, or is gone.
+    pub fn set_file(&self, id: NodeId, size: Option<u64>) {
+        let node = self.node(id);
+        let (flags, old_size) = (node.flags(), node.size());
+        node.next_generation();
+        node.clear_error();
+        if let Some(size) = size {
+            node.amount.set((size / SECTOR) as u32);
+            node.set_flags(Flags { state: State::Present, verified: 0, ..flags });
+        } else {
+            node.set_flags(Flags { state: State::Absent, verified: 0, hits: 0, ..flags });
+            node.amount.set(0);
+        }
+        // One store each, so that those who sum the shards without a lock never see too little.
+        let totals = &self.head.queues[flags.queue as usize];
+        totals.files.adjust(i64::from(size.is_some()) - i64::from(flags.has_file()));
+        totals.bytes.adjust(node.size() as i64 - old_size as i64);
+    }
+
+    /// Makes a node the most recently used.
+    #[inline]
+    pub fn make_newest(&self, id: NodeId, now: Time) {
+        let newest = self.head.recency.newest.get();
+        // Callers read the clock before they lock, and the list must stay in order of time.
+        self.node(id).set_used(now.max(self.node(newest).used()));
+        if newest != id {
+            self.recency().unlink(id);
+            self.recency().push_newest(id);
+        }
+    }
+
+    /// Moves a node to the young end of `queue`.
+    pub fn requeue(&self, id: NodeId, queue: Queue, hits: u8) {
+        let node = self.node(id);
+        let flags = node.flags();
+        self.queue(flags.queue).unlink(id);
+        node.ticket.set(self.zone.memory.header().counters.last_ticket.increment());
+        node.set_flags(Flags { queue, hits, ..flags });
+        self.queue(queue).push_newest(id);
+        if queue != flags.queue {
+            // Bytes only ever move from the small queue to the main one, and arrive before they
+            // leave; `Zone::stored` reads the small queue first, and so never misses them.
+            self.count(id, queue, 1);
+            self.count(id, flags.queue, -1);
+        }
+    }
+
+    /// Starts a claim of this process on a node.
+    pub fn add_claim(&self, id: NodeId, phase: Phase, now: Time) -> Option<ClaimId> {
+        let claim = self.zone.pool().take_claim(id, self.number, phase, now)?;
+        self.join_claims(claim);
+        Some(claim)
+    }
+
+    pub(super) fn join_claims(&self, claim: ClaimId) {
+        let record = self.zone.memory.claim(claim);
+        let node = self.node(record.node.get());
+        record.next.set(node.claims.get());
+        node.claims.set(claim);
+    }
+
+    /// Ends a claim in the phase `end`, and gives back what it had reserved.
+    pub fn end_claim(&self, claim: ClaimId, end: Phase) {
+        let record = self.zone.memory.claim(claim);
+        let id = record.node.get();
+        let before = self.claims(id).take_while(|&(other, _)| other != claim).last();
+        before.map_or(&self.node(id).claims, |(_, before)| &before.next).set(record.next.get());
+        self.zone.pool().free_claim(claim, end);
+        self.discard_if_empty(id);
+    }
+}

@@ -1,0 +1,36 @@
+use std::ops::Add;
+use std::time::Duration;
+
+use rustix::time::{ClockId, clock_gettime};
+
+/// Microseconds on the machine's monotonic clock, which every process shares.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Time(pub(crate) u64);
+
+/// The reading at boot. It leaves room below for uses recorded before the machine restarted.
+const BOOT: u64 = 1 << 50;
+
+impl Time {
+    pub fn now() -> Time {
+        let now = clock_gettime(ClockId::Monotonic);
+        Time(BOOT + now.tv_sec as u64 * 1_000_000 + now.tv_nsec as u64 / 1_000)
+    }
+
+    /// How long after `earlier` this is; zero if it is not.
+    pub fn since(self, earlier: Time) -> Duration {
+        Duration::from_micros(self.0.saturating_sub(earlier.0))
+    }
+
+    /// Whole seconds, rounded up.
+    pub(crate) fn seconds(self) -> u32 {
+        u32::try_from(self.0.div_ceil(1_000_000)).unwrap_or(u32::MAX)
+    }
+}
+
+impl Add<Duration> for Time {
+    type Output = Time;
+
+    fn add(self, span: Duration) -> Time {
+        Time(self.0.saturating_add(u64::try_from(span.as_micros()).unwrap_or(u64::MAX)))
+    }
+}
