@@ -24,7 +24,9 @@ pub(crate) mod at {
     pub const ACCEPTED: usize = 0;
     pub const HANDLED: usize = 1;
     pub const REQUESTS: usize = 2;
-    pub const ACTIVITIES: usize = 3;
+    /// From here on are gauges, which end with their process.
+    pub const ACCEPTING: usize = 3;
+    pub const ACTIVITIES: usize = 4;
 }
 
 const _: () =
@@ -71,7 +73,7 @@ impl Table<'_> {
     /// Forgets the open connections of a process that has ended.
     pub fn release(self, slot: usize) {
         if let Some(row) = self.rows().nth(slot) {
-            row[CONNECTIONS][at::ACTIVITIES..].iter().for_each(|gauge| gauge.store(0, Relaxed));
+            row[CONNECTIONS][at::ACCEPTING..].iter().for_each(|gauge| gauge.store(0, Relaxed));
         }
     }
 }
@@ -151,6 +153,11 @@ impl Connections {
     pub fn accepted(self, handled: bool) {
         add(&self.0[at::ACCEPTED], 1);
         add(&self.0[at::HANDLED], handled.into());
+    }
+
+    /// Says whether this worker takes new connections, for [`Table::fewest_connections`].
+    pub fn set_accepting(self, accepting: bool) {
+        self.0[at::ACCEPTING].store(accepting.into(), Relaxed);
     }
 
     #[inline]

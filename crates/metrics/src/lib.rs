@@ -2,16 +2,21 @@
 //!
 //! ```text
 //! worker ── Counters ──▶ its own row ┐
-//! worker ── Counters ──▶ its own row ┼─ region ──▶ Totals ──▶ status, Prometheus text, dashboard
+//! worker ── Counters ──▶ its own row ┼─ region ──▶ totals ──▶ Report ─┬─▶ prometheus
+//!                                          zones, processes ──┘     └─▶ dashboard
 //! ```
 //!
 //! A row has one writer, so counting is a plain load and store that nothing contends for. Rows
 //! outlive their workers and are found by name, so totals are exact and survive reloads.
 
 mod counters;
+pub mod dashboard;
+pub mod prometheus;
+mod report;
 mod table;
 mod totals;
 
 pub use counters::{Activity, Connections, Counters, OriginCounters, OriginError, ZoneCounters};
+pub use report::{Report, ZoneReport};
 pub use table::{REGION, Table, region_bytes};
 pub use totals::{ConnectionTotals, OriginTotals, ZoneTotals};

@@ -1,12 +1,15 @@
 //! The reading side: counters added up over all workers, past and present.
 
+use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
 use policy::{Reason, Status};
 
 use crate::counters::{BUCKET_MS, at};
-use crate::table::{BLOCK_WORDS, CONNECTIONS, Kind};
+use crate::table::{BLOCK_WORDS, Block, CONNECTIONS, Kind};
 use crate::{Activity, OriginError, Table};
+
+const ACTIVITIES: [Activity; 3] = [Activity::Reading, Activity::Writing, Activity::Waiting];
 
 impl Table<'_> {
     pub fn zone(self, name: &str) -> ZoneTotals {
@@ -15,6 +18,21 @@ impl Table<'_> {
 
     pub fn origin(self, name: &str) -> OriginTotals {
         OriginTotals(self.sum(self.find(Kind::Origin, name)))
+    }
+
+    /// The open connections of the least busy worker that takes new ones.
+    pub fn fewest_connections(self) -> Option<u64> {
+        let accepting = self
+            .rows()
+            .map(|row| &row[CONNECTIONS])
+            .filter(|block| block[at::ACCEPTING].load(Relaxed) != 0);
+        let open = |block: &Block| {
+            ACTIVITIES
+                .iter()
+                .map(|activity| block[at::ACTIVITIES + *activity as usize].load(Relaxed))
+                .fold(0, u64::wrapping_add)
+        };
+        accepting.map(open).min()
     }
 
     pub fn connections(self) -> ConnectionTotals {

@@ -113,3 +113,11 @@ impl Matcher {
         self.prefixes.along(key).chain(self.keys.get(key)).fold(Newest::default(), Newest::merge)
     }
 }
+
+impl FromIterator<(u64, Rule)> for Matcher {
+    fn from_iter<Rules: IntoIterator<Item = (u64, Rule)>>(rules: Rules) -> Matcher {
+        let mut matcher = Matcher::default();
+        rules.into_iter().for_each(|(stamp, rule)| matcher.add(stamp, &rule));
+        matcher
+    }
+}

@@ -178,7 +178,7 @@ impl Sweeper {
     fn next_file(&mut self, index: &mut impl Index) -> Result<Option<bool>, String> {
         if let Some(hash) = self.named.pop() {
             // Only a short cut: the walk comes to this file too, and reports any error.
-            let file = std::fs::File::open(self.directory.path(&hash));
+            let file = store::open_entry(&self.directory.path(&hash));
             let purged = file.is_ok_and(|file| matches!(self.judge(&file), Ok(Verdict::Purged)));
             return Ok(Some(purged && index.remove(&hash).is_ok()));
         }

@@ -134,10 +134,6 @@ impl View {
 
 fn read(journal: &Journal, cursor: Cursor) -> Result<Update, JournalError> {
     let mut news = journal.read(cursor)?;
-    let replacement = news.afresh.then(|| {
-        let mut matcher = Matcher::default();
-        news.rules.drain(..).for_each(|(stamp, rule)| matcher.add(stamp, &rule));
-        matcher
-    });
+    let replacement = news.afresh.then(|| news.rules.drain(..).collect());
     Ok(Update { news, replacement })
 }

@@ -3,8 +3,17 @@
 use std::fs::File;
 use std::io;
 use std::os::unix::fs::FileExt;
+use std::path::Path;
+
+use rustix::fs::{Mode, OFlags};
 
 use crate::{Body, Checksum, Damage, FIRST_READ, Prefix, ReadError};
+
+/// Opens a file for reading. A symlink is refused, and a FIFO does not make it wait.
+pub fn open_entry(path: &Path) -> io::Result<File> {
+    let flags = OFlags::NOFOLLOW | OFlags::NONBLOCK | OFlags::CLOEXEC;
+    Ok(rustix::fs::open(path, flags, Mode::empty())?.into())
+}
 
 /// Reads and parses the start of a file, using `buffer` for its bytes.
 pub fn read_prefix<'a>(file: &File, buffer: &'a mut Vec<u8>) -> Result<Prefix<'a>, ReadError> {
