@@ -9,12 +9,13 @@ use std::process::ExitCode;
 use std::sync::atomic::AtomicU64;
 
 use anyhow::{Context, Result, bail};
-use config::Config;
+use config::{CachePath, Config, Eviction};
 use nix::sys::prctl;
 use nix::sys::signal::Signal;
 use region::{Region, Role, Roster};
 use rustix::event::{PollFd, PollFlags};
 use rustix::net::SocketType;
+use zone::{Limits, Policy, Zone};
 
 use crate::inbox::Logs;
 use crate::message::{Command, Report, decode, encode};
@@ -31,6 +32,8 @@ pub struct Child {
     pub listeners: Vec<(usize, OwnedFd)>,
     /// A worker's access logs, by configuration index.
     pub log_files: Vec<File>,
+    /// By configuration index.
+    pub zones: &'static [Zone],
     pub regions: Regions,
     pub roster: Roster<'static>,
     pub peers: Peers,
@@ -85,6 +88,13 @@ impl Child {
             std::process::exit(0);
         }
 
+        let zones = kit
+            .zones
+            .into_iter()
+            .zip(&config.http.caches)
+            .map(attach)
+            .collect::<Result<Vec<_>>>()?
+            .leak();
         let roster =
             Roster::new(kit.regions.get(Roster::NAME).context("no process table arrived")?);
         let inbox = Inbox::new(socket, kit.peers.clone(), logs)?;
@@ -93,12 +103,22 @@ impl Child {
             slot,
             listeners: kit.listeners,
             log_files,
+            zones,
             regions: kit.regions,
             roster,
             peers: kit.peers,
             inbox,
         })
     }
+}
+
+fn attach((descriptor, cache): (OwnedFd, &CachePath)) -> Result<Zone> {
+    let policy = match cache.policy {
+        Eviction::Lru => Policy::Lru,
+        Eviction::S3Fifo => Policy::S3Fifo,
+    };
+    Zone::attach(descriptor, Limits { max_size: cache.max_size, policy })
+        .with_context(|| format!("cannot map the zone {:?}", cache.name))
 }
 
 /// What has arrived before `Command::Start`.
@@ -127,7 +147,7 @@ impl Kit {
                 Command::Listener(index) => self.listeners.push((index, descriptor?)),
                 Command::Zone => self.zones.push(descriptor?),
                 Command::Region(name) => {
-                    drop(self.regions.0.insert(name, Region::open(descriptor?)?.leak()))
+                    self.regions.0.insert(name, Region::open(descriptor?)?.leak());
                 }
                 Command::ErrorLog => self.error_logs.push(Some(descriptor?)),
                 Command::AccessLog => self.access_logs.push(Some(descriptor?)),

@@ -1,0 +1,47 @@
+//! The control socket: `PIDFILE.sock`, mode 0600, one line of JSON each way.
+//!
+//! JSON, because after a package upgrade a new command talks to an old master.
+
+mod address;
+mod client;
+mod server;
+
+use serde::{Deserialize, Serialize};
+
+pub use address::socket_path;
+pub use client::Client;
+pub(crate) use server::{Caller, Server};
+
+use crate::status::Status;
+
+#[derive(Debug, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Request {
+    Status,
+    /// Answered with `Waiting` at once, and again with the outcome of the next reload to begin.
+    AwaitReload,
+    Reopen,
+    /// Answered with `Waiting`; the connection closes when the master exits.
+    Quit,
+    /// Likewise.
+    Stop,
+    Upgrade,
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Reply {
+    Waiting,
+    Done { warnings: Vec<String> },
+    Failed(String),
+    Status(Status),
+}
+
+impl Reply {
+    pub(crate) fn of(outcome: &anyhow::Result<()>) -> Self {
+        match outcome {
+            Ok(()) => Self::Done { warnings: Vec::new() },
+            Err(error) => Self::Failed(format!("{error:#}")),
+        }
+    }
+}

@@ -1,0 +1,69 @@
+use std::fs::File;
+use std::path::Path;
+use std::rc::Rc;
+
+use anyhow::{Result, anyhow};
+use channel::Command;
+use config::Config;
+use logging::OsError;
+use region::Role;
+
+use crate::children::Member;
+
+/// A configuration's log files. Only the master opens them, so they need not be writable by `user`.
+#[derive(Clone)]
+pub struct Logs {
+    error: Vec<Rc<File>>,
+    access: Vec<Rc<File>>,
+}
+
+impl Logs {
+    pub fn open(config: &Config) -> Result<Self> {
+        let error_logs = logging::files_of(&config.main.error_logs);
+        // The default places for logs and the pid file are in here, and a new prefix lacks it.
+        let usual = config.main.prefix.join("logs");
+        if error_logs
+            .iter()
+            .copied()
+            .chain(&config.log_files)
+            .chain([&config.main.pid])
+            .any(|path| path.parent() == Some(&usual))
+        {
+            let _ = std::fs::create_dir(usual);
+        }
+        Ok(Self {
+            error: error_logs
+                .into_iter()
+                .map(|path| open(path, "error_log"))
+                .collect::<Result<_>>()?,
+            access: config
+                .log_files
+                .iter()
+                .map(|path| open(path, "access_log"))
+                .collect::<Result<_>>()?,
+        })
+    }
+
+    /// Makes these the master's own error logs.
+    pub fn install(&self, config: &Config) {
+        let files = self.error.iter().map_while(|file| file.try_clone().ok()).collect();
+        let (role, journal) = (Role::Master.name(), logging::stderr_is_journal());
+        logging::install(logging::Setup { role, sets: &config.main.error_logs, files, journal });
+    }
+
+    pub fn give(&self, child: &mut Member) {
+        self.error.iter().for_each(|file| child.give(&Command::ErrorLog, file.clone()));
+        if child.seat.role == Role::Worker {
+            self.access.iter().for_each(|file| child.give(&Command::AccessLog, file.clone()));
+        }
+    }
+}
+
+fn open(path: &Path, directive: &str) -> Result<Rc<File>> {
+    logging::open_for_append(path).map(Rc::new).map_err(|error| {
+        anyhow!(
+            "open() {path:?} failed ({}); set {directive:?} to a file in a writable directory",
+            OsError(&error)
+        )
+    })
+}

@@ -1,0 +1,22 @@
+//! What passes between two masters while one replaces the other.
+//!
+//! ```text
+//! old master                                         new master (its stdin is the link)
+//!     │ ── Listener, Zone, Region, Slots, Peer ... Begin ──▶ │ loads, starts its children
+//!     │ ◀────────────── Ready, or Failed ─────────────────── │ has written the pid file
+//!     │ ── Retired: its workers no longer accept ──────────▶ │
+//!     │ ── Leaving: the zones and sockets are yours ───────▶ │
+//! ```
+//!
+//! Each also sends a `Peer` for every child it starts, so that all children can wake each other.
+
+mod inheritance;
+mod link;
+mod successor;
+
+pub use inheritance::Inheritance;
+pub use link::{Link, Note};
+pub use successor::{Successor, own_path};
+
+/// Set for a master that another has started.
+const VARIABLE: &str = "CACHE_MASTER_UPGRADE";
