@@ -1,5 +1,28 @@
-//! Caching decisions as pure functions.
+//! Caching decisions as pure functions: RFC 9111, with nginx's directives on top.
+//!
+//! ```text
+//! response ──▶ storable ──▶ Lifetime ──(time passes)──▶ stale use ──▶ 304 ──▶ merge ──▶ storable
+//!                 └──▶ Reason
+//! ```
+//!
+//! Nothing here reads a clock or a file. Times are milliseconds since the epoch.
 
+mod control;
+mod date;
+mod lifetime;
+mod request;
+mod stale;
 mod status;
+mod storable;
+mod update;
+pub mod vary;
 
+pub use lifetime::{Lifetime, configured_lifetime, initial_age};
+pub use request::{invalidates, range_start};
+pub use stale::{Stale, Trouble};
 pub use status::{Reason, Status};
+pub use storable::{Exchange, storable};
+pub use update::{Validators, merge_not_modified};
+
+/// Milliseconds since the epoch.
+pub type Millis = i64;
