@@ -1,1 +1,14 @@
-//! The manager and the loader.
+//! The two programs that keep a zone and its directory in line with each other.
+//!
+//! ```text
+//! manager   woken at a limit ─▶ evict · expire · sweep purges · clear up after the dead
+//! loader    walk the disk ─▶ add what the index lacks ─▶ drop what the disk lacks ─▶ exit
+//! ```
+//!
+//! Each is one thread that does blocking I/O in paced batches, taking the caches in turn, and
+//! listens to its channel in between.
+
+mod batch;
+mod cache;
+pub mod loader;
+pub mod manager;

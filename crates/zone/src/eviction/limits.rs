@@ -41,9 +41,19 @@ impl Zone {
                 return Some(Cause::MaxSize);
             }
         }
+        self.nodes_over_watermark().is_some_and(|over| over > 0).then_some(Cause::Nodes)
+    }
+
+    /// Whether one more key would have the manager evict another.
+    pub fn is_at_watermark(&self) -> bool {
+        self.nodes_over_watermark().is_some()
+    }
+
+    /// Once a zone has filled, an eighth of it is kept free, so that workers need not evict.
+    fn nodes_over_watermark(&self) -> Option<usize> {
         let (pool, capacity) = (&self.memory.header().pool, self.memory.geometry().nodes);
-        (pool.has_filled.get() != 0 && pool.nodes_in_use.get() as usize > capacity - capacity / 8)
-            .then_some(Cause::Nodes)
+        let in_use = pool.nodes_in_use.get() as usize;
+        in_use.checked_sub(capacity - capacity / 8).filter(|_| pool.has_filled.get() != 0)
     }
 
     /// Whether a limit has been crossed while the manager sleeps. Only one caller is told.

@@ -142,10 +142,9 @@ impl ZoneFile {
     }
 
     fn copy_up_to(&self, length: usize) -> io::Result<Zone> {
-        let memory = Mapping::copy_of(&self.shared, self.geometry(), length)?;
-        memory.header().pool.lock.abandon_if_held();
-        memory.shards().iter().for_each(|shard| shard.lock.abandon_if_held());
-        Ok(Zone::alone(memory))
+        let zone = Zone::alone(Mapping::copy_of(&self.shared, self.geometry(), length)?);
+        zone.abandon_locks();
+        Ok(zone)
     }
 
     pub fn write(&self, offset: usize, word: &[u8]) -> io::Result<()> {

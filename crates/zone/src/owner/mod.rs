@@ -15,6 +15,7 @@ use std::fs::File;
 use std::io;
 use std::mem::offset_of;
 use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
+use std::os::unix::fs::MetadataExt;
 use std::path::PathBuf;
 
 pub use error::Error;
@@ -107,7 +108,14 @@ impl Owner {
 
     /// Saves the index in the cache directory and removes the zone, once the children have gone.
     /// The zone is removed even if the index cannot be saved.
-    pub fn close(self) -> Result<(), Error> {
+    pub fn close(mut self) -> Result<(), Error> {
+        // The directory may have been removed and made again, though not by anyone we trust.
+        let flags = OFlags::DIRECTORY | OFlags::NOFOLLOW | OFlags::CLOEXEC;
+        if self.directory.metadata().is_ok_and(|directory| directory.nlink() == 0)
+            && let Ok(directory) = rustix::fs::open(&self.spec.directory, flags, Mode::empty())
+        {
+            self.directory = directory.into();
+        }
         let saved = self.file.copy().and_then(|zone| {
             saved::write(&self.directory, &self.spec, &zone.snapshot(Time::now()))
         });

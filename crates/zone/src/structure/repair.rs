@@ -21,6 +21,12 @@ impl Zone {
         }
     }
 
+    /// In a private copy of a zone, nobody is going to release a lock.
+    pub(crate) fn abandon_locks(&self) {
+        self.memory.header().pool.lock.abandon_if_held();
+        self.memory.shards().iter().for_each(|shard| shard.lock.abandon_if_held());
+    }
+
     /// How many tickets have been drawn since the node's.
     pub(crate) fn queue_age(&self, id: NodeId, last_ticket: u32) -> u32 {
         last_ticket.wrapping_sub(self.memory.node(id).ticket.get())

@@ -1,1 +1,7 @@
+//! Tests that reach inside the zone. Those of its public face are in `tests/`.
+
+mod crashes;
+mod damage;
 pub(crate) mod death;
+mod saved_format;
+mod world;

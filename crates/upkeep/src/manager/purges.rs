@@ -1,0 +1,43 @@
+//! Driving the sweep that deletes purged files.
+
+use std::io;
+use std::time::Duration;
+
+use purge::{Index, Pace, Sweeper};
+use zone::{Cause, Key, Time};
+
+use crate::cache::Cache;
+
+pub struct Purges {
+    cache: Cache,
+    sweeper: Sweeper,
+}
+
+impl Purges {
+    pub fn new(cache: Cache) -> Purges {
+        let pacing = cache.settings.manager;
+        let pace = Pace { files: pacing.files as usize, sleep: pacing.sleep, threshold: pacing.threshold };
+        Purges { sweeper: Sweeper::new(cache.directory.clone(), pace), cache }
+    }
+
+    /// Does a batch of work if one is due, and returns the time until the next.
+    pub fn step(&mut self) -> Duration {
+        self.sweeper.step(self.cache.zone.purge_sequence(), &mut self.cache)
+    }
+}
+
+impl Index for Cache {
+    fn remove(&mut self, key: &Key) -> io::Result<()> {
+        self.zone.remove(key, None, Cause::Purged, |key| self.unlink_entry(key)).map(drop)
+    }
+
+    fn expired(&mut self, key: &Key) {
+        if let Some(entry) = self.zone.peek(key) {
+            self.zone.refresh(entry);
+        }
+    }
+
+    fn oldest_claim_age(&self) -> Option<Duration> {
+        self.zone.oldest_fill().map(|started| Time::now().since(started))
+    }
+}
