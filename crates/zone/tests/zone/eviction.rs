@@ -67,7 +67,11 @@ fn inactive_goes_by_last_use_under_both_policies() {
         assert!(zone.touch(entries[2], at(20)));
 
         let mut expired = Vec::new();
-        while zone.expire(Duration::from_secs(16), at(20), |key| Ok(expired.push(number(key)))).unwrap() {}
+        let mut unlink = |key: &_| {
+            expired.push(number(key));
+            Ok(())
+        };
+        while zone.expire(Duration::from_secs(16), at(20), &mut unlink).unwrap() {}
         assert_eq!(expired, [0, 1, 3, 4]);
         assert_eq!(zone.oldest_use(), Some(at(5)));
         assert!(!zone.touch(entries[0], at(20)));
@@ -93,7 +97,10 @@ fn entries_in_use_are_skipped() {
 fn a_file_that_cannot_be_deleted_still_counts_and_does_not_block_the_rest() {
     let (zone, mut clock) = (zone(0, None, Policy::Lru), Clock::new());
     (0..2).for_each(|number| _ = store(&zone, number, 1, clock.tick()));
-    assert!(zone.evict(Cause::MaxSize, clock.tick(), |_| Err(io::ErrorKind::PermissionDenied.into())).is_err());
+    assert!(
+        zone.evict(Cause::MaxSize, clock.tick(), |_| Err(io::ErrorKind::PermissionDenied.into()))
+            .is_err()
+    );
     assert_eq!(zone.stats().bytes, 2 * BLOCK);
     assert_eq!(drain(&zone), [1, 0]);
 }

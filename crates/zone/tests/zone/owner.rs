@@ -77,7 +77,11 @@ fn a_directory_has_one_owner_at_a_time() {
     fs::remove_dir(cache.0.path()).and_then(|()| fs::create_dir(cache.0.path())).unwrap();
     assert!(matches!(Owner::open(cache.spec(1 << 20)), Err(Error::InUse { .. })));
 
-    let heir = Owner::inherit(cache.spec(1 << 20), first.descriptors().map(|fd| fd.try_clone_to_owned().unwrap())).unwrap();
+    let heir = Owner::inherit(
+        cache.spec(1 << 20),
+        first.descriptors().map(|fd| fd.try_clone_to_owned().unwrap()),
+    )
+    .unwrap();
     drop(first);
     assert!(matches!(Owner::open(cache.spec(1 << 20)), Err(Error::InUse { .. })));
     heir.close().unwrap();
@@ -94,7 +98,10 @@ fn a_dead_masters_zone_is_adopted_and_verified_afresh() {
 
     let owner = cache.open();
     let stats = owner.stats().unwrap();
-    assert_eq!((owner.origin(), stats.entries, stats.cold, stats.loading), (Origin::Adopted, 10, false, true));
+    assert_eq!(
+        (owner.origin(), stats.entries, stats.cold, stats.loading),
+        (Origin::Adopted, 10, false, true)
+    );
     assert!(!orphan.lookup(&key(9), 1, Time::now()).verified);
     assert_eq!(Zone::visit(owner.spec()).unwrap().len(), 1);
 }
@@ -105,7 +112,8 @@ fn a_zone_that_cannot_be_trusted_is_replaced() {
     let victim = cache.0.path().join("victim");
     fs::write(&victim, "precious").unwrap();
     let writable = |path: &PathBuf| fs::File::options().write(true).open(path).unwrap();
-    let spoilers: [&dyn Fn(&PathBuf) -> std::io::Result<()>; 5] = [
+    type Spoiler<'a> = &'a dyn Fn(&PathBuf) -> std::io::Result<()>;
+    let spoilers: [Spoiler; 5] = [
         &|path| fs::set_permissions(path, fs::Permissions::from_mode(0o666)),
         &|path| fs::remove_file(path).and_then(|()| symlink(&victim, path)),
         &|path| fs::remove_file(path).and_then(|()| fs::create_dir(path)),
