@@ -64,7 +64,11 @@ impl<'a> Load<'a> {
             return None;
         }
         // Left to itself the loader takes half of the disk's time, however fast the disk is.
-        Some(if pacing.stated { pacing.sleep } else { pacing.sleep.min(batch.elapsed()) })
+        Some(if pacing != config::Pacing::default() {
+            pacing.sleep
+        } else {
+            pacing.sleep.min(batch.elapsed())
+        })
     }
 
     fn finish(&self) {
@@ -85,14 +89,19 @@ impl<'a> Load<'a> {
             Stage::Unclaimed => return false,
             Stage::Walking(walk) => match walk.next() {
                 Some(Ok(file)) => self.load(&file),
-                Some(Err(error)) => throttled!(Crit, zone = self.cache.name(), "cannot read the cache directory {error}"),
+                Some(Err(error)) => throttled!(
+                    Crit,
+                    zone = self.cache.name(),
+                    "cannot read the cache directory {error}"
+                ),
                 None => {
                     self.stage = Stage::Confirming(Box::new(self.cache.zone.entries()));
                     return self.next_file();
                 }
             },
             Stage::Confirming(entries) => {
-                let is_unconfirmed = |(_, entry): &(Key, Entry)| self.found.get(entry.position()) != Some(&true);
+                let is_unconfirmed =
+                    |(_, entry): &(Key, Entry)| self.found.get(entry.position()) != Some(&true);
                 let Some((key, entry)) = entries.find(is_unconfirmed) else { return false };
                 self.confirm(&key, entry);
             }
@@ -113,7 +122,13 @@ impl<'a> Load<'a> {
         if let Err(error) = loaded
             && !is_absent(&error)
         {
-            throttled!(Crit, zone = self.cache.name(), "cannot read \"{}\" ({})", file.path().display(), OsError(&error));
+            throttled!(
+                Crit,
+                zone = self.cache.name(),
+                "cannot read \"{}\" ({})",
+                file.path().display(),
+                OsError(&error)
+            );
         }
     }
 
@@ -129,17 +144,30 @@ impl<'a> Load<'a> {
             Ok(length) => length,
             Err(ReadError::Io(error)) => return Err(error),
             Err(ReadError::Damaged(damage)) => {
-                throttled!(Error, zone = self.cache.name(), "cache file \"{}\" is deleted: {damage}", file.path().display());
+                throttled!(
+                    Error,
+                    zone = self.cache.name(),
+                    "cache file \"{}\" is deleted: {damage}",
+                    file.path().display()
+                );
                 self.delete(file, Cause::Damaged);
                 return Ok(());
             }
         };
         // Keys that have been asked for are worth more than a file that was merely found.
-        let adopted = if zone.is_at_watermark() { Err(Refusal::Full) } else { zone.adopt(&file.hash, length, Time::now()) };
+        let adopted = if zone.is_at_watermark() {
+            Err(Refusal::Full)
+        } else {
+            zone.adopt(&file.hash, length, Time::now())
+        };
         match adopted {
             Ok(entry) => self.mark_found(entry),
             Err(Refusal::Full | Refusal::TooLarge) => {
-                throttled!(Warn, zone = self.cache.name(), "the cache has more files than its zone has room for; raise the size in keys_zone");
+                throttled!(
+                    Warn,
+                    zone = self.cache.name(),
+                    "the cache has more files than its zone has room for; raise the size in keys_zone"
+                );
                 self.delete(file, Cause::Nodes);
             }
             // It is being replaced or deleted, or the zone is.
@@ -161,7 +189,10 @@ impl<'a> Load<'a> {
     }
 
     fn delete(&self, file: &Found, cause: Cause) {
-        let _ = self.cache.zone.remove(&file.hash, None, cause, |_| self.cache.deleted(&file.path(), file.remove()));
+        let _ = self
+            .cache
+            .zone
+            .remove(&file.hash, None, cause, |_| self.cache.deleted(&file.path(), file.remove()));
     }
 
     fn mark_found(&mut self, entry: Entry) {
