@@ -2,13 +2,13 @@
 
 use std::io;
 use std::os::unix::fs::FileExt;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use bytes::Bytes;
 
 use crate::{FileSlice, SharedFile, offload};
 
-/// An append-only file with no name, so that no crash can leave it behind.
+/// An append-only file, usually with no name, so that no crash can leave it behind.
 #[derive(Debug)]
 pub struct Spool {
     file: SharedFile,
@@ -20,6 +20,16 @@ impl Spool {
         let directory = directory.to_owned();
         let file = offload(move || tempfile::tempfile_in(directory)).await?;
         Ok(Self { file: SharedFile::new(file), len: 0 })
+    }
+
+    /// A spool that others can open by its path. Removing it is up to the caller.
+    pub async fn create_named(directory: &Path) -> io::Result<(Self, PathBuf)> {
+        let directory = directory.to_owned();
+        let create = move || {
+            io::Result::Ok(tempfile::Builder::new().prefix("body-").tempfile_in(directory)?.keep()?)
+        };
+        let (file, path) = offload(create).await?;
+        Ok((Self { file: SharedFile::new(file), len: 0 }, path))
     }
 
     /// Writes `data` at the end and returns where it lies. After an error the spool is unchanged.
