@@ -1,0 +1,168 @@
+//! A stored response that a worker has read, and whether it may still be used.
+
+use std::cell::Cell;
+use std::rc::Rc;
+use std::time::Duration;
+
+use bytes::Bytes;
+use config::Gateway;
+use disk::{FileSlice, SharedFile};
+use policy::{Lifetime, Millis, Stale, Status};
+use purge::Verdict;
+use wire::Body;
+use zone::{Entry, Key, Time};
+
+use super::Description;
+use super::check::Check;
+use crate::{Ask, Cache, Served};
+
+/// How long a file is trusted to be there. With the age of the [`Root`](super::Root), under a second.
+const TRUSTED: Duration = Duration::from_millis(850);
+
+/// A body this large outlasts the socket's buffer, so its entry is kept from eviction meanwhile.
+const PINNED_FROM: u64 = 4 << 20;
+
+pub(crate) struct Stored {
+    pub cache: &'static Cache,
+    pub name: Key,
+    pub entry: Entry,
+    pub description: Description,
+    pub content: Content,
+    /// The description's, or earlier after a soft purge.
+    expires: Cell<Millis>,
+    /// The purge stamp under which it was last found live.
+    judged: Cell<Option<u64>>,
+    /// When its file was last seen.
+    pub seen: Cell<Time>,
+}
+
+pub(crate) enum Content {
+    Memory(Bytes),
+    /// `check` is there if the checksum had not been verified when the file was opened.
+    File {
+        slice: FileSlice,
+        check: Option<Check>,
+    },
+    /// The answer to a HEAD request.
+    Absent,
+}
+
+impl Stored {
+    pub fn new(
+        cache: &'static Cache,
+        name: Key,
+        entry: Entry,
+        description: Description,
+        content: Content,
+        now: Time,
+    ) -> Self {
+        let expires = Cell::new(description.lifetime.expires);
+        Self {
+            cache,
+            name,
+            entry,
+            description,
+            content,
+            expires,
+            judged: Cell::new(None),
+            seen: Cell::new(now),
+        }
+    }
+
+    #[inline]
+    pub fn is_fresh(&self, now: Millis) -> bool {
+        now < self.expires.get()
+    }
+
+    #[inline]
+    pub fn can_answer(&self, ask: &Ask) -> bool {
+        ask.head_only || !matches!(self.content, Content::Absent)
+    }
+
+    pub fn staleness<'a>(&self, now: Millis, settings: &'a Gateway) -> Stale<'a> {
+        let Description { head, lifetime, received, .. } = &self.description;
+        Stale::new(
+            head,
+            Lifetime { expires: self.expires.get(), ..*lifetime },
+            *received,
+            now,
+            settings,
+        )
+    }
+
+    /// Whether no purge up to `stamp` removes it, which costs one comparison unless there is a new one.
+    #[inline]
+    pub fn is_judged(&self, stamp: u64) -> bool {
+        self.judged.get() == Some(stamp)
+    }
+
+    /// Applies the purge rules, which must have caught up with `stamp`. False if one removes it.
+    pub fn survives_purges(&self, stamp: u64) -> bool {
+        match self.cache.purges.verdict(self.description.purge_entry()) {
+            Verdict::Purged => return false,
+            Verdict::Expired { valid_sec } => {
+                self.expires.update(|expires| expires.min(valid_sec * 1000))
+            }
+            Verdict::Live => {}
+        }
+        self.judged.set(Some(stamp));
+        true
+    }
+
+    /// As [`Self::survives_purges`], for one that was found some time ago. False if in doubt.
+    pub fn is_live(&self, stamp: u64) -> bool {
+        self.cache.purges.is_current()
+            && self.cache.zone().is_current(self.entry)
+            && self.survives_purges(stamp)
+    }
+
+    /// Whether its file is still in place, as far as can be told without blocking.
+    #[inline]
+    pub fn is_on_disk(&self, now: Time) -> bool {
+        now.since(self.seen.get()) < TRUSTED || self.look_again(now)
+    }
+
+    #[cold]
+    fn look_again(&self, now: Time) -> bool {
+        let intact = match &self.content {
+            Content::File { slice, .. } => rustix::fs::fstat(&slice.file).is_ok_and(|stat| {
+                stat.st_nlink > 0 && stat.st_size as u64 == slice.offset + slice.len
+            }),
+            Content::Memory(_) | Content::Absent => true,
+        };
+        let present = intact && self.cache.root.has(&self.cache.storage.directory, &self.name, now);
+        if present {
+            self.seen.set(now);
+        }
+        present
+    }
+
+    #[inline]
+    pub fn serve(self: &Rc<Self>, status: Status, now: Millis) -> Served {
+        let source = self.description.source(self.expires.get(), now);
+        Served::new(self.description.head.clone(), self.body(), source, status)
+    }
+
+    #[inline]
+    pub fn body(&self) -> Body {
+        match &self.content {
+            Content::Memory(bytes) => Body::Bytes(bytes.clone()),
+            Content::File { slice, check, .. } => {
+                let slice =
+                    if slice.len < PINNED_FROM { slice.clone() } else { self.pinned(slice) };
+                match check {
+                    Some(check) => check.guard(slice),
+                    None => Body::File(slice),
+                }
+            }
+            Content::Absent => Body::Empty,
+        }
+    }
+
+    fn pinned(&self, slice: &FileSlice) -> FileSlice {
+        let file = slice.file.handle();
+        self.cache.worker.hot.pin(self.cache, self.entry, file);
+        // A handle of its own, by whose count the pin knows when the response is over.
+        SharedFile::new(file.clone()).slice(slice.offset, slice.len)
+    }
+}
