@@ -1,0 +1,126 @@
+//! The part of a response that follows its head.
+
+use std::future::poll_fn;
+use std::io;
+use std::num::NonZeroU64;
+use std::time::{Duration, Instant};
+
+use bytes::Bytes;
+use tokio::time::{sleep_until, timeout};
+use wire::{Body, Chunk, Source};
+
+use crate::balance::Lease;
+use crate::connection::{Connection, flatten, poll_fill};
+use crate::content::Content;
+use crate::fault::{Fault, Phase};
+use crate::pool::Route;
+use crate::tries::Running;
+use crate::tunnel::Tunnel;
+
+const READ_SIZE: usize = 64 << 10;
+/// A limited rate is spread over this many reads a second.
+const READS_PER_SECOND: u64 = 10;
+
+/// A connection in use, with its server's share of `max_conns` and the record of the try.
+pub(crate) struct Engaged {
+    pub connection: Connection,
+    pub lease: Lease,
+    pub record: Running,
+    pub read_timeout: Duration,
+}
+
+/// Dropping it before the end closes the connection.
+pub struct Payload {
+    pub(crate) origin: Engaged,
+    pub(crate) content: Content,
+    /// The content that came with the head.
+    pub(crate) first: Bytes,
+    /// Where the connection may be used again.
+    pub(crate) reuse: Option<Route>,
+}
+
+impl Payload {
+    /// The content, read only when asked for and at most at `rate` bytes a second.
+    ///
+    /// If all of it came with the head, the connection is given back now.
+    pub fn into_body(mut self, rate: Option<NonZeroU64>) -> Body {
+        self.origin.record.response_length.add(self.first.len());
+        if self.content.is_finished() && self.content.is_whole() {
+            let all = std::mem::take(&mut self.first);
+            self.release();
+            return if all.is_empty() { Body::Empty } else { Body::Bytes(all) };
+        }
+        Body::from_source(Reading { payload: Some(self), rate, started: Instant::now() })
+    }
+
+    /// The connection itself, after a `101 Switching Protocols`.
+    pub fn into_tunnel(self) -> Tunnel {
+        Tunnel::new(self.origin)
+    }
+
+    fn release(self) {
+        let Engaged { connection, lease, .. } = self.origin;
+        if let (Some(route), Some(pool)) = (self.reuse, &lease.group().pool)
+            && self.content.is_finished()
+            && connection.input.is_empty()
+        {
+            pool.put(connection, route);
+        }
+    }
+
+    /// Reads once. `None` says that the origin has closed and the content is whole.
+    async fn read(&mut self, most: usize) -> Result<Option<Bytes>, Fault> {
+        let Engaged { connection, record, read_timeout, .. } = &mut self.origin;
+        let fill =
+            poll_fn(|cx| poll_fill(&mut *connection.transport, &mut connection.input, most, cx));
+        match flatten(timeout(*read_timeout, fill).await)? {
+            0 if self.content.is_whole() => Ok(None),
+            0 => Err(Fault::Closed),
+            count => {
+                record.bytes_received.add(count);
+                let data = self.content.decode(&mut connection.input)?;
+                record.response_length.add(data.len());
+                Ok(Some(data))
+            }
+        }
+    }
+
+    fn report(&self, fault: Fault) -> io::Error {
+        let record = &self.origin.record;
+        record.failure.set(Some(fault.failure()));
+        let incident = Phase::ReadingContent.met(fault);
+        tracing::error!("{incident}, upstream: \"{}\"", record.server);
+        io::Error::other(incident)
+    }
+}
+
+struct Reading {
+    /// Gone as soon as the last byte is read, so that the origin does not wait for the consumer.
+    payload: Option<Payload>,
+    rate: Option<NonZeroU64>,
+    started: Instant,
+}
+
+impl Source for Reading {
+    async fn next(&mut self) -> io::Result<Option<Chunk>> {
+        let Some(payload) = &mut self.payload else { return Ok(None) };
+        if !payload.first.is_empty() {
+            return Ok(Some(Chunk::Data(std::mem::take(&mut payload.first))));
+        }
+        if payload.content.is_finished() {
+            return Err(payload.report(Fault::StdoutClosed));
+        }
+        let mut most = READ_SIZE;
+        if let Some(rate) = self.rate {
+            let due = payload.origin.record.response_length.get() as f64 / rate.get() as f64;
+            sleep_until((self.started + Duration::from_secs_f64(due)).into()).await;
+            most = most.min(rate.get().div_ceil(READS_PER_SECOND) as usize);
+        }
+        let data = payload.read(most).await.map_err(|fault| payload.report(fault))?;
+        let content = &payload.content;
+        if data.is_none() || (content.is_finished() && content.is_whole()) {
+            self.payload.take().into_iter().for_each(Payload::release);
+        }
+        Ok(data.map(Chunk::Data))
+    }
+}

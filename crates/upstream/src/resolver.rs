@@ -1,0 +1,142 @@
+//! Looks up the names that variables produce, and keeps the answers for their TTL.
+
+use std::cell::RefCell;
+use std::collections::HashMap;
+use std::net::IpAddr;
+use std::rc::Rc;
+use std::time::{Duration, Instant};
+
+use hickory_resolver::config::{NameServerConfig, ResolverOpts, ServerOrderingStrategy};
+use hickory_resolver::name_server::{NameServerPool, TokioConnectionProvider};
+use hickory_resolver::proto::op::Query;
+use hickory_resolver::proto::rr::{Name, RData, RecordType};
+use hickory_resolver::proto::xfer::{DnsHandle, DnsRequestOptions, FirstAnswer, Protocol};
+use hickory_resolver::proto::{ProtoError, ProtoErrorKind};
+use tokio::sync::OnceCell;
+
+/// Names that one worker remembers.
+const MOST_NAMES: usize = 4096;
+const MOST_ALIASES: usize = 8;
+/// A query that gets no answer is sent again after this long.
+const RESEND: Duration = Duration::from_secs(2);
+
+#[derive(Clone, Debug, thiserror::Error)]
+pub enum ResolveError {
+    #[error("3: Host not found")]
+    NotFound,
+    #[error("110: Operation timed out")]
+    Timeout,
+    #[error("{0}")]
+    Failed(ProtoError),
+}
+
+/// Requests that want a name at the same time share one lookup.
+type Lookup = Rc<OnceCell<Result<Answer, ResolveError>>>;
+
+struct Answer {
+    addresses: Vec<IpAddr>,
+    expires: Instant,
+}
+
+/// Asks the configured name servers about every name, `localhost` too, and nobody else.
+pub struct Resolver {
+    settings: &'static config::Resolver,
+    servers: NameServerPool<TokioConnectionProvider>,
+    lookups: RefCell<HashMap<String, Lookup>>,
+}
+
+impl Resolver {
+    pub fn new(settings: &'static config::Resolver) -> Self {
+        let both_ways = |address: &_| {
+            [Protocol::Udp, Protocol::Tcp].map(|way| NameServerConfig::new(*address, way))
+        };
+        let servers: Vec<_> = settings.addresses.iter().flat_map(both_ways).collect();
+        let mut options = ResolverOpts::default();
+        options.timeout = RESEND;
+        options.num_concurrent_reqs = 1;
+        options.server_ordering_strategy = ServerOrderingStrategy::RoundRobin;
+        let servers = NameServerPool::from_config(servers.into(), options, Default::default());
+        Self { settings, servers, lookups: RefCell::default() }
+    }
+
+    /// At least one address.
+    pub async fn resolve(&self, host: &str, limit: Duration) -> Result<Vec<IpAddr>, ResolveError> {
+        let lookup = self.lookup_for(host.to_ascii_lowercase());
+        let outcome = tokio::time::timeout(limit, lookup.get_or_init(|| self.ask(host))).await;
+        match outcome.map_err(|_| ResolveError::Timeout)? {
+            Ok(answer) => Ok(answer.addresses.clone()),
+            Err(error) => Err(error.clone()),
+        }
+    }
+
+    fn lookup_for(&self, host: String) -> Lookup {
+        let (mut lookups, now) = (self.lookups.borrow_mut(), Instant::now());
+        let is_useful = |lookup: &Lookup| match lookup.get() {
+            Some(outcome) => outcome.as_ref().is_ok_and(|answer| now < answer.expires),
+            None => Rc::strong_count(lookup) > 1,
+        };
+        if let Some(known) = lookups.get(&host).filter(|lookup| is_useful(lookup)) {
+            return known.clone();
+        }
+        if lookups.len() >= MOST_NAMES {
+            let mut kept = 0..MOST_NAMES / 2;
+            lookups.retain(|_, lookup| is_useful(lookup) && kept.next().is_some());
+        }
+        lookups.entry(host).insert_entry(Lookup::default()).get().clone()
+    }
+
+    async fn ask(&self, host: &str) -> Result<Answer, ResolveError> {
+        let mut name = Name::from_ascii(host).map_err(|_| ResolveError::NotFound)?;
+        name.set_fqdn(true);
+        let family = async |is_wanted, kind| {
+            if is_wanted {
+                self.follow(name.clone(), kind).await
+            } else {
+                Err(ResolveError::NotFound)
+            }
+        };
+        let config::Resolver { ipv4, ipv6, valid, .. } = *self.settings;
+        let found = tokio::join!(family(ipv4, RecordType::A), family(ipv6, RecordType::AAAA));
+        let (addresses, ttl) = match found {
+            (Ok((v4, ttl)), Ok((v6, other))) => ([v4, v6].concat(), ttl.min(other)),
+            (Ok(only), Err(_)) | (Err(_), Ok(only)) => only,
+            (Err(ResolveError::NotFound), Err(error)) | (Err(error), Err(_)) => return Err(error),
+        };
+        let expires = Instant::now() + valid.unwrap_or(Duration::from_secs(ttl.into()));
+        Ok(Answer { addresses, expires })
+    }
+
+    /// The addresses of one family, and the shortest TTL on the way to them.
+    async fn follow(
+        &self,
+        mut name: Name,
+        kind: RecordType,
+    ) -> Result<(Vec<IpAddr>, u32), ResolveError> {
+        let (mut ttl, mut aliases) = (u32::MAX, 0);
+        while aliases <= MOST_ALIASES {
+            let query = Query::query(name.clone(), kind);
+            let response =
+                match self.servers.lookup(query, DnsRequestOptions::default()).first_answer().await
+                {
+                    Ok(response) => response,
+                    Err(error) if matches!(error.kind(), ProtoErrorKind::Timeout) => continue,
+                    Err(error) if error.is_no_records_found() => break,
+                    Err(error) => return Err(ResolveError::Failed(error)),
+                };
+            let mut addresses = Vec::new();
+            for record in response.answers() {
+                ttl = ttl.min(record.ttl());
+                match record.data() {
+                    RData::CNAME(alias) => name = alias.0.clone(),
+                    data if record.record_type() == kind => addresses.extend(data.ip_addr()),
+                    _ => {}
+                }
+            }
+            if !addresses.is_empty() {
+                return Ok((addresses, ttl));
+            }
+            aliases += 1;
+        }
+        Err(ResolveError::NotFound)
+    }
+}
