@@ -1,0 +1,8 @@
+//! From a client's bytes to a location: framing, connections, routing, access and logs.
+
+mod access;
+mod bodies;
+mod connections;
+mod framing;
+mod logs;
+mod routing;
