@@ -41,11 +41,13 @@ pub struct Pacing {
     pub files: u32,
     pub sleep: Duration,
     pub threshold: Duration,
+    /// Whether the configuration gave `files` or `sleep`.
+    pub stated: bool,
 }
 
 impl Default for Pacing {
     fn default() -> Self {
-        Self { files: 100, sleep: Duration::from_millis(50), threshold: Duration::from_millis(200) }
+        Self { files: 100, sleep: Duration::from_millis(50), threshold: Duration::from_millis(200), stated: false }
     }
 }
 
@@ -63,7 +65,7 @@ pub struct CacheSettings {
     pub zone: Option<CacheChoice>,
     /// `None` is the URL that is sent to the origin.
     pub key: Option<Template>,
-    /// Whether the key holds the whole `Authorization` header, so that users cannot share entries.
+    /// Whether the key itself names `$http_authorization`.
     pub key_has_credential: bool,
     pub bypass: Vec<Template>,
     pub no_cache: Vec<Template>,

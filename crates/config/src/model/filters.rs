@@ -13,8 +13,6 @@ pub struct ResponseSettings {
     pub if_modified_since: IfModifiedSince,
     /// `None` is no limit of the user's, and zero turns ranges off.
     pub max_ranges: Option<usize>,
-    /// When 103 responses are passed on: see [`is_true`](super::is_true). Empty when not set.
-    pub early_hints: Vec<Template>,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]

@@ -1,6 +1,6 @@
 //! Variables that are defined by a table.
 
-use super::{Network, Pattern, ServerName, Template, Variable};
+use super::{Network, ServerName, Template, Variable};
 use serde::{Deserialize, Serialize};
 use std::net::IpAddr;
 
@@ -17,21 +17,6 @@ pub struct Map {
     pub hostnames: bool,
     /// Looked up at each use, and not once for a request.
     pub volatile: bool,
-}
-
-impl Map {
-    /// Every value that the map can give.
-    pub fn values(&self) -> impl Iterator<Item = &Template> {
-        let entries = self.entries.iter().map(|(_, value)| value);
-        entries.chain(self.shares.iter().map(|(_, value)| value)).chain([&self.default])
-    }
-
-    pub fn patterns(&self) -> impl Iterator<Item = (&Pattern, &Template)> {
-        self.entries.iter().filter_map(|(key, value)| match key {
-            ServerName::Regex(pattern) => Some((pattern, value)),
-            _ => None,
-        })
-    }
 }
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]

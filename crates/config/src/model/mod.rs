@@ -75,6 +75,8 @@ pub struct Http {
     pub hot_size: u64,
     /// `cache_hot_files`: descriptors that each worker's hot tier may hold.
     pub hot_files: u32,
+    /// Random for each load. It lets every worker open the TLS session tickets of the others.
+    pub session_secret: [u8; 32],
 }
 
 impl Config {

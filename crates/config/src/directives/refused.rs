@@ -1,0 +1,75 @@
+//! What nginx has and this server does not. Each is refused by name, unless it is set to `off`.
+
+pub(crate) struct Refusal {
+    pub feature: &'static str,
+    /// Names of directives, in which `*` at either end stands for anything.
+    pub names: &'static str,
+    pub remedy: &'static str,
+}
+
+impl Refusal {
+    pub fn covers(&self, name: &[u8]) -> bool {
+        let name = String::from_utf8_lossy(name);
+        self.names.split_whitespace().any(|mask| {
+            let fixed = mask.trim_matches('*');
+            match (mask.starts_with('*'), mask.ends_with('*')) {
+                (true, true) => name.contains(fixed),
+                (true, false) => name.ends_with(fixed),
+                (false, true) => name.starts_with(fixed),
+                (false, false) => name == fixed,
+            }
+        })
+    }
+}
+
+const fn refuse(feature: &'static str, names: &'static str, remedy: &'static str) -> Refusal {
+    Refusal { feature, names, remedy }
+}
+
+const KEEP_NGINX: &str = "keep an nginx for it, and pass those requests there";
+const AT_ORIGIN: &str = "do it at the origin";
+
+pub(crate) const REFUSALS: &[Refusal] = &[
+    refuse("modules", "load_module", "remove the line, as everything that is supported is built in"),
+    refuse("TCP and UDP proxying", "stream", "move the block to an nginx or HAProxy of its own"),
+    refuse("mail proxying", "mail", "move the block to an nginx of its own"),
+    refuse("SSI", "ssi ssi_*", KEEP_NGINX),
+    refuse("Lua", "lua_* *_by_lua*", KEEP_NGINX),
+    refuse("Perl", "perl perl_*", KEEP_NGINX),
+    refuse("njs", "js_*", KEEP_NGINX),
+    refuse("uwsgi", "uwsgi_*", "have the application speak HTTP, and use proxy_pass"),
+    refuse("SCGI", "scgi_*", "have the application speak HTTP or FastCGI"),
+    refuse("gRPC", "grpc_*", KEEP_NGINX),
+    refuse("memcached", "memcached_*", KEEP_NGINX),
+    refuse("HTTP/3", "http3 http3_* quic_*", "remove it, and clients will use HTTP/2"),
+    refuse("forward proxying", "tunnel_*", KEEP_NGINX),
+    refuse("authentication", "auth_* secure_link*", "check at the origin, or restrict with allow and deny"),
+    refuse(
+        "client certificates",
+        "ssl_verify_client ssl_client_certificate ssl_crl ssl_ocsp*",
+        "end TLS in a proxy in front",
+    ),
+    refuse("OpenSSL commands", "*ssl_conf_command", "use ssl_protocols, ssl_ciphers and ssl_ecdh_curve"),
+    refuse("encrypted keys", "*ssl_password_file", "decrypt the key, and let only root read it"),
+    refuse("the old switch for TLS", "ssl", "add ssl to the listen directive"),
+    refuse("connection limits", "limit_conn limit_conn_*", "use limit_req, or max_conns in an upstream"),
+    refuse("directory listings", "autoindex* random_index fancyindex*", "write an index file, or list at the origin"),
+    refuse("WebDAV", "dav_* create_full_put_path min_delete_depth", KEEP_NGINX),
+    refuse("mirroring to files", "proxy_store* fastcgi_store*", "use proxy_cache"),
+    refuse("extra requests", "mirror mirror_* post_action add_before_body add_after_body addition_types", KEEP_NGINX),
+    refuse("recoding", "charset_map", "convert the files, and label them with charset"),
+    refuse("other codings", "gunzip* brotli* zstd*", "use gzip, or have the origin send each coding with Vary"),
+    refuse("media and XML filters", "image_filter* mp4* flv xslt_* xml_*", AT_ORIGIN),
+    refuse("a built-in image", "empty_gif", "use return 204, or serve a file"),
+    refuse("GeoIP", "geoip*", "list the networks in a geo block"),
+    refuse("referer and browser checks", "valid_referers referer_* modern_browser* ancient_browser*", "use a map"),
+    refuse("tracking cookies", "userid*", "use add_header with $request_id"),
+    refuse("headers-more", "more_*", "use add_header, proxy_hide_header and proxy_set_header"),
+    refuse("merged header lists", "add_header_inherit add_trailer_inherit", "repeat the outer lines, or include them"),
+    refuse("conditions on 103", "early_hints", "remove it, as interim responses are always passed on"),
+    refuse("other forms of a purge's answer", "cache_purge_response_type", "remove it, and go by the status"),
+    refuse("trailers from the origin", "proxy_pass_trailers", "remove it"),
+    refuse("other ways to balance", "sticky least_time ntlm queue state health_check", "use hash or least_conn"),
+    refuse("symbolic link checks", "disable_symlinks", "mount the directory with nosymfollow"),
+    refuse("workarounds for Internet Explorer", "msie_*", "remove it"),
+];

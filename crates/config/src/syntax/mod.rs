@@ -1,0 +1,43 @@
+//! From files to a tree of directives, with every `include` spliced in.
+
+mod encoding;
+mod lexer;
+mod parser;
+
+pub(crate) use encoding::decode;
+pub(crate) use parser::{Parser, read_bounded};
+
+use crate::Place;
+use std::path::PathBuf;
+
+/// A file that was read, in UTF-8 if it was saved in a wider encoding.
+#[derive(Clone, Debug)]
+pub struct SourceFile {
+    pub path: PathBuf,
+    pub bytes: Vec<u8>,
+}
+
+/// A directive as written, with its quotes and escapes undone.
+#[derive(Debug, Default)]
+pub(crate) struct Node {
+    pub name: Vec<u8>,
+    pub args: Vec<Vec<u8>>,
+    pub block: Option<Vec<Node>>,
+    pub place: Place,
+    /// The arguments that begin a line: where a forgotten `;` may have hidden a directive.
+    pub line_starts: Vec<usize>,
+}
+
+impl Node {
+    pub fn children(&self) -> &[Node] {
+        self.block.as_deref().unwrap_or_default()
+    }
+
+    /// Visits each node of a tree, parents first.
+    pub fn walk<'a>(tree: &'a [Node], visit: &mut impl FnMut(&'a Node)) {
+        for node in tree {
+            visit(node);
+            Self::walk(node.children(), visit);
+        }
+    }
+}
