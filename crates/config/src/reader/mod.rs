@@ -41,7 +41,8 @@ pub(crate) struct Reader<'a> {
 impl<'a> Reader<'a> {
     pub fn new(layout: &'a Layout, options: &Options, problems: Problems) -> Self {
         let log = options.error_log.as_ref().filter(|path| *path != "stderr");
-        let destination = log.map_or(Destination::Stderr, |path| Destination::File(layout.prefix.join(path)));
+        let destination =
+            log.map_or(Destination::Stderr, |path| Destination::File(layout.prefix.join(path)));
         let main = Main {
             prefix: layout.prefix.clone(),
             file: layout.file.clone(),
@@ -75,10 +76,15 @@ impl<'a> Reader<'a> {
     pub fn salvage(&mut self, tree: &[Node], names: &[&str]) {
         Node::walk(tree, &mut |node| {
             let words: Vec<_> = [&node.name].into_iter().chain(&node.args).collect();
-            let hidden = node.line_starts.iter().map(|arg| arg + 1).filter(|&word| directives::is_known(words[word]));
+            let hidden = node
+                .line_starts
+                .iter()
+                .map(|arg| arg + 1)
+                .filter(|&word| directives::is_known(words[word]));
             let starts: Vec<_> = [0].into_iter().chain(hidden).chain([words.len()]).collect();
             for line in starts.windows(2).map(|bounds| &words[bounds[0]..bounds[1]]) {
-                let mut wanted = directives::named(line[0]).filter(|found| names.contains(&found.name.as_str()));
+                let mut wanted =
+                    directives::named(line[0]).filter(|found| names.contains(&found.name.as_str()));
                 if let Some(directive) = wanted.next() {
                     let args = line[1..].iter().copied().cloned().collect();
                     let node = Node { args, place: node.place.clone(), ..Node::default() };
@@ -92,12 +98,13 @@ impl<'a> Reader<'a> {
     fn apply_defaults(&mut self, scope: &mut Scope) {
         for directive in directives::all() {
             let Some(default) = directive.default else { continue };
-            let text = format!("{} {default}{}", directive.name, if directive.block { "" } else { ";" });
+            let text =
+                format!("{} {default}{}", directive.name, if directive.block { "" } else { ";" });
             for node in Parser::new(self.layout.directory()).command_line(&text) {
                 self.apply(directive, &node, scope);
             }
+            scope.seen.clear();
         }
-        scope.seen.clear();
     }
 
     pub fn block(&mut self, nodes: &[Node], scope: &mut Scope) {
@@ -112,7 +119,8 @@ impl<'a> Reader<'a> {
             if stage == Stage::Late {
                 self.settle(scope);
             }
-            for (directive, node) in found.iter().filter(|(directive, _)| directive.stage == stage) {
+            for (directive, node) in found.iter().filter(|(directive, _)| directive.stage == stage)
+            {
                 self.apply(directive, node, scope);
             }
         }
@@ -134,7 +142,12 @@ impl<'a> Reader<'a> {
         self.problems.error(&node.place, directive.with_usage(fault));
     }
 
-    fn try_apply(&mut self, directive: &'static Directive, node: &Node, scope: &mut Scope) -> Result {
+    fn try_apply(
+        &mut self,
+        directive: &'static Directive,
+        node: &Node,
+        scope: &mut Scope,
+    ) -> Result {
         directive.check_shape(node)?;
         let earlier = scope.seen.insert(&directive.name, node.place.clone());
         if let Some(earlier) = earlier.as_ref().filter(|_| !directive.repeats) {
@@ -142,6 +155,13 @@ impl<'a> Reader<'a> {
             return Err(Fault::new(message, format!("remove it, or the one in {earlier}")));
         }
         let first = earlier.is_none();
-        (directive.apply)(&mut Call { reader: self, scope, directive, node, args: &node.args, first })
+        (directive.apply)(&mut Call {
+            reader: self,
+            scope,
+            directive,
+            node,
+            args: &node.args,
+            first,
+        })
     }
 }
