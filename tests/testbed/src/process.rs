@@ -48,7 +48,8 @@ pub fn name(pid: u32) -> String {
         .to_owned()
 }
 
-pub(crate) fn title(pid: u32) -> String {
+/// The command line, as `ps` shows it but with NULs between the words.
+pub fn title(pid: u32) -> String {
     fs::read_to_string(format!("/proc/{pid}/cmdline")).unwrap_or_default()
 }
 

@@ -1,0 +1,32 @@
+//! What is measured. A scenario is a function in a file of its own, and a line in `OTHERS`.
+
+mod collapse;
+mod footprint;
+mod interference;
+mod startup;
+mod throughput;
+mod workers;
+
+use crate::bench::Bench;
+use crate::report::Report;
+
+type Scenario = Box<dyn Fn(&Bench, &mut Report)>;
+type Function = fn(&Bench, &mut Report);
+
+const OTHERS: &[(&str, Function)] = &[
+    ("collapse", collapse::run),
+    ("cold-reads", interference::cold_reads),
+    ("eviction", interference::eviction),
+    ("idle", footprint::idle_connections),
+    ("large-object", footprint::large_object),
+    ("workers", workers::run),
+    ("startup", startup::run),
+];
+
+/// Every scenario with its name, in the order in which they run.
+pub fn all() -> impl Iterator<Item = (&'static str, Scenario)> {
+    let workloads = throughput::WORKLOADS.iter().map(|workload| -> (_, Scenario) {
+        (workload.name, Box::new(|bench, report| throughput::run(bench, report, workload)))
+    });
+    workloads.chain(OTHERS.iter().map(|&(name, run)| -> (_, Scenario) { (name, Box::new(run)) }))
+}
