@@ -10,6 +10,7 @@ use crate::origin;
 use crate::server::{Peer, Server};
 
 const CONNECTIONS: u64 = 64;
+const SECURE: &str = "https://127.0.0.1:%PORT2%";
 
 /// A set of the origin's objects, all of one size.
 #[derive(Clone)]
@@ -36,7 +37,10 @@ impl Keys {
         // wrk's `Host`, since it is part of Varnish's key.
         let request = Request::get(&target).with("Host", client.stream().peer_addr().unwrap());
         let response = client.begin(request).finish_into(|piece| {
-            assert!(origin::is_right(&target, offset, piece), "{target} is wrong after byte {offset}");
+            assert!(
+                origin::is_right(&target, offset, piece),
+                "{target} is wrong after byte {offset}"
+            );
             offset += piece.len() as u64;
         });
         assert_eq!((response.map(|it| it.status), offset), (Ok(200), self.size), "{target}");
@@ -74,7 +78,12 @@ impl Sample {
     pub fn median(samples: &[Self]) -> Self {
         let of = |figure: fn(&Self) -> f64| median(samples.iter().map(figure));
         let requests = of(|it| it.requests as f64) as u64;
-        Self { requests, cpu: of(|it| it.cpu), per_second: of(|it| it.per_second), p99: of(|it| it.p99) }
+        Self {
+            requests,
+            cpu: of(|it| it.cpu),
+            per_second: of(|it| it.per_second),
+            p99: of(|it| it.p99),
+        }
     }
 }
 
@@ -95,22 +104,38 @@ impl Bench {
 
     /// Fails unless every response was a success of the full size, every hit left the origin alone,
     /// every miss reached it, and a sample of bodies is right.
-    pub fn measure_with(&self, server: &Server, keys: &Keys, protocol: Protocol, seconds: u32) -> Sample {
+    pub fn measure_with(
+        &self,
+        server: &Server,
+        keys: &Keys,
+        protocol: Protocol,
+        seconds: u32,
+    ) -> Sample {
         static RUNS: AtomicU64 = AtomicU64::new(0);
         let run = RUNS.fetch_add(1, Ordering::Relaxed);
-        let keys = &if keys.count == 0 { Keys::new(&format!("new{run}"), keys.size, 0) } else { keys.clone() };
+        let keys = &if keys.count == 0 {
+            Keys::new(&format!("new{run}"), keys.size, 0)
+        } else {
+            keys.clone()
+        };
         let (name, fetched_before) = (server.peer.name(), self.origin_requests());
         let (totals, cpu) = server.cpu_during(|| match protocol {
-            Protocol::Plain => wrk(&server.proxy.url(""), keys, seconds, run),
-            Protocol::Tls => wrk(&server.proxy.expand("https://127.0.0.1:%PORT2%"), keys, seconds, run),
+            Protocol::Plain => wrk(server, "http://%LISTEN%", keys, seconds, run),
+            Protocol::Tls => wrk(server, SECURE, keys, seconds, run),
             Protocol::Http2 => h2load(server, keys, seconds, run),
         });
         let Totals { requests, failed, bytes, seconds, p99_microseconds } = totals;
         assert!(requests > 0 && failed == 0, "{name}: {failed} of {requests} requests failed");
-        assert!(bytes >= requests * keys.size, "{name}: {bytes} bytes are too few for {requests} responses");
+        assert!(
+            bytes >= requests * keys.size,
+            "{name}: {bytes} bytes are too few for {requests} responses"
+        );
         let fetched = self.origin_requests() - fetched_before;
         let as_meant = if keys.count == 0 { fetched >= requests } else { fetched == 0 };
-        assert!(as_meant || server.peer == Peer::BareLoop, "{name}: {fetched} of {requests} requests reached the origin");
+        assert!(
+            as_meant || server.peer == Peer::BareLoop,
+            "{name}: {fetched} of {requests} requests reached the origin"
+        );
 
         let (mut client, mut random) = (server.proxy.connect(), fastrand::Rng::with_seed(run));
         let range = 0..if keys.count == 0 { requests } else { keys.count };
@@ -126,30 +151,41 @@ fn output_of(command: &mut Command) -> String {
     String::from_utf8_lossy(&output.stdout).into_owned()
 }
 
-fn wrk(url: &str, keys: &Keys, seconds: u32, seed: u64) -> Totals {
-    let script = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/bench/keys.lua");
-    let mut command = Command::new("wrk");
-    command.args(["-t1", &format!("-c{CONNECTIONS}"), &format!("-d{seconds}s"), "--timeout", "30s", "-s", script, url]);
-    let text = output_of(command.args(["--", &keys.prefix, &keys.count.to_string(), &seed.to_string()]));
+fn wrk(server: &Server, url: &str, keys: &Keys, seconds: u32, seed: u64) -> Totals {
+    let (proxy, Keys { prefix, count, .. }) = (&server.proxy, keys);
+    proxy.write("keys.lua", include_str!("keys.lua"));
+    let arguments = format!(
+        "-t1 -c{CONNECTIONS} -d{seconds}s --timeout 30s -s keys.lua {url} -- {prefix} {count} {seed}"
+    );
+    let text = output_of(
+        Command::new("wrk").args(proxy.expand(&arguments).split(' ')).current_dir(proxy.prefix()),
+    );
     let line = text.lines().find_map(|line| line.strip_prefix("result")).unwrap_or_default();
     let figures: Vec<f64> = line.split_whitespace().filter_map(|word| word.parse().ok()).collect();
-    let [requests, failed, bytes, microseconds, p99_microseconds] = figures[..] else { panic!("wrk said: {text}") };
+    let [requests, failed, bytes, microseconds, p99_microseconds] = figures[..] else {
+        panic!("wrk said: {text}")
+    };
     let [requests, failed, bytes] = [requests, failed, bytes].map(|figure| figure as u64);
     Totals { requests, failed, bytes, seconds: microseconds / 1e6, p99_microseconds }
 }
 
 /// As many requests in flight as with wrk: 16 connections of 4 streams.
 fn h2load(server: &Server, keys: &Keys, seconds: u32, seed: u64) -> Totals {
-    let (proxy, base) = (&server.proxy, server.proxy.expand("https://127.0.0.1:%PORT2%"));
-    let mut urls: Vec<_> = (0..keys.count).map(|index| format!("{base}{}\n", keys.target(index))).collect();
+    let (proxy, base) = (&server.proxy, server.proxy.expand(SECURE));
+    let mut urls: Vec<_> =
+        (0..keys.count).map(|index| format!("{base}{}\n", keys.target(index))).collect();
     fastrand::Rng::with_seed(seed).shuffle(&mut urls);
     proxy.write("urls", urls.concat());
     proxy.write("latencies", "");
-    let arguments = format!("-t1 -c{} -m4 -D{seconds} -i urls --log-file latencies", CONNECTIONS / 4);
-    let text = output_of(Command::new("h2load").args(arguments.split(' ')).current_dir(proxy.prefix()));
+    let arguments =
+        format!("-t1 -c{} -m4 -D{seconds} -i urls --log-file latencies", CONNECTIONS / 4);
+    let text =
+        output_of(Command::new("h2load").args(arguments.split(' ')).current_dir(proxy.prefix()));
     assert!(text.contains("Application protocol: h2"), "h2load said: {text}");
     let before = |label: &str| {
-        let number = text.split_once(label).and_then(|(before, _)| before.rsplit([' ', '(']).next()?.parse().ok());
+        let number = text
+            .split_once(label)
+            .and_then(|(before, _)| before.rsplit([' ', '(']).next()?.parse().ok());
         number.unwrap_or_else(|| panic!("h2load said: {text}"))
     };
     let latencies = proxy.read("latencies");

@@ -14,9 +14,6 @@ use wire::{Body, Chunk, Source};
 
 use crate::intake::Intake;
 
-/// The header and trailer of a gzip stream, which the ratio leaves out.
-const WRAPPING: u64 = 18;
-
 /// `$gzip_ratio`, which is known once the body has been sent.
 #[derive(Clone, Debug, Default)]
 pub struct Ratio(Rc<Cell<Option<f64>>>);
@@ -75,7 +72,7 @@ impl Source for Encoder {
             }
             Poll::Ready(None) => {
                 deflate.try_finish()?;
-                let compressed = self.written + deflate.get_ref().len() as u64 - WRAPPING;
+                let compressed = self.written + deflate.get_ref().len() as u64;
                 self.ratio.0.set(Some(self.read as f64 / compressed as f64));
             }
         }

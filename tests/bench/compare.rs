@@ -54,7 +54,8 @@ fn main() -> anyhow::Result<ExitCode> {
     let (output, text) = (&bench.options.output, report.to_markdown());
     println!("{text}");
     let save = |name, content: &str| {
-        let saved = std::fs::create_dir_all(output).and_then(|()| std::fs::write(output.join(name), content));
+        let saved = std::fs::create_dir_all(output)
+            .and_then(|()| std::fs::write(output.join(name), content));
         saved.with_context(|| format!("cannot write {name} to {}", output.display()))
     };
     save("report.md", &text)?;
