@@ -32,7 +32,7 @@
 
 const INTERVAL_MS = 1000;
 const TIMEOUT_MS = 4000;
-const FOR_ROOM = ["max-size", "min-free", "nodes"];
+const FOR_ROOM = ["max_size", "min_free", "zone_full"];
 
 const [ratio, traffic, saved, disk, evictions] = ["ratio", "traffic", "saved", "disk", "evictions"].map((id) => new Chart(id));
 const chooser = /** @type {HTMLSelectElement} */ (byId("zone"));
