@@ -6,6 +6,8 @@ use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::SeqCst;
 use std::time::{Duration, Instant};
 
+use wire::Headers;
+
 use crate::journal::{self, Cursor, News};
 use crate::{Entry, Journal, JournalError, Matcher, Rule, Verdict};
 
@@ -96,6 +98,14 @@ impl View {
         } else {
             self.verdict(entry)
         }
+    }
+
+    /// Whether a cached failure of the origin may be older than a purge of its key. It has no stamp,
+    /// so all that is known is that it is younger than its `lifetime`.
+    pub fn covers_failure(&self, key: &[u8], lifetime: Duration) -> bool {
+        let stamp =
+            journal::now().saturating_sub(lifetime.as_nanos().try_into().unwrap_or(u64::MAX));
+        self.verdict(Entry { key, headers: &Headers::new(), stamp }) != Verdict::Live
     }
 
     /// [`Journal::append`] on the pool.
