@@ -10,12 +10,17 @@ use crate::packet;
 /// Packets that wait for room in a socket, so that a stuck child cannot hold up the master.
 #[derive(Default)]
 pub struct Outbox {
-    waiting: VecDeque<(Vec<u8>, Option<Rc<dyn AsFd>>)>,
+    waiting: VecDeque<Letter>,
+}
+
+struct Letter {
+    bytes: Vec<u8>,
+    descriptor: Option<Rc<dyn AsFd>>,
 }
 
 impl Outbox {
     pub fn push(&mut self, bytes: Vec<u8>, descriptor: Option<Rc<dyn AsFd>>) {
-        self.waiting.push_back((bytes, descriptor));
+        self.waiting.push_back(Letter { bytes, descriptor });
     }
 
     pub fn is_empty(&self) -> bool {
@@ -24,7 +29,7 @@ impl Outbox {
 
     /// Sends what fits. After an error, nothing more can be delivered, and the rest is dropped.
     pub fn flush(&mut self, socket: impl AsFd) -> io::Result<()> {
-        while let Some((bytes, descriptor)) = self.waiting.front() {
+        while let Some(Letter { bytes, descriptor }) = self.waiting.front() {
             match packet::send(
                 &socket,
                 bytes,

@@ -19,6 +19,15 @@ pub(crate) fn is_wanted(path: &Path) -> bool {
     path != Path::new("/dev/null")
 }
 
+/// `/run` is emptied at each boot, and only a service manager would put a directory back in it.
+pub(crate) fn make_run_directory(path: &Path) {
+    let is_in_run = |directory: &&Path| {
+        ["/run", "/var/run"].iter().any(|run| directory.parent() == Some(run.as_ref()))
+    };
+    // A failure shows when the directory is used.
+    let _ = path.parent().filter(is_in_run).map(fs::create_dir);
+}
+
 /// Names this process in the file. A reader sees the old number or the new, never an empty file.
 pub(crate) fn write(path: &Path) -> Result<()> {
     if !is_wanted(path) {

@@ -12,7 +12,7 @@ pub struct Slots(pub Rc<OwnedFd>);
 
 impl Slots {
     /// How many children can be alive at once, those that are draining included.
-    pub const COUNT: u16 = zone::MAX_SLOTS as u16;
+    pub const COUNT: u16 = zone::MAX_SLOTS;
 
     pub fn new() -> io::Result<Self> {
         Ok(Self(Rc::new(rustix::fs::memfd_create("slots", rustix::fs::MemfdFlags::CLOEXEC)?)))

@@ -156,6 +156,7 @@ impl Master {
 }
 
 pub(super) fn bind_control(config: &Config) -> Result<Option<Server>> {
+    pid_file::make_run_directory(&config.main.pid);
     pid_file::is_wanted(&config.main.pid).then(|| Server::bind(&config.main.pid)).transpose()
 }
 

@@ -20,17 +20,6 @@ pub struct Logs {
 impl Logs {
     pub fn open(config: &Config) -> Result<Self> {
         let error_logs = logging::files_of(&config.main.error_logs);
-        // The default places for logs and the pid file are in here, and a new prefix lacks it.
-        let usual = config.main.prefix.join("logs");
-        if error_logs
-            .iter()
-            .copied()
-            .chain(&config.log_files)
-            .chain([&config.main.pid])
-            .any(|path| path.parent() == Some(&usual))
-        {
-            let _ = std::fs::create_dir(usual);
-        }
         Ok(Self {
             error: error_logs
                 .into_iter()
