@@ -89,6 +89,11 @@ impl Origin {
         last.expect("a request at the origin")
     }
 
+    /// Starts the record and the numbering afresh, so that a long run does not fill memory.
+    pub fn forget_requests(&self) {
+        self.shared.requests.lock().unwrap().clear();
+    }
+
     pub fn count(&self) -> usize {
         self.shared.requests.lock().unwrap().len()
     }

@@ -5,7 +5,7 @@ use std::io;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
-use crate::memory::{Flags, Loading, NodeId, Phase, Queue, State};
+use crate::memory::{Flags, NodeId, Phase, Queue, State};
 use crate::structure::Shard;
 use crate::{Cause, Claim, Entry, Key, Time, Zone};
 
@@ -32,8 +32,7 @@ impl Zone {
             let now = Time::now();
             let id = match found {
                 Some(id) => id,
-                None if self.memory.header().loading() == Loading::Done => return Ok(false),
-                // There may be a file that the loader has yet to reach.
+                // There may still be a file, such as one that the loader has yet to reach.
                 None => match shard.insert(key, Queue::Main, now) {
                     Ok(id) => id,
                     Err(_) => {
