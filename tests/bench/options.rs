@@ -14,7 +14,11 @@ pub struct Options {
     #[arg(value_parser = PossibleValuesParser::new(scenarios::all().map(|(name, _)| name)))]
     scenarios: Vec<String>,
     /// The servers to run
-    #[arg(long, value_delimiter = ',', default_value = "cache-master,nginx,nginx-tuned,varnish,bare-loop")]
+    #[arg(
+        long,
+        value_delimiter = ',',
+        default_value = "cache-master,nginx,nginx-tuned,varnish,bare-loop"
+    )]
     pub peers: Vec<Peer>,
     /// Measurements of each figure, of which the median is reported
     #[arg(long, default_value_t = 3, value_parser = value_parser!(u32).range(1..))]
@@ -31,6 +35,9 @@ pub struct Options {
     /// The directory of the four programs [default: this build]
     #[arg(long)]
     pub programs: Option<PathBuf>,
+    /// For `replay`: big-endian 32-bit keys, plain or in an .xz file
+    #[arg(long)]
+    pub trace: Option<PathBuf>,
     /// Where report.md and performance.svg go
     #[arg(long, default_value = "target/bench")]
     pub output: PathBuf,

@@ -2,7 +2,9 @@
 
 mod collapse;
 mod footprint;
+mod index;
 mod interference;
+mod replay;
 mod startup;
 mod throughput;
 mod workers;
@@ -20,6 +22,8 @@ const OTHERS: &[(&str, Function)] = &[
     ("idle", footprint::idle_connections),
     ("large-object", footprint::large_object),
     ("workers", workers::run),
+    ("index", index::run),
+    ("replay", replay::run),
     ("startup", startup::run),
 ];
 

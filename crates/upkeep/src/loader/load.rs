@@ -64,11 +64,7 @@ impl<'a> Load<'a> {
             return None;
         }
         // Left to itself the loader takes half of the disk's time, however fast the disk is.
-        Some(if pacing != config::Pacing::default() {
-            pacing.sleep
-        } else {
-            pacing.sleep.min(batch.elapsed())
-        })
+        Some(if pacing.stated { pacing.sleep } else { pacing.sleep.min(batch.elapsed()) })
     }
 
     fn finish(&self) {
