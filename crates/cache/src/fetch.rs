@@ -30,7 +30,9 @@ impl Fetch {
             asked_about.as_ref().and_then(|stale| Validators::of(&stale.description.head));
         let as_get = ask.head_only && self.whole && settings.convert_head;
         let (stamp, sent) = (self.cache.purges.stamp(), clock::now());
-        let fetched = origin.fetch(Terms { whole: self.whole, as_get, validators }).await;
+        let fetched = origin
+            .fetch(Terms { whole: self.whole, as_get, validators, status: self.status })
+            .await;
         self.cache.purges.catch_up().await;
         let reply = match fetched {
             Ok(reply) => reply,

@@ -44,6 +44,8 @@ pub struct Terms<'a> {
     /// A HEAD goes as a GET.
     pub as_get: bool,
     pub validators: Option<Validators<'a>>,
+    /// What the request counts as so far, for variables in what is sent.
+    pub status: Status,
 }
 
 pub struct Reply {
