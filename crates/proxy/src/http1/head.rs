@@ -26,12 +26,12 @@ pub(super) fn compose(request: &mut Request, link: &Link) -> Scratch {
     let sent = &request.sent;
     let mut out = Scratch::new();
     push_status_line(&sent.head, &mut out);
-    if !sent.head.headers.contains("server") {
+    if respond::supplies(request, "server") {
         out.extend_from_slice(b"Server: ");
         out.extend_from_slice(respond::product(request).as_bytes());
         out.extend_from_slice(b"\r\n");
     }
-    if !sent.head.headers.contains("date") {
+    if respond::supplies(request, "date") {
         out.extend_from_slice(b"Date: ");
         request.worker.clock.push(Format::Http, &mut out);
         out.extend_from_slice(b"\r\n");

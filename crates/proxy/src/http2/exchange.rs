@@ -82,8 +82,7 @@ fn check(request: &mut Request, has_body: bool) -> Result<(), u16> {
 
 async fn send(request: &mut Request, link: &Link, mut body: Body) -> io::Result<()> {
     let sends_body = request.head.method != Method::Head && request.sent.head.allows_body();
-    let may_have_trailers =
-        sends_body && (respond::has_trailers(request) || request.sent.head.length.is_none());
+    let may_have_trailers = sends_body && respond::has_trailers(request);
     let ends_with_head = body.known_len() == Some(0) && !may_have_trailers;
     send_head(request, link, ends_with_head)?;
     if ends_with_head {
@@ -117,11 +116,13 @@ async fn send(request: &mut Request, link: &Link, mut body: Body) -> io::Result<
 
 fn send_head(request: &mut Request, link: &Link, is_all: bool) -> io::Result<()> {
     let product = respond::product(request);
+    let [needs_server, needs_date] =
+        ["server", "date"].map(|name| respond::supplies(request, name));
     let head = &mut request.sent.head;
-    if !head.headers.contains("server") {
+    if needs_server {
         head.headers.push("server", product);
     }
-    if !head.headers.contains("date") {
+    if needs_date {
         head.headers.push_with("date", |out| request.worker.clock.push(Format::Http, out));
     }
     if let Some(length) = head.length {

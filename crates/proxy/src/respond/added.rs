@@ -2,7 +2,6 @@
 
 use config::AddHeader;
 
-use crate::gateway;
 use crate::request::Request;
 
 fn applies(field: &AddHeader, status: u16) -> bool {
@@ -34,7 +33,6 @@ pub fn has_trailers(request: &Request) -> bool {
 
 /// Fills `request.sent.trailers`, once the body has ended.
 pub fn render_trailers(request: &mut Request) {
-    request.sent.trailers = gateway::trailers(request);
     let status = request.sent.head.status;
     for field in request.location.response.add_trailers.iter().filter(|it| applies(it, status)) {
         let value = request.rendered(&field.value);

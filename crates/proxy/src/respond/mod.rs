@@ -5,6 +5,7 @@ mod transform;
 
 use std::io;
 
+use config::{Handler, Pass};
 use wire::{Body, Chunk, Head, Method, Response};
 
 pub use added::{has_trailers, render_trailers};
@@ -62,6 +63,17 @@ fn add_carried(request: &Request, head: &mut Head) {
             head.headers.push(name, value);
         }
     }
+}
+
+/// Whether we supply `server` or `date`. Under `proxy_pass_header`, that is left to the origin.
+#[inline]
+pub fn supplies(request: &Request, name: &str) -> bool {
+    let is_origins = |pass: &Pass| {
+        let hidden = &request.location.gateway(pass.protocol).hide_headers;
+        request.answer.from_origin && !hidden.iter().any(|hidden| hidden == name)
+    };
+    !request.sent.head.headers.contains(name)
+        && !matches!(&request.location.handler, Handler::Pass(pass) if is_origins(pass))
 }
 
 /// The value of `Server`.

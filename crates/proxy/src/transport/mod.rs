@@ -3,10 +3,12 @@
 mod pacer;
 mod socket;
 mod stream;
+mod watch;
 
 pub use pacer::Pacer;
 pub use socket::Socket;
 pub use stream::Stream;
+pub use watch::watch;
 
 use std::future::poll_fn;
 use std::io;

@@ -9,7 +9,7 @@ use disk::FileSlice;
 use rustix::io::Errno;
 use rustix::net::{self, RecvFlags, SendAncillaryBuffer, SendFlags};
 use tokio::io::unix::AsyncFd;
-use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
+use tokio::io::{AsyncRead, AsyncWrite, Interest, ReadBuf};
 
 /// tokio's own streams offer neither `MSG_MORE` nor `sendfile`, and are two types.
 #[derive(Debug)]
@@ -18,7 +18,7 @@ pub struct Socket(AsyncFd<OwnedFd>);
 impl Socket {
     /// `fd` must be non-blocking.
     pub fn new(fd: OwnedFd) -> io::Result<Self> {
-        AsyncFd::new(fd).map(Self)
+        super::watch(fd, Interest::READABLE | Interest::WRITABLE).map(Self)
     }
 
     /// Whether a read may succeed. It needs no buffer, so an idle connection holds none.

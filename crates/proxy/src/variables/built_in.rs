@@ -152,8 +152,7 @@ pub(super) fn push(request: &Request, variable: &Variable, out: &mut Vec<u8>) ->
         | UpstreamHttp(_)
         | UpstreamResponseLength
         | UpstreamResponseTime
-        | UpstreamStatus
-        | UpstreamTrailer(_) => {
+        | UpstreamStatus => {
             return gateway::variable(request, variable, out);
         }
     }

@@ -17,7 +17,7 @@ use tokio::time::{sleep, timeout};
 use super::{Worker, handshake};
 use crate::connection::{Connection, Remote};
 use crate::http1;
-use crate::transport::Socket;
+use crate::transport::{Socket, Stream, watch};
 
 /// How long a worker that has more than its share leaves new connections to the others.
 const COURTESY: Duration = Duration::from_millis(1);
@@ -39,7 +39,7 @@ pub(super) fn start(
             // Accepted sockets inherit it. Responses are written whole, so nothing is gained by delay.
             net::sockopt::set_tcp_nodelay(&socket, true)?;
         }
-        let socket = AsyncFd::with_interest(socket, Interest::READABLE)?;
+        let socket = watch(socket, Interest::READABLE)?;
         tasks.spawn_local(accept_all(worker, listener, socket, http1.clone()));
     }
     worker.census.begin_accepting();
@@ -82,6 +82,7 @@ async fn accept_all(
             Err(Errno::MFILE | Errno::NFILE) if !has_backlog(&socket) => readiness.clear_ready(),
             Err(error) => {
                 logging::throttled!(Crit, "accept() on {} failed: {error}", listener.address);
+                worker.caching.release_descriptors();
                 shed_load(worker).await;
             }
         }
@@ -139,7 +140,7 @@ fn serve(
     if handshake::is_needed(&connection) {
         spawn_local(handshake::negotiate(connection, socket, seat, http1.clone()));
     } else {
-        http1.spawn(connection, crate::transport::Stream::Plain(socket), seat);
+        http1.spawn(connection, Stream::Plain(socket), seat);
     }
 }
 

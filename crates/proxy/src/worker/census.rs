@@ -6,8 +6,6 @@ use std::rc::Rc;
 use std::task::Waker;
 use std::time::{Duration, Instant};
 
-use anyhow::{Context, Result};
-use channel::Child;
 use metrics::{Activity, ConnectionTotals, Connections, Counters, Table};
 use tokio::sync::Notify;
 
@@ -37,17 +35,16 @@ struct Presence {
 }
 
 impl Census {
-    pub(super) fn new(child: &Child) -> Result<Self> {
-        let table = Table::new(child.regions.get(metrics::REGION).context("no counters arrived")?);
-        Ok(Self {
+    pub(super) fn new(table: Table<'static>, counters: &Counters, slot: u16) -> Self {
+        Self {
             table,
-            counters: Counters::new(table, child.slot.into()).connections(),
-            slot: child.slot,
+            counters: counters.connections(),
+            slot,
             open: RefCell::default(),
             accepted: Cell::new(0),
             draining: Cell::new(false),
             left: Notify::new(),
-        })
+        }
     }
 
     /// The counts over all workers.

@@ -5,11 +5,13 @@ mod census;
 mod handshake;
 mod idle;
 
+use std::os::fd::{AsFd, OwnedFd};
 use std::time::Duration;
 
 use anyhow::{Context, Result};
 use channel::{Child, Event, Inbox, Report};
 use config::Config;
+use metrics::{Counters, Table};
 use tokio::io::Interest;
 use tokio::io::unix::AsyncFd;
 use tokio::task::{JoinSet, LocalSet};
@@ -20,6 +22,7 @@ pub use idle::IdleTimer;
 use crate::access_log::AccessLogs;
 use crate::clock::Clock;
 use crate::limit_req::Limiter;
+use crate::transport::watch;
 use crate::{caching, gateway, insight};
 
 /// Enough that a few reads from a slow disk do not hold up all others.
@@ -62,14 +65,15 @@ pub fn run(child: Child) -> Result<()> {
 async fn live(mut child: Child) -> Result<()> {
     let worker: &'static Worker = Box::leak(Box::new(Worker::new(&mut child)?));
     let mut accepting = accept::start(worker, child.listeners)?;
-    let mut inbox = AsyncFd::with_interest(child.inbox, Interest::READABLE)?;
-    inbox.get_ref().report(Report::Ready);
+    let mut inbox = child.inbox;
+    let bell = watch(inbox.as_fd().try_clone_to_owned()?, Interest::READABLE)?;
+    inbox.report(Report::Ready);
 
-    if worker.next_order(&mut inbox).await? == Order::Quit {
+    if worker.next_order(&mut inbox, &bell).await? == Order::Quit {
         worker.stop_accepting(&mut accepting).await;
-        inbox.get_ref().report(Report::Draining);
+        inbox.report(Report::Draining);
         let terminated =
-            async { while let Ok(Order::Quit) = worker.next_order(&mut inbox).await {} };
+            async { while let Ok(Order::Quit) = worker.next_order(&mut inbox, &bell).await {} };
         let patience = worker.config.main.worker_shutdown_timeout.unwrap_or(Duration::MAX);
         tokio::select! {
             _ = tokio::time::timeout(patience, worker.finish_requests()) => {}
@@ -89,14 +93,16 @@ enum Order {
 impl Worker {
     fn new(child: &mut Child) -> Result<Self> {
         let config = child.config;
+        let table = Table::new(child.regions.get(metrics::REGION).context("no counters arrived")?);
+        let counters = Counters::new(table, child.slot.into());
         Ok(Self {
             config,
             router: route::Router::new(config),
-            census: Census::new(child)?,
+            census: Census::new(table, &counters, child.slot),
             clock: Clock::default(),
             limiter: Limiter::new(child)?,
             logs: AccessLogs::new(config, std::mem::take(&mut child.log_files)),
-            gateway: gateway::Shared::new(child)?,
+            gateway: gateway::Shared::new(child, &counters)?,
             caching: caching::Shared::new(child)?,
             insight: insight::Shared::new(child)?,
             acceptors: tls::Acceptors::new(config)
@@ -105,10 +111,14 @@ impl Worker {
     }
 
     /// Acts on the channel's events until one says to stop.
-    async fn next_order(&'static self, inbox: &mut AsyncFd<Inbox>) -> Result<Order> {
+    async fn next_order(
+        &'static self,
+        inbox: &mut Inbox,
+        bell: &AsyncFd<OwnedFd>,
+    ) -> Result<Order> {
         loop {
-            let mut readiness = inbox.readable_mut().await?;
-            match readiness.get_inner_mut().take() {
+            let mut readiness = bell.readable().await?;
+            match inbox.take() {
                 None => readiness.clear_ready(),
                 Some(Event::Wake) => self.caching.wake(),
                 Some(Event::Reopen(files)) => self.logs.reopen(files),
