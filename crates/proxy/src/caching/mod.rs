@@ -63,11 +63,8 @@ impl Shared {
 /// Answers a request for which `pass` is the handler, with or without a cache.
 #[inline]
 pub async fn handle(request: &mut Request, pass: &'static Pass) -> Action {
-    let settings = request.location.gateway(pass.protocol);
-    if settings.cache.purge.is_some()
-        && let Some(action) = Box::pin(insight::purge::intercept(request, pass)).await
-    {
-        return action;
+    if insight::purge::is_asked_for(request, pass) {
+        return Box::pin(insight::purge::intercept(request, pass)).await;
     }
     if request.location.slice > 0 && matches!(request.method, Method::Get | Method::Head) {
         return Box::pin(slice::handle(request, pass)).await;

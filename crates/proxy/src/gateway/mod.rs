@@ -27,7 +27,7 @@ use wire::Head;
 
 pub use destination::default_key;
 pub use fetch::{Fetch, Reply, fetch};
-pub use origins::Shared;
+pub use origins::{Shared, label};
 pub use present::present;
 pub use upstream::Failure;
 pub use variables::variable;
@@ -71,6 +71,12 @@ pub fn relay(request: &mut Request, pass: &'static Pass, reply: Reply) -> Action
         if reply.buffered { upstream::read_ahead(reply.body, allowance) } else { reply.body };
     request.answer.ends_with_client = !settings.ignore_client_abort;
     present::present_as(request, settings, reply.head, body, present::Source::Origin)
+}
+
+/// The status of the last try, if an origin answered it.
+pub fn status(request: &Request) -> Option<u16> {
+    let last = request.gateway.tries.last()?;
+    last.header_time.get().and(last.status.get())
 }
 
 /// What the client gets when there is no reply.

@@ -24,16 +24,23 @@ pub struct Shared {
     connectors: Vec<Option<Connector>>,
 }
 
+/// The upstream's name in metrics.
+pub fn label(upstream: &config::Upstream) -> String {
+    match upstream.port {
+        Some(port) => format!("{}:{port}", upstream.name),
+        None => upstream.name.clone(),
+    }
+}
+
 impl Shared {
     pub fn new(child: &channel::Child, counters: &Counters) -> anyhow::Result<Self> {
         let http = &child.config.http;
         let origins = http.upstreams.iter().map(|upstream| {
             let zone = upstream.region().and_then(|(name, _)| child.regions.get(&name));
-            let label = match upstream.port {
-                Some(port) => format!("{}:{port}", upstream.name),
-                None => upstream.name.clone(),
-            };
-            Origin { group: Group::new(upstream, zone), counters: counters.origin(&label) }
+            Origin {
+                group: Group::new(upstream, zone),
+                counters: counters.origin(&label(upstream)),
+            }
         });
         Ok(Self {
             origins: origins.collect(),

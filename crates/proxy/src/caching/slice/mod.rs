@@ -41,7 +41,8 @@ pub(super) async fn handle(request: &mut Request, pass: &'static Pass) -> Action
     head.headers.remove("Content-Range");
     head.headers.remove("Accept-Ranges");
 
-    let selection = filters::selection(&request.head.headers, &head, request.location.max_ranges);
+    let selection =
+        filters::selection(&request.head.headers, &head, request.location.response.max_ranges);
     let wanted = match &selection {
         Selection::One(range) => range.start - range.start % size..range.end,
         _ => 0..total,
