@@ -1,0 +1,18 @@
+//! What is stored, what is served, and what becomes of both when things go wrong.
+
+mod authorization;
+mod collapsing;
+mod damaged_files;
+mod directives;
+mod disk_faults;
+mod dying_fills;
+mod freshness;
+mod hot_tier;
+mod invalidation;
+mod revalidation;
+mod slices;
+mod stale;
+mod storing;
+mod support;
+mod take_over;
+mod variants;
