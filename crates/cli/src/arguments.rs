@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use clap::error::ErrorKind;
 use clap::{ArgAction, CommandFactory, Parser, Subcommand, ValueHint};
 
-use crate::{generate, quick, signal};
+use crate::{generate, quick, signal, stored};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -93,6 +93,12 @@ pub enum Command {
         #[arg(long)]
         json: bool,
     },
+    /// Remove or expire entries by key, prefix or tag; returns once no worker will serve them
+    Purge(stored::purge::Args),
+    /// Show a stored entry: its file, headers, age, tags, variants and checksum
+    Inspect(stored::inspect::Args),
+    /// Check every cache file, and fail if a damaged one is left
+    Verify(stored::verify::Args),
     /// Run a cache in front of a small built-in origin
     Demo {
         /// Where to listen; a port alone is on loopback [default: 8080, or any free port]

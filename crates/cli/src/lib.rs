@@ -6,6 +6,7 @@
 //! -t, -T                  check the configuration   check
 //! -s SIGNAL               signal the pid file's     signal
 //! reload, status, ...     ask a running master      remote, status
+//! purge, inspect, verify  work on the cache files   stored
 //! generate                manual pages, completions generate
 //! ```
 
@@ -17,6 +18,7 @@ mod remote;
 mod serve;
 mod signal;
 mod status;
+mod stored;
 
 use std::io::{self, Write};
 use std::process::ExitCode;
@@ -49,6 +51,9 @@ fn run(arguments: Arguments) -> Result<ExitCode> {
         Some(Command::Stop) => remote::stop(&options)?,
         Some(Command::Upgrade) => remote::upgrade(&options)?,
         Some(Command::Status { json }) => status::run(&options, json)?,
+        Some(Command::Purge(args)) => stored::purge::run(args, &options)?,
+        Some(Command::Inspect(args)) => return stored::inspect::run(args, &options),
+        Some(Command::Verify(args)) => return stored::verify::run(args, &options),
         Some(Command::Demo { listen }) => quick::demo(listen, options)?,
         Some(Command::Generate { what }) => generate::run(what)?,
         None => return run_flags(arguments),

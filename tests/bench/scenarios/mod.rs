@@ -4,6 +4,7 @@ mod collapse;
 mod footprint;
 mod index;
 mod interference;
+mod purging;
 mod replay;
 mod startup;
 mod throughput;
@@ -24,6 +25,7 @@ const OTHERS: &[(&str, Function)] = &[
     ("workers", workers::run),
     ("index", index::run),
     ("replay", replay::run),
+    ("purging", purging::run),
     ("startup", startup::run),
 ];
 
