@@ -31,9 +31,9 @@ fn ambiguous_framing_gets_400_is_not_forwarded_and_ends_the_connection() {
 fn a_bad_chunk_in_a_body_that_nobody_reads_ends_the_connection() {
     let proxy = Setup::new().location("return 200 ok;").start();
     let mut client = proxy.connect();
-    client.write("POST / HTTP/1.1\r\nHost: a\r\nTransfer-Encoding: chunked\r\n\r\nGET / HTTP/1.1\r\nHost: a\r\n\r\n");
+    client.write("POST / HTTP/1.1\r\nHost: a\r\nTransfer-Encoding: chunked\r\n\r\n");
     assert_eq!(client.response().text(), "ok");
-    assert!(client.is_closed());
+    assert!(client.write("GET / HTTP/1.1\r\nHost: a\r\n\r\n").is_closed());
 }
 
 #[test]

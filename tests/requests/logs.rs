@@ -1,5 +1,8 @@
 //! Access logs.
 
+use std::fs::{self, Permissions};
+use std::os::unix::fs::PermissionsExt;
+
 use testbed::{Request, Setup, wait_until};
 
 #[test]
@@ -48,10 +51,12 @@ fn buffered_lines_are_written_by_flush_and_at_the_stop() {
 #[test]
 fn a_variable_names_the_file_but_cannot_climb_out() {
     let proxy = Setup::new()
-        .file("sites/.keep", "")
         .http("log_format uri $uri;")
         .location("access_log sites/$arg_site.log uri; return 204;")
         .start();
+    // Started as root, the workers run as another user.
+    fs::create_dir(proxy.path("sites")).unwrap();
+    fs::set_permissions(proxy.path("sites"), Permissions::from_mode(0o777)).unwrap();
     proxy.get("/a?site=one");
     proxy.get("/b?site=../two");
     proxy.stop();

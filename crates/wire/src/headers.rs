@@ -105,6 +105,12 @@ impl Headers {
         self.get(name).is_some()
     }
 
+    /// Whether more than one field is called `name`.
+    #[inline]
+    pub fn is_repeated(&self, name: &str) -> bool {
+        self.may_contain(name.as_bytes()) && self.get_all(name).nth(1).is_some()
+    }
+
     #[inline]
     fn may_contain(&self, name: &[u8]) -> bool {
         self.signatures.0 & signature(name) != 0

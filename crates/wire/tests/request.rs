@@ -45,7 +45,7 @@ fn framing_that_could_be_read_two_ways_is_refused() {
         ("Transfer-Encoding: gzip, chunked\r\n", UnknownEncoding.into()),
         ("Content-Length : 5\r\n", RequestError::BadHeader),
         ("A: b\r\n Content-Length: 5\r\n", RequestError::BadHeader),
-        ("Host: b\r\n", RequestError::TwoHosts),
+        ("Host: b\r\n", RequestError::Repeated("Host")),
     ] {
         assert_eq!(framing(fields), Err(error), "{fields:?}");
     }

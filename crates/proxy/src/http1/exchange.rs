@@ -13,6 +13,9 @@ use crate::phases::{self, Outcome};
 use crate::request::{Client, Content, Request};
 use crate::transport::within;
 
+/// A read of at most this many bytes is too little to be worth parsing the head again.
+const TRICKLE: usize = 64;
+
 /// Serves the request that has begun on `link`. Returns how long to wait for another, if at all.
 pub(super) async fn run(link: Rc<Link>) -> Option<Duration> {
     let started = Instant::now();
@@ -82,7 +85,7 @@ async fn await_head(link: &Link, started: Instant) -> io::Result<Parsed> {
         let input = link.input.borrow();
         let news = &input[(input.len() - count).saturating_sub(2)..];
         let may_have_ended = news.windows(2).any(|pair| pair == b"\n\n" || pair == b"\n\r");
-        if may_have_ended || input.len() >= 2 * parsed_at {
+        if may_have_ended || count > TRICKLE || input.len() >= 2 * parsed_at {
             parsed_at = input.len();
             if let Some(parsed) = parse(link) {
                 return Ok(parsed);
@@ -116,7 +119,10 @@ fn check(request: &mut Request, link: &Link, flaw: Option<RequestError>) -> Resu
     request.content = match checked? {
         Framing::Unspecified => Content::Absent,
         Framing::Length(length) => Content::Unread(Some(length)),
-        Framing::Chunked => Content::Unread(None),
+        Framing::Chunked => match link.flaw_in_chunks() {
+            Some(flaw) => return Err(request.refuse(flaw.into())),
+            None => Content::Unread(None),
+        },
     };
     if request.connection.tls.is_none() && request.config()[request.connection.endpoint_id].ssl {
         tracing::info!("client sent plain HTTP request to HTTPS port{}", request.context());

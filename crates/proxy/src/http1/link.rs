@@ -157,6 +157,19 @@ impl Link {
         Poll::Ready(Ok(None))
     }
 
+    /// What is wrong with the chunks that have already arrived, which stay unread.
+    pub(super) fn flaw_in_chunks(&self) -> Option<chunked::ChunkError> {
+        let (mut decoder, input) = (chunked::Decoder::default(), self.input.borrow());
+        let mut rest = input.as_slice();
+        while !rest.is_empty() && !decoder.is_done() {
+            match decoder.decode(rest) {
+                Ok(piece) => rest = &rest[piece.consumed..],
+                Err(error) => return Some(error),
+            }
+        }
+        None
+    }
+
     /// Takes all of the body that is in the input.
     fn take_content(&self) -> io::Result<Vec<u8>> {
         let invalid = |error: String| io::Error::new(ErrorKind::InvalidData, error);

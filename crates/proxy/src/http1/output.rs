@@ -1,5 +1,6 @@
 //! Writing a response in as few calls as its pieces allow.
 
+use std::future::poll_fn;
 use std::io::{self, ErrorKind, IoSlice};
 use std::pin::Pin;
 use std::time::Duration;
@@ -57,7 +58,8 @@ impl<'a> Output<'a> {
                 &[IoSlice::new(first), IoSlice::new(second)][..1 + usize::from(!second.is_empty())];
             let allowed;
             if let Some(pacer) = &self.pacer {
-                allowed = [IoSlice::new(&first[..Box::pin(pacer.allowance(first.len())).await])];
+                allowed =
+                    [IoSlice::new(&first[..Box::pin(self.allowance(pacer, first.len())).await?])];
                 parts = &allowed;
             }
             let more = more && self.pacer.is_none();
@@ -86,7 +88,7 @@ impl<'a> Output<'a> {
             };
             self.write(&[], true).await?;
             if let Some(pacer) = &self.pacer {
-                ready = Box::pin(pacer.allowance(ready)).await;
+                ready = Box::pin(self.allowance(pacer, ready)).await?;
             }
             let send = |cx: &mut std::task::Context<'_>| {
                 self.link.stream.borrow().socket().poll_sendfile(cx, &slice, ready)
@@ -107,6 +109,15 @@ impl<'a> Output<'a> {
             }
         }
         Ok(())
+    }
+
+    /// Waits for the pacer, but not for a client that has left.
+    async fn allowance(&self, pacer: &Pacer, wanted: usize) -> io::Result<usize> {
+        tokio::select! {
+            biased;
+            allowed = pacer.allowance(wanted) => Ok(allowed),
+            () = poll_fn(|cx| self.link.poll_gone(cx)) => Err(ErrorKind::ConnectionAborted.into()),
+        }
     }
 
     #[inline]

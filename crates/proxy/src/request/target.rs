@@ -58,7 +58,8 @@ impl Request {
             return Err(RequestError::TooManyHeaders);
         }
         let target = Target::parse(self.head.target())?;
-        uri::normalize(&mut self.uri, target.path, settings.merge_slashes)?;
+        uri::normalize(&mut self.uri, target.path, settings.merge_slashes)
+            .inspect_err(|_| self.uri.clear())?;
         self.args = target.query.unwrap_or_default().into();
         self.target_unchanged = target.rest.starts_with(b"/");
         let from_field = self.head.headers.get("host").map(host_of).transpose()?;

@@ -42,7 +42,7 @@ pub(super) fn push(request: &Request, variable: &Variable, out: &mut Vec<u8>) ->
             let pairs = headers.get_all("cookie").flat_map(|line| line.split(|&byte| byte == b';'));
             return fields::push_cookie(pairs, name, out);
         }
-        ContentType => return optional(out, headers.get("content-type")),
+        ContentType => return fields::push_joined(headers, "content-type", out),
         ContentLength => return number(out, request.content.length()),
         RemoteUser => return fields::push_remote_user(headers, out).is_some(),
         RequestBody => match &request.content {

@@ -7,6 +7,7 @@ use std::task::Poll;
 use metrics::Activity;
 use rustls::HandshakeKind;
 use rustls::server::{Acceptor, ServerConnection};
+use tokio::io::AsyncWriteExt;
 use tokio_rustls::LazyConfigAcceptor;
 
 use super::{IdleTimer, Seat};
@@ -15,6 +16,8 @@ use crate::transport::{Socket, Stream};
 use crate::{http1, http2};
 
 const TLS_HANDSHAKE: u8 = 22;
+/// A record with the fatal alert of that name (RFC 8446, 6).
+const UNRECOGNIZED_NAME: [u8; 7] = [21, 3, 3, 0, 2, 2, 112];
 /// The start of HTTP/2's preface, which no HTTP/1 method shares.
 const PREFACE: &[u8; 3] = b"PRI";
 
@@ -76,7 +79,7 @@ pub(super) async fn negotiate(
 
 async fn accept_tls(connection: &mut Connection, socket: Socket) -> io::Result<Stream> {
     let worker = connection.worker;
-    let start = LazyConfigAcceptor::new(Acceptor::default(), socket).await?;
+    let mut start = LazyConfigAcceptor::new(Acceptor::default(), socket).await?;
     if let Some(name) = start.client_hello().server_name() {
         let name = name.trim_end_matches('.').to_ascii_lowercase();
         let matcher = &mut |pattern: &config::Pattern, name: &[u8]| pattern.is_match(name);
@@ -90,9 +93,13 @@ async fn accept_tls(connection: &mut Connection, socket: Socket) -> io::Result<S
         let tls = &worker.config[id].tls;
         tls.reject_handshake || !tls.certificates.is_empty()
     });
-    let settings =
-        with_certificate.and_then(|id| worker.acceptors.config(id, offers_http2(connection)));
-    let settings = settings.ok_or_else(|| io::Error::other("handshake rejected"))?;
+    let settings = with_certificate
+        .filter(|&id| !worker.config[id].tls.reject_handshake)
+        .and_then(|id| worker.acceptors.config(id, offers_http2(connection)));
+    let Some(settings) = settings else {
+        start.io.write_all(&UNRECOGNIZED_NAME).await?;
+        return Err(io::Error::other("handshake rejected"));
+    };
     let stream = start.into_stream(settings).await?;
     connection.tls = Some(Box::new(describe(stream.get_ref().1)));
     Ok(Stream::Tls(Box::new(stream)))

@@ -32,22 +32,18 @@ impl Framing {
         match (headers.get("content-length"), headers.get("transfer-encoding")) {
             (None, None) => Ok(Self::Unspecified),
             (Some(_), Some(_)) => Err(FramingError::LengthAndEncoding),
-            (Some(_), None) if is_repeated(headers, "content-length") => {
+            (Some(_), None) if headers.is_repeated("content-length") => {
                 Err(FramingError::TwoLengths)
             }
             (Some(length), None) => {
                 text::parse_number(length).map(Self::Length).ok_or(FramingError::BadLength)
             }
             (None, Some(_)) if version == Version::Http10 => Err(FramingError::EncodingInHttp10),
-            (None, Some(_)) if is_repeated(headers, "transfer-encoding") => {
+            (None, Some(_)) if headers.is_repeated("transfer-encoding") => {
                 Err(FramingError::TwoEncodings)
             }
             (None, Some(coding)) if coding.eq_ignore_ascii_case(b"chunked") => Ok(Self::Chunked),
             (None, Some(_)) => Err(FramingError::UnknownEncoding),
         }
     }
-}
-
-fn is_repeated(headers: &Headers, name: &str) -> bool {
-    headers.get_all(name).nth(1).is_some()
 }

@@ -11,6 +11,19 @@ pub const MAX_HEADERS: usize = 1000;
 /// Room for this many fields is enough for nearly every request, and fits on the stack.
 const USUAL_HEADERS: usize = 64;
 
+/// With two of these, the cache and the origin could each go by a different one.
+const SINGLE_FIELDS: [&str; 9] = [
+    "Host",
+    "Authorization",
+    "Content-Range",
+    "Expect",
+    "If-Match",
+    "If-Modified-Since",
+    "If-None-Match",
+    "If-Range",
+    "If-Unmodified-Since",
+];
+
 /// A request's first line and fields, as the client sent them.
 #[derive(Clone, Debug)]
 pub struct RequestHead {
@@ -69,11 +82,13 @@ impl RequestHead {
 
     /// Checks the fields that must be unambiguous, and says where the content ends.
     pub fn framing(&self) -> Result<Framing, RequestError> {
-        match self.headers.get_all("host").count() {
-            0 if self.version == Version::Http11 => Err(RequestError::NoHost),
-            0 | 1 => Ok(Framing::of(&self.headers, self.version)?),
-            _ => Err(RequestError::TwoHosts),
+        if let Some(name) = SINGLE_FIELDS.into_iter().find(|name| self.headers.is_repeated(name)) {
+            return Err(RequestError::Repeated(name));
         }
+        if self.version == Version::Http11 && !self.headers.contains("host") {
+            return Err(RequestError::NoHost);
+        }
+        Ok(Framing::of(&self.headers, self.version)?)
     }
 }
 
@@ -95,14 +110,16 @@ pub enum RequestError {
     TooManyHeaders,
     #[error("an HTTP/1.1 request without a \"Host\" header")]
     NoHost,
-    #[error("more than one \"Host\" header")]
-    TwoHosts,
+    #[error("more than one \"{0}\" header")]
+    Repeated(&'static str),
     #[error("an invalid host")]
     BadHost,
     #[error(transparent)]
     Path(#[from] crate::uri::PathError),
     #[error(transparent)]
     Framing(#[from] FramingError),
+    #[error(transparent)]
+    Chunk(#[from] super::chunked::ChunkError),
 }
 
 /// How large a head may be.

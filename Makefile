@@ -1,0 +1,36 @@
+CARGO ?= cargo
+# `make bench BENCH="hit-1k --rounds 5"`; `make bench BENCH=--help` lists the choices.
+BENCH ?=
+BENCH_PACKAGES = nginx varnish wrk nghttp2-client strace openssl util-linux
+
+.PHONY: build run test test-peers lint bench soak help
+
+build: ## Build the four programs into target/release
+	$(CARGO) build --release --locked
+
+run: build ## Start the cache in front of a demo origin
+	target/release/cache-master demo
+
+test: ## Run the tests that need only Rust and a C compiler
+	$(CARGO) test --workspace --locked
+
+test-peers: ## Run the tests against nginx, php-fpm, curl and others (needs root; see .ci/run)
+	$(CARGO) test --locked --tests -- --ignored
+
+lint: ## Check formatting and lints
+	$(CARGO) fmt --all --check
+	$(CARGO) check --workspace --locked
+	$(CARGO) clippy --workspace --locked --all-targets -- -D warnings
+	$(CARGO) clippy --locked --test soak -- -D warnings
+
+bench: ## Compare with nginx and Varnish, installing them if need be
+	tests/install-packages $(BENCH_PACKAGES)
+	$(CARGO) bench --locked --bench compare -- $(BENCH)
+
+soak: ## Ten minutes of load and kills, showing memory and descriptors
+	$(CARGO) test --release --locked --test soak -- --nocapture
+
+help: ## List these targets
+	@sed -n 's/^\([a-z-]*\):.*## /\1\t/p' $(MAKEFILE_LIST) | expand -t 18
+
+include systemd/systemd.mk
