@@ -19,6 +19,18 @@ fn the_least_recently_used_go_first_when_max_size_is_passed() {
 }
 
 #[test]
+fn directories_go_with_their_last_entry() {
+    let origin = origin(BODY);
+    let proxy = start(&origin, "levels=2:2 max_size=64k");
+    fetch(&proxy, 0..20, "MISS");
+    wait_for_survivors(&proxy, [19]);
+    let children = || proxy.path("cache").read_dir().unwrap().flatten();
+    wait_until("one directory to be left", || {
+        children().filter(|child| child.path().is_dir()).count() == 1
+    });
+}
+
+#[test]
 fn each_zone_keeps_its_own_limit() {
     let origin = origin(BODY);
     let proxy = Setup::caching(&origin)
@@ -30,7 +42,9 @@ fn each_zone_keeps_its_own_limit() {
         proxy.get(&format!("/{object}"));
         proxy.get(&format!("/other/{object}"));
     }
-    wait_until("both limits to hold", || (proxy.cache_files().len(), proxy.files("other").len()) == (2, 5));
+    wait_until("both limits to hold", || {
+        (proxy.cache_files().len(), proxy.files("other").len()) == (2, 5)
+    });
 }
 
 #[test]

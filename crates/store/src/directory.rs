@@ -56,6 +56,17 @@ impl Directory {
         self.path(hash).with_file_name(temp_name(hash, number))
     }
 
+    /// Removes the directories that the deletion of `hash` has left empty, since each takes a block
+    /// that `max_size` does not count. With many more `entries` than directories none is likely to
+    /// be empty, and nothing is tried.
+    pub fn prune(&self, hash: &Hash, entries: u64) {
+        let widths = self.levels.into_iter().take_while(|width| *width > 0);
+        if entries < 4 << (4 * widths.clone().sum::<u8>()) {
+            let path = self.path(hash);
+            let _ = path.ancestors().skip(1).take(widths.count()).try_for_each(std::fs::remove_dir);
+        }
+    }
+
     /// Visits the cache's files, in no particular order.
     pub fn walk(&self) -> Walk {
         Walk::new(self.clone())

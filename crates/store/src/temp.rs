@@ -67,11 +67,17 @@ impl Drop for TempFile {
 
 /// Makes the directories only when they turn out to be missing: they nearly always exist.
 fn with_parents<T>(path: &Path, attempt: impl Fn() -> io::Result<T>) -> io::Result<T> {
-    match (attempt(), path.parent()) {
-        (Err(error), Some(parent)) if error.kind() == ErrorKind::NotFound => {
-            DirBuilder::new().recursive(true).mode(0o700).create(parent)?;
-            attempt()
-        }
-        (outcome, _) => outcome,
+    // Another process may prune a directory between its creation and its first file.
+    const TRIES: u32 = 8;
+
+    let is_missing = |error: &io::Error| error.kind() == ErrorKind::NotFound;
+    let mut outcome = attempt();
+    for _ in 0..TRIES {
+        let (true, Some(parent)) = (outcome.as_ref().is_err_and(is_missing), path.parent()) else {
+            break;
+        };
+        outcome =
+            DirBuilder::new().recursive(true).mode(0o700).create(parent).and_then(|()| attempt());
     }
+    outcome
 }

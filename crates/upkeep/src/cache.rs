@@ -18,7 +18,13 @@ pub struct Cache {
 impl Cache {
     pub fn all(child: &Child) -> Vec<Cache> {
         let caches = child.config.http.caches.iter().zip(child.zones);
-        caches.map(|(settings, zone)| Cache { settings, zone, directory: Directory::new(&settings.path, &settings.levels) }).collect()
+        caches
+            .map(|(settings, zone)| Cache {
+                settings,
+                zone,
+                directory: Directory::new(&settings.path, &settings.levels),
+            })
+            .collect()
     }
 
     pub fn name(&self) -> &'static str {
@@ -26,7 +32,9 @@ impl Cache {
     }
 
     pub fn unlink_entry(&self, key: &Key) -> io::Result<()> {
-        self.unlink(&self.directory.path(key))
+        self.unlink(&self.directory.path(key))?;
+        self.directory.prune(key, self.zone.files());
+        Ok(())
     }
 
     /// Deletes a file, if it is there, and logs a failure.
@@ -37,7 +45,13 @@ impl Cache {
     pub fn deleted(&self, path: &Path, result: io::Result<()>) -> io::Result<()> {
         match result {
             Err(error) if !is_absent(&error) => {
-                throttled!(Crit, zone = self.name(), "unlink() \"{}\" failed ({})", path.display(), OsError(&error));
+                throttled!(
+                    Crit,
+                    zone = self.name(),
+                    "unlink() \"{}\" failed ({})",
+                    path.display(),
+                    OsError(&error)
+                );
                 Err(error)
             }
             _ => Ok(()),

@@ -52,11 +52,8 @@ impl Zone {
         }
     }
 
-    pub fn has_entries(&self) -> bool {
-        self.files() > 0
-    }
-
-    pub(crate) fn files(&self) -> u64 {
+    /// `Stats::entries`, for less than the rest costs.
+    pub fn files(&self) -> u64 {
         let queues = self.memory.shards().iter().flat_map(|shard| &shard.queues);
         queues.map(|queue| queue.files.get()).fold(0, u64::saturating_add)
     }

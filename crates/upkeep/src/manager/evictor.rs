@@ -55,8 +55,11 @@ impl Evictor {
         if zone.expire(self.cache.settings.inactive, now, unlink)? {
             return Ok(true);
         }
-        let short_of_space = || (self.headroom() == Some(0) && zone.has_entries()).then_some(Cause::MinFree);
-        zone.excess().or_else(short_of_space).map_or(Ok(false), |cause| zone.evict(cause, now, unlink))
+        let short_of_space =
+            || (self.headroom() == Some(0) && zone.files() > 0).then_some(Cause::MinFree);
+        zone.excess()
+            .or_else(short_of_space)
+            .map_or(Ok(false), |cause| zone.evict(cause, now, unlink))
     }
 
     /// Asks to be woken at a limit, and returns the time until there is work regardless.

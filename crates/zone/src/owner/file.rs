@@ -7,6 +7,7 @@ use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::{FileExt, MetadataExt, OpenOptionsExt};
 use std::path::{Path, PathBuf};
 
+use memmap2::{MmapOptions, MmapRaw};
 use rustix::fs::{FallocateFlags, FlockOperation};
 use rustix::io::Errno;
 
@@ -24,6 +25,8 @@ pub(super) struct ZoneFile {
     /// Locked, and kept from children: as orphans they would keep the next master out.
     pub lock: File,
     pub shared: File,
+    /// Never read. It puts the zone in the master's memory map, as it is in every child's.
+    _mapping: Option<MmapRaw>,
 }
 
 /// Tells one cache directory, with its levels, from another.
@@ -101,7 +104,12 @@ impl ZoneFile {
         {
             return Err(Error::InUse { directory: spec.directory.clone() });
         }
-        Ok(ZoneFile { path: path.into(), size: spec.size, lock, shared })
+        Ok(ZoneFile::new(path.into(), spec.size, lock, shared))
+    }
+
+    pub fn new(path: PathBuf, size: u64, lock: File, shared: File) -> ZoneFile {
+        let _mapping = MmapOptions::new().len(size as usize).map_raw_read_only(&shared).ok();
+        ZoneFile { path, size, lock, shared, _mapping }
     }
 
     fn format(&self, length: u64, cache: &File) -> io::Result<Zone> {

@@ -1,8 +1,8 @@
 //! The master's side of a zone.
 //!
 //! The master may be root, and its children can write anything to the zone or truncate it. So once
-//! a child may have the file, the master neither maps it nor takes its locks: it reads a private
-//! copy, and writes single words.
+//! a child may have the file, the master touches no shared page and takes no lock: it reads a
+//! private copy, and writes single words.
 
 mod error;
 mod file;
@@ -87,7 +87,7 @@ impl Owner {
     /// Shares the zone that another master opened for `spec`.
     pub fn inherit(spec: Spec, descriptors: [OwnedFd; 3]) -> Result<Owner, Error> {
         let [directory, lock, shared] = descriptors.map(File::from);
-        let file = ZoneFile { path: file::path(&spec)?, size: spec.size, lock, shared };
+        let file = ZoneFile::new(file::path(&spec)?, spec.size, lock, shared);
         if !file.is_zone() {
             return Err(Error::Incompatible { name: spec.name });
         }
