@@ -4,5 +4,6 @@ mod access;
 mod bodies;
 mod connections;
 mod framing;
+mod http2;
 mod logs;
 mod routing;
