@@ -72,7 +72,7 @@ impl Zone {
     ) -> io::Result<bool> {
         self.remove_chosen(cause, now, unlink, || match self.limits.policy {
             Policy::Lru => self.choose_least_recent(now, Duration::ZERO),
-            Policy::S3Fifo => self.choose_from_queues(cause, now),
+            Policy::S3Fifo => self.choose_from_queues(cause),
         })
     }
 

@@ -13,11 +13,13 @@
 
 use super::Choice;
 use crate::memory::{NO_NODE, Queue, State};
-use crate::{Cause, Key, Policy, Time, Zone};
+use crate::{Cause, Key, Policy, Zone};
 
 /// The small queue's share of the cache is one in this many.
 const SMALL_SHARE: u64 = 10;
 const HITS_TO_PROMOTE: u8 = 2;
+/// Entries in use that are stepped over before the other queue is tried.
+const PATIENCE: usize = 8;
 
 impl Zone {
     /// The queue that a new node for `key` joins.
@@ -29,7 +31,7 @@ impl Zone {
         }
     }
 
-    pub(super) fn choose_from_queues(&self, cause: Cause, now: Time) -> Choice<'_> {
+    pub(super) fn choose_from_queues(&self, cause: Cause) -> Choice<'_> {
         let weight = |queue: Queue| -> u64 {
             let heads = self.memory.shards().iter().map(|shard| &shard.queues[queue as usize]);
             heads
@@ -42,22 +44,17 @@ impl Zone {
         } else {
             Queue::Main
         };
-        match self.choose_from(queue, now) {
-            // One large entry in use must not shield the whole of the other queue.
-            Choice::InUse if queue == Queue::Small => self.choose_otherwise(Queue::Main, now),
-            Choice::InUse => self.choose_otherwise(Queue::Small, now),
-            choice => choice,
-        }
+        let other = if queue == Queue::Small { Queue::Main } else { Queue::Small };
+        // A few large entries in use must not shield the whole of the other queue.
+        let mut choices = std::iter::repeat_n(queue, PATIENCE)
+            .chain([other])
+            .map(|queue| self.choose_from(queue));
+        choices
+            .find(|choice| matches!(choice, Choice::Victim(..) | Choice::Spared))
+            .unwrap_or(Choice::InUse)
     }
 
-    fn choose_otherwise(&self, queue: Queue, now: Time) -> Choice<'_> {
-        match self.choose_from(queue, now) {
-            Choice::Nothing => Choice::InUse,
-            choice => choice,
-        }
-    }
-
-    fn choose_from(&self, queue: Queue, now: Time) -> Choice<'_> {
+    fn choose_from(&self, queue: Queue) -> Choice<'_> {
         // Far enough ahead that tickets drawn during the search still count as the youngest.
         let last_ticket = self.memory.header().counters.last_ticket.get().wrapping_add(1 << 16);
         let ends = self
@@ -81,7 +78,6 @@ impl Zone {
             Queue::Main if flags.hits > 0 => shard.requeue(id, Queue::Main, flags.hits - 1),
             _ if shard.is_claimed(id) => {
                 shard.requeue(id, queue, flags.hits);
-                shard.make_newest(id, now);
                 return Choice::InUse;
             }
             _ => {

@@ -68,8 +68,13 @@ impl Owner {
         // Left by a master that died while it was resizing.
         let _ = std::fs::remove_file(file::provisional(&path));
         let saved = saved::take(&directory, &spec);
-        if let Some(file) = found.filter(adopt) {
-            return Ok(Owner { spec, directory, file, origin: Origin::Adopted });
+        match found {
+            Some(file) if adopt(&file) => {
+                return Ok(Owner { spec, directory, file, origin: Origin::Adopted });
+            }
+            // Orphans that still use it must not add files behind the new zone's back.
+            Some(file) => drop(file.set_service(Service::Retired)),
+            None => {}
         }
         let (file, zone) = ZoneFile::create(&spec, &path, &directory)?;
         let origin = saved.as_ref().map_or(Origin::Empty, |_| Origin::Saved);
