@@ -34,13 +34,13 @@ struct Targets {
     #[arg(long, value_name = "KEY")]
     key: Vec<OsString>,
     /// The entries whose key starts with this; may be repeated
-    #[arg(long, value_name = "PREFIX")]
-    prefix: Vec<OsString>,
+    #[arg(long = "prefix", value_name = "PREFIX")]
+    key_prefix: Vec<OsString>,
     /// The entries with this in Surrogate-Key or Cache-Tag; may be repeated
     #[arg(long, value_name = "TAG")]
     tag: Vec<OsString>,
     /// Every entry
-    #[arg(long, conflicts_with_all = ["key", "prefix", "tag"])]
+    #[arg(long, conflicts_with_all = ["key", "key_prefix", "tag"])]
     all: bool,
 }
 
@@ -50,7 +50,7 @@ impl Targets {
             texts.into_iter().map(OsString::into_vec).map(target)
         };
         let named = each(self.key, Target::Key)
-            .chain(each(self.prefix, Target::Prefix))
+            .chain(each(self.key_prefix, Target::Prefix))
             .chain(each(self.tag, Target::Tag));
         let rule = |target: Target| {
             // An unset shell variable must not empty the cache.
