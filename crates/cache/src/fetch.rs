@@ -42,6 +42,7 @@ impl Fetch {
             return served;
         }
         let exchange = Exchange {
+            key: ask.key,
             request: origin.request(),
             response: &reply.head.clone(),
             sent,

@@ -47,20 +47,22 @@ impl Cache {
         resumes: u8,
     ) -> Served {
         let found = self.find(&ask, origin.request(), None).await;
-        match hit(&found, &ask) {
+        match self.hit(&found, &ask) {
             Some(served) => served,
             None => Box::pin(Visit::new(self, ask, resumes).run(found, origin)).await,
         }
     }
-}
 
-fn hit(found: &Found, ask: &Ask) -> Option<Served> {
-    let now = clock::now();
-    match (&found.stored, found.lookup.error) {
-        _ if ask.bypass => None,
-        (Ok(stored), _) if stored.is_fresh(now) => Some(stored.serve(Status::Hit, now)),
-        (_, Some(code)) => Some(Served::failure(code, Status::Hit)),
-        _ => None,
+    fn hit(&self, found: &Found, ask: &Ask) -> Option<Served> {
+        let now = clock::now();
+        match (&found.stored, found.lookup.error) {
+            _ if ask.bypass => None,
+            (Ok(stored), _) if stored.is_fresh(now) => Some(stored.serve(Status::Hit, now)),
+            (_, Some(code)) => policy::configured_lifetime(code, ask.settings)
+                .filter(|lifetime| !self.purges.covers_failure(ask.key, *lifetime))
+                .map(|_| Served::failure(code, Status::Hit)),
+            _ => None,
+        }
     }
 }
 
@@ -85,7 +87,7 @@ impl<'a> Visit<'a> {
                 return served;
             }
             found = self.cache.find(&self.ask, origin.request(), self.variant).await;
-            if let Some(served) = hit(&found, &self.ask) {
+            if let Some(served) = self.cache.hit(&found, &self.ask) {
                 return served.collapsed(true);
             }
         }

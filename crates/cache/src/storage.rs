@@ -63,7 +63,8 @@ impl Storage {
 
     fn unlink(&self, name: &Key) -> io::Result<()> {
         let path = self.directory.path(name);
-        std::fs::remove_file(&path).inspect_err(|error| {
+        let removed = std::fs::remove_file(&path);
+        removed.inspect(|()| self.directory.prune(name, self.zone.files())).inspect_err(|error| {
             if error.kind() != ErrorKind::NotFound {
                 self.failed("unlink()", &path, error);
             }

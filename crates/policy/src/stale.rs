@@ -41,8 +41,13 @@ impl<'a> Stale<'a> {
             settings.cache.strict && (control.must_revalidate || control.proxy_revalidate);
         let allowed = accel.is_some() || !(control.no_cache || revalidates);
         // What never was fresh was stored only to be revalidated.
-        let arrival =
-            Exchange { request: &Headers::new(), response, sent: stored, received: stored };
+        let arrival = Exchange {
+            key: b"",
+            request: &Headers::new(),
+            response,
+            sent: stored,
+            received: stored,
+        };
         let was_fresh = accel.is_some()
             || !directives.expiry(&arrival, settings).is_ok_and(|expires| expires <= stored);
         let overdue = now.saturating_sub(lifetime.expires).max(0);

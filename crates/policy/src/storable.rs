@@ -9,6 +9,7 @@ use crate::{Lifetime, Millis, Reason, Validators, vary};
 
 /// A request and the origin's answer to it.
 pub struct Exchange<'a> {
+    pub key: &'a [u8],
     pub request: &'a Headers,
     pub response: &'a Head,
     pub sent: Millis,
@@ -37,7 +38,10 @@ pub fn storable(exchange: &Exchange, settings: &Gateway) -> Result<Lifetime, Rea
         return Err(Reason::SetCookie);
     }
     vary::names(response, settings)?;
-    if exchange.request.contains("Authorization") && !may_share(response, control, settings) {
+    if let Some(credential) = exchange.request.get("Authorization")
+        && !is_in_key(credential, exchange.key, settings)
+        && !may_share(response, control, settings)
+    {
         return Err(Reason::Authorization);
     }
     let lifetime = Lifetime {
@@ -57,10 +61,18 @@ pub fn storable(exchange: &Exchange, settings: &Gateway) -> Result<Lifetime, Rea
     }
 }
 
+/// Whether the key has the credential, also by way of `map` or `set`. A short one might be there by
+/// chance.
+fn is_in_key(credential: &[u8], key: &[u8], settings: &Gateway) -> bool {
+    const DISTINCTIVE: usize = 12;
+    settings.cache.key_has_credential
+        || (credential.len() >= DISTINCTIVE
+            && key.windows(credential.len()).any(|part| part == credential))
+}
+
 /// Whether the answer to a request with a credential cannot reach someone it is not meant for.
 fn may_share(response: &Head, control: &Control, settings: &Gateway) -> bool {
     settings.cache.authorized
-        || settings.cache.key_has_credential
         || control.allows_sharing()
         || Control::parse(&response.headers, settings.cache.strict).allows_sharing()
         || (!settings.ignore_headers.vary && response.headers.has_token("Vary", "Authorization"))

@@ -26,7 +26,16 @@ fn response(text: &str) -> Head {
 }
 
 fn judge(request: &str, response: &Head, settings: &Gateway) -> Result<Lifetime, Reason> {
-    storable(&Exchange { request: &fields(request), response, sent: NOW, received: NOW }, settings)
+    storable(
+        &Exchange {
+            key: b"/|Bearer 0123456789",
+            request: &fields(request),
+            response,
+            sent: NOW,
+            received: NOW,
+        },
+        settings,
+    )
 }
 
 /// The seconds for which a 200 with these fields is fresh.
@@ -113,6 +122,14 @@ fn varying_on_the_credential_keeps_users_apart() {
     let stored = |text| judge("Authorization: a", &response(text), &defaults()).map(drop);
     assert_eq!(stored("X-Accel-Expires: 9"), Err(Reason::Authorization));
     assert_eq!(stored("X-Accel-Expires: 9\nVary: authorization"), Ok(()));
+}
+
+#[test]
+fn so_does_a_key_that_holds_it() {
+    let stored = |request| judge(request, &response("X-Accel-Expires: 9"), &defaults()).map(drop);
+    assert_eq!(stored("Authorization: Bearer 0123456789"), Ok(()));
+    assert_eq!(stored("Authorization: Bearer 9876543210"), Err(Reason::Authorization));
+    assert_eq!(stored("Authorization: /"), Err(Reason::Authorization));
 }
 
 #[test]

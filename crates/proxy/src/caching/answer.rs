@@ -23,18 +23,18 @@ pub(super) fn of(
     (request.cache.status, request.cache.reason) = (Some(status), reason);
     request.answer.close_after = task;
     let mut action = match (content, reply) {
-        (Err(499), _) => Action::Close(499),
-        (Err(code), _) => Action::Status(code),
+        (Err(code), _) => gateway::fail(gateway::Failure::Refused(code)),
         (Ok((_, body)), Some(reply)) if source == Source::Origin => {
             gateway::relay(request, pass, gateway::Reply { body, ..*reply })
         }
         (Ok((head, body)), _) => {
-            let offers_ranges = settings.ranges || head.headers.contains("Accept-Ranges");
+            request.answer.ranges = settings.ranges || head.headers.contains("Accept-Ranges");
             let action = gateway::present(request, pass, head, body);
             if let Action::Respond(_) = action {
                 request.answer.conditional = true;
                 request.answer.from_cache = settings.strict;
-                request.answer.ranges |= offers_ranges;
+            } else {
+                request.answer.ranges = false;
             }
             action
         }
