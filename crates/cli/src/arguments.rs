@@ -55,7 +55,7 @@ pub struct Arguments {
     #[arg(long, value_name = "URL", value_parser = quick::Origin::parse, value_hint = ValueHint::Url, conflicts_with_all = ["file", "test", "dump", "signal"])]
     pub origin: Option<quick::Origin>,
     /// With --origin, where to listen; a port alone is on loopback [default: 8080]
-    #[arg(long, value_name = "[ADDRESS:]PORT", value_parser = quick::parse_listen, requires = "origin")]
+    #[arg(long, value_name = "[ADDRESS:]PORT", value_parser = quick::parse_listen, requires = "origin", conflicts_with_all = ["file", "test", "dump", "signal"])]
     pub listen: Option<SocketAddr>,
 
     /// Print the version on standard error, as nginx does

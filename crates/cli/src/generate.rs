@@ -49,7 +49,6 @@ fn manual_page() -> io::Result<Vec<u8>> {
     let mut page = Vec::new();
     man.render_title(&mut page)?;
     man.render_name_section(&mut page)?;
-    man.render_synopsis_section(&mut page)?;
     page.extend(include_bytes!("manual/description.roff"));
     man.render_options_section(&mut page)?;
     writeln!(page, ".SH SUBCOMMANDS")?;

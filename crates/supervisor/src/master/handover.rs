@@ -134,11 +134,15 @@ impl Master {
     }
 
     pub(super) fn advance_upgrade(&mut self) {
+        for signal in std::mem::take(&mut self.deferred) {
+            self.on_signal(signal);
+        }
         let Some(successor) = &mut self.successor else { return };
         match successor.deadline {
             Some(deadline) if deadline <= Instant::now() => {
                 let _ = kill(Pid::from_raw(successor.pid as i32), Signal::SIGKILL);
                 self.take_back(&anyhow!("the new master did not start in time, and was killed"));
+                self.wake_at(deadline);
             }
             Some(deadline) => self.wake_at(deadline),
             None if successor.caller.is_some() => self.quit(),
@@ -182,6 +186,7 @@ impl Master {
     /// Carries on alone, as before the upgrade.
     fn take_back(&mut self, reason: &anyhow::Error) {
         let Some(successor) = self.successor.take() else { return };
+        self.deferred.retain(|signal| *signal != Signal::SIGWINCH);
         if matches!(self.phase, Phase::Paused) {
             self.phase = Phase::Serving;
         }
@@ -210,8 +215,10 @@ impl Master {
     /// Leaves everything to the other master, if there is one. This one is about to stop.
     pub(super) fn cede_to_partner(&mut self) -> bool {
         self.hear_other_masters();
+        // The new master writes the pid file just before it says that it is ready.
+        let named = pid_file::read(&self.current.config.main.pid).unwrap_or_default() as u32;
         let mut link = match (self.successor.take(), self.predecessor.take()) {
-            (Some(successor), _) if successor.is_serving() => {
+            (Some(successor), _) if successor.is_serving() || successor.pid == named => {
                 self.notifier.hand_over(successor.pid);
                 self.upgraded = successor.caller.map(|caller| (caller, Instant::now()));
                 successor.link

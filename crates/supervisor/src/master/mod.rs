@@ -10,7 +10,7 @@ mod stop;
 use std::os::fd::AsFd;
 use std::path::PathBuf;
 use std::rc::Rc;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use anyhow::Result;
 use nix::sys::signal::Signal;
@@ -21,7 +21,7 @@ pub use start::run;
 use crate::children::{Backoff, Children};
 use crate::control::{Caller, Server};
 use crate::daemon::Foreground;
-use crate::resources::{Generation, Listener, Zones};
+use crate::resources::{Generation, Listener, Zones, directories};
 use crate::signals::Signals;
 use crate::systemd::Notifier;
 use crate::upgrade::{Link, Successor};
@@ -44,6 +44,8 @@ struct Master {
     activated: Vec<Rc<Listener>>,
     children: Children,
     backoff: Backoff,
+    /// When to look next for directories that have been removed.
+    next_rounds: Instant,
 
     /// The number of the last generation to be prepared.
     generations: u64,
@@ -59,6 +61,8 @@ struct Master {
     successor: Option<Successor>,
     /// An `upgrade` command that waits for the old workers to stop accepting, and since when.
     upgraded: Option<(Caller, Instant)>,
+    /// Signals that came while the new master was starting.
+    deferred: Vec<Signal>,
 
     /// The earliest time at which this turn of the loop has asked for another.
     alarm: Option<Instant>,
@@ -94,6 +98,7 @@ impl Master {
                 return self.finish();
             }
             self.fill_seats();
+            self.restore_directories();
             self.tell_other_masters();
             self.sleep();
         }
@@ -103,6 +108,8 @@ impl Master {
         let log =
             |action| logging::notice!("signal {} ({signal}) received, {action}", signal as i32);
         match signal {
+            // Either would leave nobody accepting, so they wait for the new master.
+            Signal::SIGQUIT | Signal::SIGWINCH if self.is_upgrading() => self.deferred.push(signal),
             Signal::SIGHUP => {
                 log("reconfiguring");
                 self.reload_due = true;
@@ -130,6 +137,21 @@ impl Master {
             }
             _ => {}
         }
+    }
+
+    /// Children that are another user may be unable to make a removed cache directory again.
+    fn restore_directories(&mut self) {
+        let config = &self.current.config;
+        if config.main.user.as_ref().is_none_or(|user| user.uid == 0)
+            || !matches!(self.phase, Phase::Serving)
+        {
+            return;
+        }
+        if self.next_rounds <= Instant::now() {
+            directories::restore(config);
+            self.next_rounds = Instant::now() + Duration::from_secs(1);
+        }
+        self.wake_at(self.next_rounds);
     }
 
     /// Asks for another turn of the loop no later than `time`.

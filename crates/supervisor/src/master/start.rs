@@ -107,6 +107,8 @@ impl Master {
             predecessor: predecessor.take(),
             successor: None,
             upgraded: None,
+            deferred: Vec::new(),
+            next_rounds: started,
             alarm: None,
         })
     }

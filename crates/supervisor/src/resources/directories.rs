@@ -42,6 +42,17 @@ pub fn prepare(config: &Config, is_new: impl Fn(&Path) -> bool) -> Result<()> {
     Ok(())
 }
 
+/// Makes again those that have been removed. What still fails is reported by whoever needs it.
+pub fn restore(config: &Config) {
+    for path in config.http.caches.iter().map(|cache| &cache.path).chain(&config.main.temp_paths) {
+        if path.try_exists().is_ok_and(|exists| !exists)
+            && make(path, config.main.user.as_ref()).is_ok()
+        {
+            tracing::warn!("the directory {path:?} had been removed, and was made again");
+        }
+    }
+}
+
 fn make(path: &Path, user: Option<&User>) -> io::Result<()> {
     let found = walk(CWD, path, Some(Mode::RWXU), &mut 0)?;
     let (Some(user), stat) = (user, rustix::fs::fstat(&found)?) else { return Ok(()) };

@@ -3,7 +3,7 @@
 use std::fs;
 use std::io;
 use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
-use std::os::unix::fs::{FileTypeExt, PermissionsExt};
+use std::os::unix::fs::FileTypeExt;
 use std::path::Path;
 use std::rc::Rc;
 use std::time::Duration;
@@ -51,7 +51,7 @@ impl Listener {
             if let Address::Unix(path) = &wanted.address {
                 remove_if_abandoned(path, &address);
             }
-            match socket.bind(&address) {
+            match bind_open_to_all(&socket, &address) {
                 Err(error)
                     if error.kind() == io::ErrorKind::AddrInUse && attempt < BIND_ATTEMPTS =>
                 {
@@ -63,9 +63,6 @@ impl Listener {
                 }
             }
         }
-        if let Address::Unix(path) = &wanted.address {
-            fs::set_permissions(path, fs::Permissions::from_mode(0o666))?;
-        }
         Ok(Self { socket, address: wanted.address.clone(), activated: false })
     }
 }
@@ -74,6 +71,14 @@ impl AsFd for Listener {
     fn as_fd(&self) -> BorrowedFd<'_> {
         self.socket.as_fd()
     }
+}
+
+/// A unix socket gets mode 0666, as in nginx. A `chmod` afterwards could be led elsewhere by a link.
+fn bind_open_to_all(socket: &Socket, address: &SockAddr) -> io::Result<()> {
+    let usual = rustix::process::umask(rustix::fs::Mode::from_raw_mode(0o111));
+    let outcome = socket.bind(address);
+    rustix::process::umask(usual);
+    outcome
 }
 
 /// A master that was killed leaves its socket file behind.

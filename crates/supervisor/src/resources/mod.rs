@@ -1,6 +1,6 @@
 //! What the master opens on behalf of a configuration.
 
-mod directories;
+pub mod directories;
 mod listeners;
 mod logs;
 mod socket_options;

@@ -1,0 +1,16 @@
+//! The master and its children: starting, stopping, reloading, upgrading, dying.
+
+mod channel;
+mod command_line;
+mod crashes;
+mod listeners;
+mod logs;
+mod newcomer;
+mod other_users;
+mod reload;
+mod start_errors;
+mod start_stop;
+mod support;
+mod systemd;
+mod upgrade;
+mod worker_settings;
