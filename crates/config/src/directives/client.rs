@@ -89,7 +89,7 @@ section! { "Clients"
         |c| c.server().http2_max_concurrent_streams = c.number()?;
     "http2_body_preread_size" "SIZE" in HTTP_SERVER = "64k"
         "How much of a body a client may send before it is asked for."
-        |c| c.server().http2_body_preread_size = c.buffer_of(c.arg())?;
+        |c| c.server().http2_body_preread_size = if c.is("0") { 0 } else { c.buffer_of(c.arg())? };
 }
 
 fn keepalive_timeout(c: &mut Call) -> Result {

@@ -22,8 +22,10 @@ pub(super) fn geo(c: &mut Call) -> Result {
             (b"proxy_recursive", 0) => geo.proxy_recursive = true,
             (b"proxy", _) => geo.proxies.push(network(value_of(line)?)?),
             (b"default", _) => geo.default = value_of(line)?.into(),
-            (b"delete", _) => drop(spans.remove(&span(value_of(line)?)?)),
-            (key, _) => drop(spans.insert(span(key)?, (lines, value_of(line)?.to_vec()))),
+            // A range may be part of another, so it is painted over with the default.
+            (b"delete", _) if ranges => _ = spans.insert(range(value_of(line)?)?, (lines, None)),
+            (b"delete", _) => _ = spans.remove(&block(value_of(line)?)?),
+            (key, _) => _ = spans.insert(span(key)?, (lines, Some(value_of(line)?.to_vec()))),
         }
         Ok(())
     });
@@ -34,7 +36,9 @@ pub(super) fn geo(c: &mut Call) -> Result {
         // Blocks nest or are apart, so this puts each after those that contain it.
         spans.sort_by_key(|&((first, last), _)| (first, std::cmp::Reverse(last)));
     }
-    geo.spans = spans.into_iter().map(|((first, last), (_, value))| GeoSpan { first, last, value }).collect();
+    for ((first, last), (_, value)) in spans {
+        geo.spans.push(GeoSpan { first, last, value: value.unwrap_or_else(|| geo.default.clone()) });
+    }
 
     if let [source, _] = c.args {
         geo.source = Some(c.reader.lone_variable(source)?);

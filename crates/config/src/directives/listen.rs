@@ -20,8 +20,9 @@ pub(super) fn listen(c: &mut Call) -> Result {
 
 /// What a server with no `listen` gets.
 pub(super) fn default_listen(c: &Call) -> Listen {
+    let port = if nix::unistd::geteuid().is_root() { 80 } else { 8000 };
     Listen {
-        address: any(if nix::unistd::geteuid().is_root() { 80 } else { 8000 }),
+        address: Address::Tcp((Ipv4Addr::UNSPECIFIED, port).into()),
         // Servers do not nest, so the one being read is the next to be stored.
         server: ServerId(c.reader.config.http.servers.len()),
         default_server: false,
@@ -32,25 +33,33 @@ pub(super) fn default_listen(c: &Call) -> Listen {
     }
 }
 
-fn any(port: u16) -> Address {
-    Address::Tcp((Ipv4Addr::UNSPECIFIED, port).into())
-}
-
 fn addresses(word: &[u8]) -> Result<Vec<Address>> {
     let invalid = |why| {
         let message = format!("{why} in {} of the \"listen\" directive", quote(word));
-        Fault::new(message, "write it as 8080, 127.0.0.1:8080, [::1]:8080 or unix:/path")
+        Fault::new(message, "write it as 8080, 127.0.0.1:8080, [::1]:8080-8089 or unix:/path")
     };
-    if word.iter().all(u8::is_ascii_digit) {
-        return Ok(vec![any(parse_port(word).ok_or_else(|| invalid("invalid port"))?)]);
-    }
-    let url = Url::parse_address(word).map_err(invalid)?;
+    let is_ports = word.iter().all(|&byte| byte.is_ascii_digit() || byte == b'-');
+    let word = if is_ports { &[b"*:", word].concat() } else { word };
+    let (first, last_port) = split_range(word);
+    let url = Url::parse_address(first).map_err(invalid)?;
+    let ips = match url.host {
+        Host::Unix(path) => return Ok(vec![Address::Unix(path.into())]),
+        Host::Name("*") => vec![Ipv4Addr::UNSPECIFIED.into()],
+        host => resolve(host)?,
+    };
     let port = url.port.unwrap_or(80);
-    Ok(match url.host {
-        Host::Unix(path) => vec![Address::Unix(path.into())],
-        Host::Name("*") => vec![any(port)],
-        host => resolve(host)?.into_iter().map(|ip| Address::Tcp(SocketAddr::new(ip, port))).collect(),
-    })
+    let last_port = last_port.map_or(Some(port), parse_port).filter(|&last| last >= port);
+    let ports = port..=last_port.ok_or_else(|| invalid("invalid port"))?;
+    Ok(ports.flat_map(|port| ips.iter().map(move |&ip| Address::Tcp(SocketAddr::new(ip, port)))).collect())
+}
+
+/// Takes the `-LAST` off `HOST:FIRST-LAST`.
+fn split_range(word: &[u8]) -> (&[u8], Option<&[u8]>) {
+    let colon = word.iter().rposition(|&byte| byte == b':').filter(|_| !word.starts_with(b"unix:"));
+    match word.iter().rposition(|&byte| byte == b'-') {
+        Some(dash) if colon.is_some_and(|colon| colon < dash) => (&word[..dash], Some(&word[dash + 1..])),
+        _ => (word, None),
+    }
 }
 
 fn apply(c: &Call, word: &[u8], listen: &mut Listen) -> Result {

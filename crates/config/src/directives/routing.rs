@@ -10,7 +10,8 @@ section! { "Servers and locations"
     "listen" "ADDRESS [default_server] [ssl] [http2] [reuseport] [deferred] [bind] [backlog=NUMBER] \
               [rcvbuf=SIZE] [sndbuf=SIZE] [fastopen=NUMBER] [ipv6only=on|off] \
               [so_keepalive=on|off|IDLE:INTERVAL:COUNT]" in SERVER, repeats
-        "A port, `HOST:PORT`, `[IPV6]:PORT` or `unix:PATH`. The default is port 80 for root, and else 8000."
+        "A port, `HOST:PORT`, `[IPV6]:PORT` or `unix:PATH`. A port may be a range, as in `8080-8089`. \
+         The default is port 80 for root, and else 8000."
         |c| listen::listen(c)?;
     "server_name" "NAME..." in SERVER, repeats
         "Tried in this order: exact names, the longest `*.example.com`, the longest `www.example.*`, \

@@ -24,7 +24,7 @@ pub struct Geo {
     pub name: String,
     /// The variable that holds the address. `None` is the client's.
     pub source: Option<Variable>,
-    /// Where spans overlap, the later one wins. Networks are sorted from wide to narrow.
+    /// Where spans overlap, the later one wins. A network follows those that contain it.
     pub spans: Vec<GeoSpan>,
     pub default: Vec<u8>,
     /// Clients whose `X-Forwarded-For` is believed.

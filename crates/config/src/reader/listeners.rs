@@ -109,8 +109,11 @@ impl Reader<'_> {
     }
 
     fn check_names(&mut self, group: &[&Listen]) {
+        if group.len() == 1 {
+            return;
+        }
         let mut taken = HashSet::new();
-        for listen in group.iter().filter(|_| group.len() > 1) {
+        for listen in group.chunk_by(|a, b| a.server == b.server).map(|same| same[0]) {
             for name in &self.config[listen.server].names {
                 let text = match name {
                     ServerName::Exact(name) => name.clone(),

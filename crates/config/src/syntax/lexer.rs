@@ -44,12 +44,19 @@ impl<'a> Lexer<'a> {
 
     /// Passes over a block in another language, up to the brace that closes it.
     pub fn skip_foreign_block(&mut self) {
-        let mut depth = 1_usize;
-        let end = self.rest.iter().position(|&byte| {
-            depth = depth + usize::from(byte == b'{') - usize::from(byte == b'}');
-            depth == 0
-        });
-        self.take(end.map_or(self.rest.len(), |end| end + 1));
+        let (mut depth, mut quote) = (1_usize, None);
+        while depth > 0 {
+            match (self.take(1), quote) {
+                ([], _) => return,
+                // A quote ends with its line, or an apostrophe in a comment would hide the rest.
+                ([byte], Some(open)) if *byte == open || *byte == b'\n' => quote = None,
+                (b"\\", Some(_)) => _ = self.take(1),
+                ([byte @ (b'"' | b'\'')], None) => quote = Some(*byte),
+                (b"{", None) => depth += 1,
+                (b"}", None) => depth -= 1,
+                _ => {}
+            }
+        }
     }
 
     fn take(&mut self, length: usize) -> &'a [u8] {
