@@ -1,0 +1,4 @@
+//! Configuration files as the real program takes them: the examples, the packaged one, and bad ones.
+
+mod checking;
+mod examples;
