@@ -28,4 +28,4 @@ fuzz-%: fuzz-build
 	mkdir -p target/fuzz/run/$*/corpus
 	for seed in $(wildcard fuzz/seeds/$*/*) $(FUZZ_SEEDS_$*); do cp $$seed target/fuzz/run/$*/corpus; done
 	cd target/fuzz/run/$* && unshare --map-root-user ../../target/$(FUZZ_HOST)/release/$* \
-		-max_total_time=$(FUZZ_SECONDS) -max_len=8192 -timeout=10 -verbosity=0 -print_final_stats=1 $(FUZZ_ARGS)
+		-max_total_time=$(FUZZ_SECONDS) -max_len=8192 -timeout=10 -verbosity=0 -print_funcs=0 -print_final_stats=1 $(FUZZ_ARGS)

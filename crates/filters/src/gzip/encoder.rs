@@ -8,11 +8,15 @@ use std::pin::pin;
 use std::rc::Rc;
 use std::task::Poll;
 
+use bytes::Bytes;
 use flate2::Compression;
 use flate2::write::GzEncoder;
 use wire::{Body, Chunk, Source};
 
 use crate::intake::Intake;
+
+/// While input keeps coming, less output than this is not worth a write.
+const LEAST_OUTPUT: usize = 4 << 10;
 
 /// `$gzip_ratio`, which is known once the body has been sent.
 #[derive(Clone, Debug, Default)]
@@ -50,12 +54,12 @@ struct Encoder {
 }
 
 impl Source for Encoder {
+    /// An empty chunk is skipped by the body, which then asks again.
     async fn next(&mut self) -> io::Result<Option<Chunk>> {
         if self.ratio.0.get().is_some() {
             return Ok(None);
         }
         let deflate = self.deflate.get_or_insert_with(|| GzEncoder::new(Vec::new(), self.level));
-        // An empty chunk is skipped by the body, which then asks again.
         let input = if self.unflushed {
             poll_fn(|context| Poll::Ready(pin!(self.intake.next()).poll(context))).await
         } else {
@@ -69,6 +73,9 @@ impl Source for Encoder {
                 deflate.write_all(&data)?;
                 self.read += data.len() as u64;
                 self.intake.account(data.len()).await;
+                if deflate.get_ref().len() < LEAST_OUTPUT {
+                    return Ok(Some(Chunk::Data(Bytes::new())));
+                }
             }
             Poll::Ready(None) => {
                 deflate.try_finish()?;
