@@ -1,9 +1,12 @@
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::SeqCst;
 
-use testbed::{Proxy, wait_until};
+use testbed::{Proxy, Signal, process, wait_for, wait_until};
 
-use crate::{BODY, STALLED_LOADER, entries, fetch, origin, start, stored, wait_for_loader, wait_for_survivors};
+use crate::{
+    BODY, STALLED_LOADER, entries, fetch, origin, start, stored, wait_for_loader,
+    wait_for_survivors,
+};
 
 fn reload_with(proxy: &Proxy, parameters: &str) {
     proxy.configure(|setup| setup.cache(parameters));
@@ -38,7 +41,9 @@ fn a_zone_too_small_for_its_entries_keeps_the_most_recent() {
     fetch(&proxy, 0..200, "MISS");
     reload_with(&proxy, "keys_zone=z:8k");
     wait_for_loader(&proxy);
-    wait_until("the zone to match the disk", || entries(&proxy) == 97 && stored(&proxy).len() == 97);
+    wait_until("the zone to match the disk", || {
+        entries(&proxy) == 97 && stored(&proxy).len() == 97
+    });
     assert_eq!(stored(&proxy), Vec::from_iter(103..200));
 }
 
@@ -54,7 +59,8 @@ fn requests_are_answered_throughout() {
                 testbed::assert_seeded(&proxy.get(&format!("/{object}")).body, object, 100);
             }
         });
-        let reloads = scope.spawn(|| (2..6).for_each(|size| reload_with(&proxy, &format!("keys_zone=z:{size}m"))));
+        let reloads = scope
+            .spawn(|| (2..6).for_each(|size| reload_with(&proxy, &format!("keys_zone=z:{size}m"))));
         let reloaded = reloads.join();
         done.store(true, SeqCst);
         reloaded.and(client.join()).unwrap();
@@ -71,4 +77,28 @@ fn a_size_that_cannot_be_had_leaves_the_old_zone_working() {
     assert!(proxy.run(&["reload"]).failure().contains("keys_zone"));
     fetch(&proxy, 3..5, "MISS");
     fetch(&proxy, 0..5, "HIT");
+}
+
+#[test]
+fn the_old_zone_works_again_when_an_upgrade_that_resized_it_is_taken_back() {
+    let origin = origin(100);
+    let proxy = start(&origin, "");
+    fetch(&proxy, 0..3, "MISS");
+    let (old, old_worker) = (proxy.pid(), proxy.pids_of("cache-worker")[0]);
+    proxy.configure(|setup| setup.cache("keys_zone=z:2m"));
+    proxy.signal(Signal::SIGUSR2);
+    let new = wait_for("the new master", || Some(proxy.pid()).filter(|&pid| pid != old));
+    wait_until("the old master to hand over", || {
+        process::kill(old, Signal::SIGWINCH);
+        !process::is_alive(old_worker) && zone_sizes(&proxy) == [2 << 20]
+    });
+    fetch(&proxy, 3..6, "MISS");
+
+    proxy.signal(Signal::SIGQUIT);
+    wait_until("the old master to take over", || !process::is_alive(new) && proxy.pid() == old);
+    fetch(&proxy, 0..6, "HIT");
+    fetch(&proxy, 6..7, "MISS");
+    fetch(&proxy, 6..7, "HIT");
+    proxy.stop();
+    assert_eq!(zone_sizes(&proxy), [0; 0]);
 }

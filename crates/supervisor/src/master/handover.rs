@@ -190,6 +190,7 @@ impl Master {
         if matches!(self.phase, Phase::Paused) {
             self.phase = Phase::Serving;
         }
+        self.zones.owners().for_each(zone::Owner::resume);
         let reclaimed = bind_control(&self.current.config).and_then(|control| {
             self.control = control;
             self.announce_self()

@@ -13,7 +13,7 @@ use rustix::io::Errno;
 
 use super::{Error, Spec};
 use crate::Zone;
-use crate::memory::{Geometry, Header, Mapping, SECTOR, Service};
+use crate::memory::{Geometry, Header, Loading, Mapping, SECTOR, Service};
 
 const DIRECTORY: &str = "/dev/shm";
 
@@ -155,12 +155,35 @@ impl ZoneFile {
         Ok(zone)
     }
 
-    pub fn write(&self, offset: usize, word: &[u8]) -> io::Result<()> {
+    fn write(&self, offset: usize, word: &[u8]) -> io::Result<()> {
         self.shared.write_all_at(word, offset as u64)
+    }
+
+    /// Puts the zone back into service after a time in which anything may have happened to its files.
+    pub fn reopen(&self) -> io::Result<()> {
+        let zone = self.copy_up_to(size_of::<Header>())?;
+        let header = zone.memory.header();
+        if header.loading() == Loading::Done {
+            self.write(offset_of!(Header, loading), &(Loading::Unconfirmed as u32).to_ne_bytes())?;
+        }
+        self.write(offset_of!(Header, starts), &header.starts.get().wrapping_add(1).to_ne_bytes())?;
+        self.set_service(Service::Open)
+    }
+
+    pub fn service(&self) -> io::Result<Service> {
+        Ok(self.copy_up_to(size_of::<Header>())?.memory.header().service())
     }
 
     pub fn set_service(&self, service: Service) -> io::Result<()> {
         self.write(offset_of!(Header, service), &(service as u32).to_ne_bytes())
+    }
+
+    /// Removes the zones that have taken this one's name, or are waiting to.
+    pub fn unlink_replacements(&self) {
+        let _ = fs::remove_file(provisional(&self.path));
+        if !is_at(&self.shared, &self.path) {
+            let _ = fs::remove_file(&self.path);
+        }
     }
 
     /// Removes the file's name, unless that has come to mean another file.

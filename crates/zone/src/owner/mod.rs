@@ -13,7 +13,6 @@ mod visit;
 
 use std::fs::File;
 use std::io;
-use std::mem::offset_of;
 use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
 use std::os::unix::fs::MetadataExt;
 use std::path::PathBuf;
@@ -25,7 +24,7 @@ use rustix::fs::{FlockOperation, Mode, OFlags};
 pub use saved::SavedIndex;
 use serde::{Deserialize, Serialize};
 
-use crate::memory::{Header, Loading, Presence, Service};
+use crate::memory::{Presence, Service};
 use crate::{Stats, Time};
 
 /// The settings that make a zone the zone it is.
@@ -160,15 +159,5 @@ fn adopt(file: &ZoneFile) -> bool {
     if !file.is_zone() || !in_use && !file.copy().is_ok_and(|zone| zone.audit().is_ok()) {
         return false;
     }
-    let Ok(zone) = file.copy_without_nodes() else { return false };
-    let header = zone.memory.header();
-    // Anything may have happened to the files since.
-    let loading =
-        if header.loading() == Loading::Cold { Loading::Cold } else { Loading::Unconfirmed };
-    header.service() != Service::Retired
-        && file.write(offset_of!(Header, loading), &(loading as u32).to_ne_bytes()).is_ok()
-        && file
-            .write(offset_of!(Header, starts), &header.starts.get().wrapping_add(1).to_ne_bytes())
-            .is_ok()
-        && file.set_service(Service::Open).is_ok()
+    file.service().is_ok_and(|service| service != Service::Retired) && file.reopen().is_ok()
 }

@@ -67,6 +67,14 @@ impl Owner {
         let _ = self.file.set_service(Service::Open);
     }
 
+    /// Goes back to this zone after an upgrade that is off, in case the new master had replaced it.
+    pub fn resume(&self) {
+        if self.file.service().is_ok_and(|service| service != Service::Open) {
+            self.file.unlink_replacements();
+            let _ = self.file.reopen();
+        }
+    }
+
     /// Stops files being added and evicted, and returns a copy of the zone after that.
     fn seal(&self) -> io::Result<Zone> {
         self.file.set_service(Service::Sealed)?;

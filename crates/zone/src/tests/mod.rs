@@ -3,5 +3,6 @@
 mod crashes;
 mod damage;
 pub(crate) mod death;
+mod locks;
 mod saved_format;
 mod world;
