@@ -1,7 +1,7 @@
 //! An acknowledged purge holds through whatever comes after it.
 
 use std::fs;
-use std::os::unix::fs::MetadataExt;
+use std::os::unix::fs::{MetadataExt, PermissionsExt};
 
 use testbed::Proxy;
 
@@ -78,4 +78,31 @@ fn a_journal_that_root_began_is_the_workers_too() {
     assert!(journal.uid() != 0 && journal.mode() & 0o777 == 0o600);
     assert_eq!(proxy.send(purge_request("/a/*")).status, 200);
     assert_eq!(statuses(&proxy, TARGETS), ["MISS", "MISS", "MISS", "MISS", "HIT"]);
+}
+
+#[test]
+fn a_removed_cache_directory_can_still_be_purged() {
+    let origin = tagging_origin();
+    let proxy = setup(&origin).location("proxy_cache_purge PURGE from 127.0.0.1;").start();
+    warm(&proxy, &TARGETS);
+    fs::set_permissions(proxy.prefix(), fs::Permissions::from_mode(0o777)).unwrap();
+    fs::remove_dir_all(proxy.path("cache")).unwrap();
+    assert_eq!(proxy.send(purge_request("/*")).status, 200);
+    assert_eq!(statuses(&proxy, TARGETS), ["MISS"; 5]);
+}
+
+#[test]
+fn a_purge_that_an_old_worker_takes_during_a_resize_reaches_the_new_ones() {
+    let origin = tagging_origin();
+    let proxy =
+        setup(&origin).cache(NO_SWEEP).location("proxy_cache_purge PURGE from 127.0.0.1;").start();
+    warm(&proxy, &TARGETS);
+    let mut to_an_old_worker = proxy.connect();
+    to_an_old_worker.get("/kept");
+    to_an_old_worker.write("PURGE /a/* HTTP/1.1\r\n");
+    proxy.edit_configuration("z:1m", "z:2m");
+    proxy.reload();
+    warm(&proxy, &TARGETS);
+    assert_eq!(to_an_old_worker.write("Host: localhost\r\n\r\n").response().status, 200);
+    assert_eq!(statuses(&proxy, TARGETS), ["MISS", "MISS", "MISS", "HIT", "HIT"]);
 }

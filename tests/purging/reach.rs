@@ -74,15 +74,14 @@ fn a_key_covers_its_slices() {
 fn a_cached_failure_is_purged_too() {
     let origin = tagging_origin();
     let proxy = setup(&origin).location("proxy_cache_valid 502 10m;").start();
-    for arguments in [&["--key", "/a"][..], &["--all"]] {
-        origin.stop();
-        assert_eq!(proxy.get("/a").status, 502);
-        origin.resume();
-        assert_eq!(proxy.get("/a").status, 502);
-        purge(&proxy, arguments);
-        assert_eq!(proxy.get("/a").status, 200);
-        purge(&proxy, &["--key", "/a"]);
-    }
+    let ask = || ["/a", "/b"].map(|target| proxy.get(target).status);
+    origin.stop();
+    assert_eq!(ask(), [502, 502]);
+    origin.resume();
+    purge(&proxy, &["--key", "/a"]);
+    assert_eq!(ask(), [200, 502]);
+    purge(&proxy, &["--all"]);
+    assert_eq!(ask(), [200, 200]);
 }
 
 #[test]

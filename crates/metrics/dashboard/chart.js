@@ -38,7 +38,7 @@ function shape(tag, attributes, text = "") {
  * @param {number} value
  */
 function roundUp(value, binary = false) {
-  const least = Math.max(value, 2);
+  const least = Math.max(value, binary ? 2048 : 2);
   const unit = binary ? 1024 ** Math.floor(Math.log(least) / Math.log(1024)) : 1;
   const power = unit * 10 ** Math.floor(Math.log10(least / unit));
   const top = power * ([1, 2, 3, 4, 6, 8].find((digit) => digit * power >= least) ?? 10);
@@ -89,7 +89,7 @@ class Chart {
     if (!this.plot) return;
     const { times, series, format, limit } = this.plot;
     const { width, height } = this.canvas.getBoundingClientRect();
-    const [left, right, roof, floor] = [54, width - 2, 8, height - 18];
+    const [left, right, roof, floor] = [64, width - 2, 8, height - 18];
     const now = times.at(-1) ?? 0;
     const span = SPANS.find((seconds) => seconds >= now - (times[0] ?? now)) ?? Math.max(...SPANS);
     const stacked = series.map((_, layer) => times.map((_, at) => sum(series.slice(0, layer + 1).map((one) => one.values[at]))));

@@ -93,8 +93,8 @@ function showCharts(latest) {
     caption: "requests a second",
     times,
     series: [
-      { name: "from the cache", colour: "cache", values: hits },
-      { name: "from the origin", colour: "origin", values: misses },
+      { name: "cache", colour: "cache", values: hits },
+      { name: "origin", colour: "origin", values: misses },
     ],
     format: (rate) => `${count(rate)}/s`,
   });
@@ -103,10 +103,10 @@ function showCharts(latest) {
     caption: Number.isNaN(savedShare) ? "nothing sent yet" : `${percent(savedShare)} of all bytes sent`,
     times,
     series: [
-      { name: "saved a second", colour: "cache", values: rates((zone) => zone.hit_bytes) },
+      { name: "saved", colour: "cache", values: rates((zone) => zone.hit_bytes) },
       { name: "fetched", colour: "origin", values: rates((zone) => zone.miss_bytes) },
     ],
-    format: size,
+    format: (rate) => `${size(rate)}/s`,
     binary: true,
   });
   disk.show({
@@ -126,7 +126,7 @@ function showCharts(latest) {
     series: [
       { name: "for room", colour: "origin", values: rates(evicted((cause) => FOR_ROOM.includes(cause))) },
       { name: "inactive", colour: "disk", values: rates(evicted((cause) => cause === "inactive")) },
-      { name: "purged, other", colour: "other", values: rates(evicted((cause) => ![...FOR_ROOM, "inactive"].includes(cause))) },
+      { name: "other", colour: "other", values: rates(evicted((cause) => ![...FOR_ROOM, "inactive"].includes(cause))) },
     ],
     format: (rate) => `${count(rate)}/s`,
   });

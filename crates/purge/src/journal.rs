@@ -3,9 +3,9 @@
 //! Writers take an exclusive `flock`, which dies with its holder. Readers take none: lines are only
 //! appended, an unfinished last line is ignored, and retiring replaces the file by rename.
 
-use std::fs::File;
+use std::fs::{DirBuilder, File};
 use std::io::{self, Read, Seek, SeekFrom};
-use std::os::unix::fs::{FileExt, MetadataExt};
+use std::os::unix::fs::{DirBuilderExt, FileExt, MetadataExt};
 use std::path::{Path, PathBuf};
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::SeqCst;
@@ -87,6 +87,11 @@ impl Journal {
                 opened.and_then(|file| read(&file, cursor)).map_err(|cause| self.error(cause))
             }
         }
+    }
+
+    /// Makes the cache directory if it is missing. If that fails, so does the next append.
+    pub(crate) fn restore_directory(&self) {
+        let _ = DirBuilder::new().recursive(true).mode(0o700).create(&self.directory);
     }
 
     /// Drops the rules up to `stamp`.

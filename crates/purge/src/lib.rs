@@ -20,5 +20,5 @@ mod view;
 pub use journal::{JOURNAL_NAME, Journal, JournalError};
 pub use matcher::{Entry, Matcher, Verdict};
 pub use rule::{MAX_TEXT_LEN, Rule, Target, tags, without_slice_range};
-pub use sweep::{Index, Pace, Sweeper};
+pub use sweep::{Index, POLL, Pace, Sweeper};
 pub use view::View;

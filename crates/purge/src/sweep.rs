@@ -15,8 +15,8 @@ use store::{Directory, Found, Hash, Kind, ReadError, Walk};
 use crate::journal::Cursor;
 use crate::{Entry, Journal, Matcher, Target, Verdict};
 
-/// How often to look for new rules.
-const POLL: Duration = Duration::from_millis(250);
+/// How often the manager looks for new rules, and raises the purge word if nobody has.
+pub const POLL: Duration = Duration::from_millis(250);
 /// How long rules stay after their pass, for the requests that had already opened a file.
 const GRACE: Duration = Duration::from_secs(2);
 /// How long to wait after an error.
@@ -61,7 +61,8 @@ pub struct Sweeper {
     rest_until: Instant,
     pass: Option<Pass>,
     retiring: Option<(u64, Instant)>,
-    next_step: Instant,
+    next_batch: Instant,
+    next_poll: Instant,
     buffer: Vec<u8>,
 }
 
@@ -88,22 +89,26 @@ impl Sweeper {
             rest_until: Instant::now(),
             pass: None,
             retiring: None,
-            next_step: Instant::now(),
+            next_batch: Instant::now(),
+            next_poll: Instant::now(),
             buffer: Vec::new(),
         }
     }
 
-    /// Does one batch of work if one is due, and returns how long to wait for the next. `word` is
-    /// the zone's purge word.
+    /// Reads any new rules, and does one batch of work if one is due. Returns how long to wait before
+    /// the next call. `word` is the zone's purge word.
     pub fn step(&mut self, word: &AtomicU64, index: &mut impl Index) -> Duration {
-        if Instant::now() >= self.next_step {
+        if Instant::now() >= self.next_batch {
             let wait = self.work(word, index).unwrap_or_else(|error| {
                 tracing::error!("{error}; purged files stay on disk for now, and are not served");
                 RETRY
             });
-            self.next_step = Instant::now() + wait;
+            self.next_batch = Instant::now() + wait;
+        } else if Instant::now() >= self.next_poll {
+            // The next batch reads the journal too, and reports a failure.
+            let _ = self.read_rules(word);
         }
-        self.next_step.saturating_duration_since(Instant::now())
+        self.next_batch.min(self.next_poll).saturating_duration_since(Instant::now())
     }
 
     fn work(
@@ -111,12 +116,14 @@ impl Sweeper {
         word: &AtomicU64,
         index: &mut impl Index,
     ) -> Result<Duration, Box<dyn std::error::Error>> {
-        if let Some((stamp, _)) = self.retiring.take_if(|(_, due)| Instant::now() >= *due) {
-            self.journal
-                .retire(stamp)
-                .inspect_err(|_| self.retiring = Some((stamp, Instant::now())))?;
-        }
         self.read_rules(word)?;
+        if let Some((stamp, _)) = self.retiring.take_if(|(_, due)| Instant::now() >= *due)
+            && let Err(error) = self.journal.retire(stamp)
+        {
+            // The sweep goes on: on a full disk, it is what makes room for the new journal.
+            tracing::error!("{error}; finished purges stay in it for now");
+            self.retiring = Some((stamp, Instant::now() + RETRY));
+        }
         if self.pass.is_none() {
             self.pass = self.begin_pass(index);
         }
@@ -134,6 +141,7 @@ impl Sweeper {
     }
 
     fn read_rules(&mut self, word: &AtomicU64) -> Result<(), crate::JournalError> {
+        self.next_poll = Instant::now() + POLL;
         let news = self.journal.read(self.cursor)?;
         let seen = std::mem::replace(&mut self.cursor, news.cursor).newest;
         // Raised before the time is noted: any fetch that begins later is then newer than the rules.
@@ -226,7 +234,6 @@ impl Sweeper {
         Ok(true)
     }
 
-    /// What is left to do to a file.
     fn judge(&mut self, file: &std::fs::File) -> io::Result<Verdict> {
         // Without this, reading each head would pull the start of each body into the page cache.
         let _ = rustix::fs::fadvise(file, 0, None, rustix::fs::Advice::Random);
@@ -236,9 +243,6 @@ impl Sweeper {
             Err(ReadError::Damaged(_)) => return Ok(Verdict::Purged),
         };
         let Ok(head) = prefix.parse_head() else { return Ok(Verdict::Purged) };
-        Ok(match self.rules.verdict(Entry::stored(&prefix, &head.headers)) {
-            Verdict::Expired { valid_sec } if prefix.header.valid_sec <= valid_sec => Verdict::Live,
-            verdict => verdict,
-        })
+        Ok(self.rules.verdict(Entry::stored(&prefix, &head.headers)))
     }
 }

@@ -108,10 +108,14 @@ impl View {
         self.verdict(Entry { key, headers: &Headers::new(), stamp }) != Verdict::Live
     }
 
-    /// [`Journal::append`] on the pool.
+    /// [`Journal::append`] on the pool. It works in a cache directory that was removed, as a fill does.
     pub async fn append(&self, rules: Vec<Rule>) -> Result<u64, JournalError> {
         let (journal, word) = (self.journal.clone(), self.word);
-        disk::offload(move || journal.append(&rules, word)).await
+        disk::offload(move || {
+            journal.restore_directory();
+            journal.append(&rules, word)
+        })
+        .await
     }
 
     fn apply(&self, wanted: u64, outcome: Result<Update, JournalError>) {

@@ -29,7 +29,13 @@ pub fn overwrite_prefix(path: &Path, original: &File, prefix: &[u8]) -> io::Resu
     Ok(true)
 }
 
-/// Sets the last second in which an entry is fresh, in a file open for writing.
+/// Makes `valid_sec` the last second in which an entry is fresh, unless that is earlier already.
+/// The file is open for reading and writing.
 pub fn expire(file: &File, valid_sec: i64) -> io::Result<()> {
+    let mut stored = [0; 8];
+    file.read_exact_at(&mut stored, VALID_SEC as u64)?;
+    if i64::from_le_bytes(stored) <= valid_sec {
+        return Ok(());
+    }
     file.write_all_at(&valid_sec.to_le_bytes(), VALID_SEC as u64)
 }

@@ -101,10 +101,10 @@ fn carry_out(cache: &CachePath, rules: &[Rule], stamp: u64) -> Result<()> {
     let matcher: Matcher = rules.iter().map(|rule| (stamp, rule.clone())).collect();
     let apply = |stored: Stored| match matcher.verdict(stored.entry()) {
         Verdict::Purged => stored.found.remove(),
-        Verdict::Expired { valid_sec } if valid_sec < stored.prefix.header.valid_sec => {
+        Verdict::Expired { valid_sec } => {
             store::expire(&stored.found.open_for_update()?, valid_sec)
         }
-        Verdict::Expired { .. } | Verdict::Live => Ok(()),
+        Verdict::Live => Ok(()),
     };
     on_disk(cache)
         .scan(apply)

@@ -3,7 +3,8 @@
 pub mod purge;
 
 use anyhow::{Context, Result};
-use config::Config;
+use cache::Cache;
+use config::{CachePath, Config};
 use metrics::{Counters, OriginCounters, Report, Table, ZoneReport, dashboard, prometheus};
 use region::{Role, Roster};
 use wire::{Method, Response};
@@ -41,6 +42,13 @@ impl Shared {
             counters,
             origins: origins.leak(),
         })
+    }
+
+    fn zone_of(&self, cache: &Cache) -> (&'static CachePath, &'static Zone) {
+        let mut zones = self.config.http.caches.iter().zip(self.zones);
+        zones
+            .find(|(path, _)| path.name == cache.name())
+            .expect("every cache is in the configuration")
     }
 
     fn report(&self) -> Report<'static> {

@@ -115,16 +115,19 @@ async fn append(request: &Request, cache: &Cache, rules: Vec<Rule>) -> Result<()
         logging::crit!(zone = cache.name(), "{error}{}", request.context());
         return Err(500);
     }
-    request.worker.insight.counters.zone(cache.name()).purge();
+    let insight = &request.worker.insight;
+    insight.counters.zone(cache.name()).purge();
+    if !insight.zone_of(cache).1.is_open() {
+        // A reload is resizing the zone. The new one hears of the rule from its manager.
+        tokio::time::sleep(2 * purge::POLL).await;
+    }
     Ok(())
 }
 
 /// Whether a file that is not purged yet holds the key, or its first slice.
 async fn holds(request: &Request, cache: &Cache, key: &[u8]) -> bool {
     let http = &request.config().http;
-    let Some(path) = http.caches.iter().find(|path| path.name == cache.name()) else {
-        return false;
-    };
+    let (path, _) = request.worker.insight.zone_of(cache);
     let mut sizes: Vec<_> =
         http.locations.iter().map(|location| location.slice).filter(|size| *size > 0).collect();
     sizes.sort_unstable();

@@ -69,7 +69,8 @@ impl Zone {
         (shard, found)
     }
 
-    pub(crate) fn is_open(&self) -> bool {
+    /// False once a reload has begun to replace this zone.
+    pub fn is_open(&self) -> bool {
         self.memory.header().service() == Service::Open
     }
 }
