@@ -76,10 +76,7 @@ impl Acceptor {
         };
         if settings.session_tickets {
             // A session is good only for the certificate that it was made with.
-            let random: [u8; 32] = ring::rand::generate(&ring::rand::SystemRandom::new())
-                .expect("the kernel gives random bytes")
-                .expose();
-            let secret = [&random, &config[settings.certificates[0]].bytes[..]];
+            let secret = [&config.http.session_secret, &config[settings.certificates[0]].bytes[..]];
             let tickets = resumption::Tickets::new(&secret.concat(), settings.session_timeout);
             http1.ticketer = Arc::new(tickets);
         }
