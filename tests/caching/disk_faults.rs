@@ -115,7 +115,7 @@ fn what_is_larger_than_the_cache_is_passed_through() {
 #[ignore = "needs root"]
 fn a_full_disk_cuts_no_response() {
     let origin = origin();
-    let proxy = setup(&origin).workers(2).prepare();
+    let proxy = setup(&origin).workers(2).location("proxy_temp_path %DIR%/cache/spool;").prepare();
     let _mount = Mount::new(&proxy, "size=3m");
     proxy.start();
     proxy.write("cache/ballast", vec![0; 2 * MIB]);

@@ -51,6 +51,21 @@ fn a_hot_copy_ends_when_another_worker_replaces_the_entry() {
 }
 
 #[test]
+fn an_entry_that_is_being_sent_outlasts_inactive() {
+    let origin = origin();
+    let proxy = caching(&origin).cache("inactive=2s").start();
+    let large = format!("/{}?1", 16 * MIB);
+    proxy.get(&large);
+    let mut slow = proxy.begin(Request::get(&large));
+    assert_eq!(slow.head().cache_status(), "HIT");
+    proxy.get("/10?2");
+    wait_until("the newer entry to go", || proxy.cache_files().len() < 2);
+    assert!(only_file(&proxy).metadata().unwrap().len() > MIB as u64);
+    assert_seeded(&slow.response().body, 1, 16 * MIB);
+    wait_until("the other to follow", || proxy.cache_files().is_empty());
+}
+
+#[test]
 fn an_evicted_file_is_not_kept_open() {
     let origin = origin();
     let proxy = caching(&origin).cache("inactive=1s").start();

@@ -83,6 +83,24 @@ fn a_truncated_file_from_nginx_is_fetched_again() {
 }
 
 #[test]
+fn a_file_that_the_loader_has_yet_to_reach_is_a_hit() {
+    let origin = Origin::start(|request| Reply::ok(request.target.clone()).max_age(600));
+    let proxy = Setup::caching(&origin).cache("loader_files=1 loader_sleep=1m").start();
+    let fetch_all =
+        || (0..20).for_each(|n| assert_eq!(proxy.get(&format!("/{n}")).text(), format!("/{n}")));
+    fetch_all();
+    proxy.stop();
+    for entry in proxy.path("cache").read_dir().unwrap().map(Result::unwrap) {
+        if entry.file_type().unwrap().is_file() {
+            std::fs::remove_file(entry.path()).unwrap();
+        }
+    }
+    proxy.start();
+    fetch_all();
+    assert_eq!((origin.count(), proxy.zone("z")["cold"].as_bool()), (20, Some(true)));
+}
+
+#[test]
 #[ignore = "needs nginx"]
 fn each_serves_the_others_fastcgi_files() {
     for [first, second] in BOTH_ORDERS {

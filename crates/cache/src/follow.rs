@@ -7,12 +7,11 @@ use disk::SharedFile;
 use policy::Status;
 use purge::Verdict;
 use store::{Damage, FIRST_READ, Prefix};
-use wire::Body;
 use zone::{Claim, Key, Progress, Time};
 
 use crate::read::Description;
 use crate::serve::Visit;
-use crate::tail::{Resume, Tail};
+use crate::tail::{Rescue, Resume, Tail};
 use crate::{Origin, Served, clock};
 
 /// How long a body that only the closing of a connection will end is given to do so before it is
@@ -112,8 +111,11 @@ impl Visit<'_> {
         let bytes = read_prefix(&file).await?;
         let prefix = Prefix::parse(&bytes).map_err(io::Error::other)?;
         let head = prefix.parse_head().map_err(io::Error::other)?;
-        if prefix.key != self.ask.key {
-            return Err(io::Error::other(Damage::Name));
+        // A file that is finished and empty may answer only HEAD, and is about to be published.
+        let is_empty =
+            prefix.record.and_then(|record| record.body).is_some_and(|body| body.len == 0);
+        if is_empty || prefix.key != self.ask.key {
+            return Err(io::ErrorKind::InvalidData.into());
         }
         Ok(Growing {
             file,
@@ -144,7 +146,8 @@ impl Visit<'_> {
     fn join(&self, growing: Growing, claim: Claim, origin: &dyn Origin) -> Served {
         let Growing { file, body_start, description } = growing;
         let resume = Resume::new(self, description.head.clone(), origin.detach());
-        let body = Body::from_source(Tail::of_another(self.cache, claim, file, body_start, resume));
+        let body =
+            Tail::body(self.cache, claim, file, body_start, Rescue::Resume(Box::new(resume)));
         let source = description.source(description.lifetime.expires, clock::now());
         Served::new(description.head, body, source, Status::Hit).collapsed(true)
     }

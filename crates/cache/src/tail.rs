@@ -26,7 +26,7 @@ pub(crate) struct Tail {
     rest: Body,
 }
 
-enum Rescue {
+pub(crate) enum Rescue {
     /// The client whose request is being answered inherits the origin's connection.
     Handover(oneshot::Receiver<Handover>),
     Resume(Box<Resume>),
@@ -48,40 +48,16 @@ pub(crate) struct Resume {
 }
 
 impl Tail {
-    pub fn of_own(
+    /// The body of the fill `claim`, which starts at `body_start` in `file`.
+    pub fn body(
         cache: &'static Cache,
         claim: Claim,
         file: SharedFile,
         body_start: u64,
-        end: oneshot::Receiver<Handover>,
-    ) -> Self {
-        Self {
-            cache,
-            claim,
-            file,
-            body_start,
-            sent: 0,
-            rescue: Some(Rescue::Handover(end)),
-            rest: Body::Empty,
-        }
-    }
-
-    pub fn of_another(
-        cache: &'static Cache,
-        claim: Claim,
-        file: SharedFile,
-        body_start: u64,
-        resume: Resume,
-    ) -> Self {
-        Self {
-            cache,
-            claim,
-            file,
-            body_start,
-            sent: 0,
-            rescue: Some(Rescue::Resume(Box::new(resume))),
-            rest: Body::Empty,
-        }
+        rescue: Rescue,
+    ) -> Body {
+        let (rescue, rest) = (Some(rescue), Body::Empty);
+        Body::from_source(Self { cache, claim, file, body_start, sent: 0, rescue, rest })
     }
 
     /// How much of the body can be read, once that is more than was sent. `None` if the fill is

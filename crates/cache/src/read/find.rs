@@ -1,16 +1,13 @@
 //! From a key to what is stored for it: in the hot tier, in the zone, or on a disk not yet indexed.
 
-use std::io::ErrorKind;
 use std::rc::Rc;
 
-use logging::throttled;
 use policy::{Reason, Status};
-use store::ReadError;
 use wire::Headers;
 use xxhash_rust::xxh3::xxh3_64_with_seed;
-use zone::{Cause, Entry, Key, Lookup, Time};
+use zone::{Entry, Key, Lookup, Time};
 
-use super::{CHECKED_FIRST, Content, Stored};
+use super::Stored;
 use crate::{Ask, Cache, Served, clock};
 
 /// How often a lookup starts again because its entry was replaced while it was read.
@@ -139,81 +136,5 @@ impl Cache {
             };
             return Found { main, name, lookup, entry, stored };
         }
-    }
-
-    async fn read(
-        &'static self,
-        key: &[u8],
-        name: Key,
-        lookup: &Lookup,
-        now: Time,
-    ) -> Result<Stored, Reason> {
-        let mut loaded = match self.try_load(&name, key, now) {
-            Some(loaded) => loaded,
-            None => match Box::pin(self.load(&name, key)).await {
-                Ok(loaded) => loaded,
-                Err(error) => {
-                    return Err(Box::pin(self.unreadable(name, lookup.entry, error)).await);
-                }
-            },
-        };
-        let entry = match lookup.entry {
-            Some(entry) => entry,
-            None => {
-                let adopted = self.zone().adopt(&name, loaded.file_len, now);
-                self.grew();
-                adopted.map_err(|_| Reason::Absent)?
-            }
-        };
-        if let (Some(expected), false) = (loaded.unread, lookup.verified)
-            && let Content::File { slice, check, .. } = &mut loaded.content
-        {
-            let running = self.check(name, entry, slice.clone(), expected);
-            if expected.len > CHECKED_FIRST {
-                *check = Some(running);
-            } else if !Box::pin(running.passes()).await {
-                return Err(Reason::Damaged);
-            }
-        }
-        Ok(Stored::new(self, name, entry, loaded.description, loaded.content, now))
-    }
-
-    async fn unreadable(
-        &'static self,
-        name: Key,
-        entry: Option<Entry>,
-        error: ReadError,
-    ) -> Reason {
-        match &error {
-            ReadError::Io(error)
-                if matches!(error.kind(), ErrorKind::NotFound | ErrorKind::NotADirectory) =>
-            {
-                if entry.is_some() {
-                    self.remove(name, entry, Cause::Missing).await;
-                }
-                Reason::Absent
-            }
-            // Running out of descriptors, say, is no fault of the file's.
-            ReadError::Io(error) => {
-                self.storage.failed("open()", &self.storage.directory.path(&name), error);
-                Reason::DiskError
-            }
-            ReadError::Damaged(_) => {
-                self.discard(name, entry, &error).await;
-                Reason::Damaged
-            }
-        }
-    }
-
-    /// Logs and removes a file that cannot be served.
-    pub(super) async fn discard(&'static self, name: Key, entry: Option<Entry>, error: &ReadError) {
-        let path = self.storage.directory.path(&name);
-        throttled!(Crit, zone = self.name(), "cache file \"{}\" {error}", path.display());
-        self.remove(name, entry, Cause::Damaged).await;
-    }
-
-    pub(crate) async fn remove(&'static self, name: Key, only: Option<Entry>, cause: Cause) {
-        let storage = &self.storage;
-        disk::offload(move || storage.remove(&name, only, cause)).await;
     }
 }

@@ -5,6 +5,7 @@ mod description;
 mod find;
 mod hot;
 mod load;
+mod open;
 mod root;
 mod stored;
 

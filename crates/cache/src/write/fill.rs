@@ -16,7 +16,7 @@ use super::Draft;
 use super::batch::Batch;
 use super::writer::{Target, Writer};
 use crate::claim::Permit;
-use crate::tail::{Handover, Tail};
+use crate::tail::{Handover, Rescue, Tail};
 
 /// A body up to this size that arrives within [`PROMPT`] of its head is stored in one step.
 const SMALL: u64 = 64 << 10;
@@ -131,18 +131,13 @@ impl Fill {
         };
         self.permit.advance(0);
         let (report, ending) = oneshot::channel();
-        let tail = Tail::of_own(
-            cache,
-            target.claim,
-            SharedFile::new(writer.file.clone()),
-            self.draft.body_start,
-            ending,
-        );
+        let (file, rescue) = (SharedFile::new(writer.file.clone()), Rescue::Handover(ending));
+        let tail = Tail::body(cache, target.claim, file, self.draft.body_start, rescue);
         let task = cache.worker.spawn(async move {
             // The client may have left, and then what it would have inherited is dropped.
             let _ = report.send(self.run(Box::new(writer), first, body).await);
         });
-        Filled::Stored { body: Body::from_source(tail), task: Some(task) }
+        Filled::Stored { body: tail, task: Some(task) }
     }
 
     async fn run(self, mut writer: Box<Writer>, mut batch: Batch, mut body: Body) -> Handover {
