@@ -125,7 +125,10 @@ fn a_kept_connection_stays_with_its_process() {
 fn pages_are_cached_unless_they_set_a_cookie() {
     let mut site =
         Site::start("if (isset($_GET['login'])) setcookie('id', '1'); echo hrtime(true);", CACHED);
-    assert_eq!(site.proxy.send(Request::new("HEAD", "/")).cache_status(), "MISS");
+    // PHP sends no body for HEAD, and that must not become the page.
+    for method in ["HEAD", "GET"] {
+        assert_eq!(site.proxy.send(Request::new(method, "/")).cache_status(), "MISS");
+    }
     assert_ne!(site.proxy.get("/?login").body, site.proxy.get("/?login").body);
     site.stop_php();
     let page = site.proxy.get("/");

@@ -136,6 +136,17 @@ fn a_name_without_an_answer_is_a_502_that_says_why() {
 }
 
 #[test]
+fn a_silent_name_server_gives_way_to_the_next() {
+    let (silent, names) = (UdpSocket::bind("127.0.0.1:0").unwrap(), NameServer::start());
+    let origin = named("found");
+    let proxy = Setup::new()
+        .http(format!("resolver {} 127.0.0.1:{};", silent.local_addr().unwrap(), names.port))
+        .location(format!("proxy_pass http://$args:{};", origin.port()))
+        .start();
+    assert_eq!(proxy.get("/?ttl60.test").text(), "found");
+}
+
+#[test]
 fn upstreams_and_addresses_need_no_resolver() {
     let origin = named("found");
     let proxy = Setup::new()

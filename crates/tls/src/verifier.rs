@@ -64,7 +64,11 @@ impl Trust {
         if let Some(pem) = settings.crl.map(|id| &config[id]) {
             for list in identity::objects::<CertificateRevocationListDer>(pem, "CRL")? {
                 let list = webpki::OwnedCertRevocationList::from_der(&list);
-                revoked.push(list.map_err(|error| Problem::with_file(pem, "CRL", error))?.into());
+                let unreadable = |error| {
+                    let hint = "it must be of version 2, which \"openssl ca\" makes when \"crlnumber\" is set";
+                    Problem::with_file(pem, "CRL", format_args!("{error}; {hint}"))
+                };
+                revoked.push(list.map_err(unreadable)?.into());
             }
         }
         Ok(Self {

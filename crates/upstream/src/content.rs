@@ -45,9 +45,15 @@ impl Content {
             Self::Length(remaining) => *remaining == 0,
             Self::Chunked(decoder) => decoder.is_done(),
             Self::UntilClose => false,
-            Self::FastCgi(stdout) => {
-                stdout.request_ended || (stdout.closed && !stdout.keep_connection)
-            }
+            Self::FastCgi(stdout) => stdout.request_ended || stdout.overran,
+        }
+    }
+
+    /// Whether all that belongs to this response has been read, so that another can follow.
+    pub fn is_drained(&self) -> bool {
+        match self {
+            Self::FastCgi(stdout) => stdout.request_ended,
+            _ => self.is_finished(),
         }
     }
 
@@ -67,16 +73,12 @@ pub(crate) struct Stdout {
     decoder: fastcgi::Decoder,
     /// What `Content-Length` still allows.
     remaining: Option<u64>,
-    keep_connection: bool,
+    overran: bool,
     pub closed: bool,
     pub request_ended: bool,
 }
 
 impl Stdout {
-    pub fn new(keep_connection: bool) -> Self {
-        Self { keep_connection, ..Self::default() }
-    }
-
     /// Logs what comes on the error stream, and fails if that holds one of `fatal`.
     pub fn decode(&mut self, input: &mut BytesMut, fatal: &[Vec<u8>]) -> Result<Bytes, Fault> {
         let mut gathered = Gathered::default();
@@ -108,6 +110,7 @@ impl Stdout {
                     "upstream sent more data than specified in \"Content-Length\" header"
                 );
                 data.truncate(*remaining as usize);
+                self.overran = true;
             }
             *remaining -= data.len() as u64;
         }

@@ -65,8 +65,7 @@ pub(crate) async fn exchange(
         if count == 0 { Err(Fault::Closed) } else { Ok(count) }
     };
 
-    let mut reader =
-        HeadReader { call, stdout: Stdout::new(settings.keep_conn), output: BytesMut::new() };
+    let mut reader = HeadReader { call, stdout: Stdout::default(), output: BytesMut::new() };
     let (mut sent, mut interim) = (None, 0);
     let mut opening = 'reading: loop {
         let filled = match sent {

@@ -61,22 +61,27 @@ impl Payload {
     fn release(self) {
         let Engaged { connection, lease, .. } = self.origin;
         if let (Some(route), Some(pool)) = (self.reuse, &lease.group().pool)
-            && self.content.is_finished()
+            && self.content.is_drained()
             && connection.input.is_empty()
         {
             pool.put(connection, route);
         }
     }
 
-    /// Reads once. `None` says that the origin has closed and the content is whole.
+    /// Reads once. `None` says that nothing more will come, and that the content is whole.
     async fn read(&mut self, most: usize) -> Result<Option<Bytes>, Fault> {
         let Engaged { connection, record, read_timeout, .. } = &mut self.origin;
         let fill =
             poll_fn(|cx| poll_fill(&mut *connection.transport, &mut connection.input, most, cx));
-        match flatten(timeout(*read_timeout, fill).await)? {
-            0 if self.content.is_whole() => Ok(None),
-            0 => Err(Fault::Closed),
-            count => {
+        match flatten(timeout(*read_timeout, fill).await) {
+            Ok(0) if self.content.is_whole() => Ok(None),
+            Ok(0) => Err(Fault::Closed),
+            // Only the record that ends the request is missing.
+            Err(_) if matches!(self.content, Content::FastCgi(_)) && self.content.is_whole() => {
+                Ok(None)
+            }
+            Err(fault) => Err(fault),
+            Ok(count) => {
                 record.bytes_received.add(count);
                 let data = self.content.decode(&mut connection.input)?;
                 record.response_length.add(data.len());

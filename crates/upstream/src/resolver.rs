@@ -1,17 +1,21 @@
 //! Looks up the names that variables produce, and keeps the answers for their TTL.
 
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
 use std::collections::HashMap;
 use std::net::IpAddr;
 use std::rc::Rc;
 use std::time::{Duration, Instant};
 
-use hickory_resolver::config::{NameServerConfig, ResolverOpts, ServerOrderingStrategy};
+use hickory_resolver::config::{NameServerConfig, ResolverOpts};
 use hickory_resolver::name_server::{NameServerPool, TokioConnectionProvider};
+use hickory_resolver::proto::ProtoErrorKind;
 use hickory_resolver::proto::op::Query;
+use hickory_resolver::proto::op::ResponseCode::{NXDomain, NoError};
 use hickory_resolver::proto::rr::{Name, RData, RecordType};
-use hickory_resolver::proto::xfer::{DnsHandle, DnsRequestOptions, FirstAnswer, Protocol};
-use hickory_resolver::proto::{ProtoError, ProtoErrorKind};
+use hickory_resolver::proto::xfer::{
+    DnsHandle, DnsRequestOptions, DnsResponse, FirstAnswer, Protocol,
+};
+
 use tokio::sync::OnceCell;
 
 /// Names that one worker remembers.
@@ -27,7 +31,7 @@ pub enum ResolveError {
     #[error("110: Operation timed out")]
     Timeout,
     #[error("{0}")]
-    Failed(ProtoError),
+    Failed(String),
 }
 
 /// Requests that want a name at the same time share one lookup.
@@ -41,22 +45,24 @@ struct Answer {
 /// Asks the configured name servers about every name, `localhost` too, and nobody else.
 pub struct Resolver {
     settings: &'static config::Resolver,
-    servers: NameServerPool<TokioConnectionProvider>,
+    /// Each is asked over UDP, and over TCP if the answer does not fit.
+    servers: Vec<NameServerPool<TokioConnectionProvider>>,
+    /// The server that the next lookup begins with.
+    turn: Cell<usize>,
     lookups: RefCell<HashMap<String, Lookup>>,
 }
 
 impl Resolver {
     pub fn new(settings: &'static config::Resolver) -> Self {
-        let both_ways = |address: &_| {
-            [Protocol::Udp, Protocol::Tcp].map(|way| NameServerConfig::new(*address, way))
+        let server = |address: &_| {
+            let ways =
+                [Protocol::Udp, Protocol::Tcp].map(|way| NameServerConfig::new(*address, way));
+            let mut options = ResolverOpts::default();
+            options.timeout = RESEND;
+            NameServerPool::from_config(Vec::from(ways).into(), options, Default::default())
         };
-        let servers: Vec<_> = settings.addresses.iter().flat_map(both_ways).collect();
-        let mut options = ResolverOpts::default();
-        options.timeout = RESEND;
-        options.num_concurrent_reqs = 1;
-        options.server_ordering_strategy = ServerOrderingStrategy::RoundRobin;
-        let servers = NameServerPool::from_config(servers.into(), options, Default::default());
-        Self { settings, servers, lookups: RefCell::default() }
+        let servers = settings.addresses.iter().map(server).collect();
+        Self { settings, servers, turn: Cell::new(0), lookups: RefCell::default() }
     }
 
     /// At least one address.
@@ -88,9 +94,10 @@ impl Resolver {
     async fn ask(&self, host: &str) -> Result<Answer, ResolveError> {
         let mut name = Name::from_ascii(host).map_err(|_| ResolveError::NotFound)?;
         name.set_fqdn(true);
+        let turn = self.turn.replace((self.turn.get() + 1) % self.servers.len().max(1));
         let family = async |is_wanted, kind| {
             if is_wanted {
-                self.follow(name.clone(), kind).await
+                self.follow(name.clone(), kind, turn).await
             } else {
                 Err(ResolveError::NotFound)
             }
@@ -111,18 +118,11 @@ impl Resolver {
         &self,
         mut name: Name,
         kind: RecordType,
+        turn: usize,
     ) -> Result<(Vec<IpAddr>, u32), ResolveError> {
-        let (mut ttl, mut aliases) = (u32::MAX, 0);
-        while aliases <= MOST_ALIASES {
-            let query = Query::query(name.clone(), kind);
-            let response =
-                match self.servers.lookup(query, DnsRequestOptions::default()).first_answer().await
-                {
-                    Ok(response) => response,
-                    Err(error) if matches!(error.kind(), ProtoErrorKind::Timeout) => continue,
-                    Err(error) if error.is_no_records_found() => break,
-                    Err(error) => return Err(ResolveError::Failed(error)),
-                };
+        let mut ttl = u32::MAX;
+        for _ in 0..=MOST_ALIASES {
+            let response = self.query(Query::query(name.clone(), kind), turn).await?;
             let mut addresses = Vec::new();
             for record in response.answers() {
                 ttl = ttl.min(record.ttl());
@@ -135,7 +135,34 @@ impl Resolver {
             if !addresses.is_empty() {
                 return Ok((addresses, ttl));
             }
-            aliases += 1;
+        }
+        Err(ResolveError::NotFound)
+    }
+
+    /// Asks one server after another, beginning at `turn`, until one knows or all have failed.
+    ///
+    /// Silence is no failure: the caller's time limit ends that.
+    async fn query(&self, query: Query, turn: usize) -> Result<DnsResponse, ResolveError> {
+        let mut failures = 0;
+        for server in self.servers.iter().cycle().skip(turn) {
+            let asked = server.lookup(query.clone(), DnsRequestOptions::default());
+            let cause = match asked.first_answer().await {
+                Ok(response) => return Ok(response),
+                Err(error) => match error.kind() {
+                    ProtoErrorKind::Timeout => continue,
+                    ProtoErrorKind::NoRecordsFound {
+                        response_code: NoError | NXDomain, ..
+                    } => break,
+                    ProtoErrorKind::NoRecordsFound { response_code: code, .. } => {
+                        format!("{}: {code}", u16::from(*code))
+                    }
+                    _ => error.to_string(),
+                },
+            };
+            failures += 1;
+            if failures == self.servers.len() {
+                return Err(ResolveError::Failed(cause));
+            }
         }
         Err(ResolveError::NotFound)
     }

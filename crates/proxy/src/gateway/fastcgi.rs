@@ -17,9 +17,7 @@ pub(super) fn encode(request: &Request, fetch: &Fetch<'_>) -> Encoded {
     for param in &settings.set_headers {
         fields.remove(param.name.to_ascii_uppercase().as_bytes());
         let value = request.rendered(&param.value);
-        if fetch.as_get && param.name == "REQUEST_METHOD" && *value == b"HEAD" {
-            params.push(param.name.as_bytes(), b"GET");
-        } else if !(param.if_not_empty && value.is_empty()) {
+        if !(param.if_not_empty && value.is_empty()) {
             params.push(param.name.as_bytes(), &value);
         }
     }
@@ -27,7 +25,7 @@ pub(super) fn encode(request: &Request, fetch: &Fetch<'_>) -> Encoded {
     params.finish();
     Encoded {
         head,
-        is_head: request.method == Method::Head && !fetch.as_get,
+        is_head: request.method == Method::Head,
         is_idempotent: is_idempotent(request.method_name()),
         keep_alive: settings.keep_conn,
     }

@@ -8,7 +8,7 @@ use bytes::Bytes;
 use config::{Balance, Gateway, Pass, Protocol};
 use metrics::{OriginCounters, OriginError};
 use upstream::{Affinity, Answer, Call, Dial, Failure, Fault, Incident, Requester, Try, Tunnel};
-use wire::{Body, Head, Scratch};
+use wire::{Body, Head, Scratch, Version};
 
 use super::destination::Destination;
 use super::{CLIENT_CLOSED, fastcgi, http, upload};
@@ -19,7 +19,7 @@ use crate::request::{Request, status_of_body_error};
 pub struct Fetch<'a> {
     /// Ask for the whole response whatever the client's conditions, and go on if it leaves.
     pub cacheable: bool,
-    /// Ask with GET in place of HEAD.
+    /// Ask an HTTP origin with GET in place of HEAD.
     pub as_get: bool,
     pub if_modified_since: Option<&'a [u8]>,
     pub if_none_match: Option<&'a [u8]>,
@@ -205,7 +205,7 @@ impl Requester for Caller<'_> {
 
     async fn interim(&mut self, head: Head) {
         // The client's `Expect` was answered here, and the origin never saw it.
-        if head.status != 100 {
+        if head.status != 100 && self.request.head.version > Version::Http10 {
             let head = super::present::interim(self.request, self.settings, &head);
             self.request
                 .client
