@@ -1,4 +1,5 @@
-use testbed::Setup;
+use std::process::Command;
+use testbed::{Outcome, Setup, program};
 
 #[test]
 fn a_check_lists_every_problem_with_its_line() {
@@ -26,26 +27,17 @@ fn a_file_from_notepad_serves() {
 #[test]
 #[ignore = "needs nginx"]
 fn debians_stock_files_load_with_one_warning() {
-    let stock = std::fs::read_to_string("/etc/nginx/nginx.conf").unwrap();
-    // A check opens the logs and binds the ports, so those stay in the test's own directory.
-    let site = std::fs::read_to_string("/etc/nginx/sites-available/default").unwrap();
-    let site =
-        site.replace("listen 80", "listen %LISTEN%").replace("listen [::]:80 default_server;", "");
-    let php = "location ~ \\.php$ { include snippets/fastcgi-php.conf; fastcgi_pass unix:/run/php/php-fpm.sock; }";
-    let text = stock
-        .replace("/run/nginx.pid", "master.pid")
-        .replace("/var/log/nginx/", "")
-        .replace("include /etc/nginx/modules-enabled/*.conf;", "")
-        .replace("include /etc/nginx/sites-enabled/*;", &site)
-        .replace(
-            "server_name _;",
-            &format!("server_name _; include /etc/nginx/proxy_params; {php}"),
-        );
-    let copied = ["snippets/fastcgi-php.conf", "fastcgi.conf"];
-    let setup = copied.iter().fold(Setup::verbatim(text), |setup, name| {
-        setup.file(name, std::fs::read(format!("/etc/nginx/{name}")).unwrap())
-    });
-    let outcome = setup.prepare().run(&["-t"]);
+    let mut check = Command::new(program("cache-master"));
+    let outcome = Outcome::of(check.args(["-t", "-c", "/etc/nginx/nginx.conf"]));
     assert_eq!(outcome.stderr.matches("[warn]").count(), 1, "{}", outcome.stderr);
     outcome.success();
+
+    let php =
+        "location ~ php$ { include snippets/fastcgi-php.conf; fastcgi_pass unix:/run/php.sock; }";
+    let setup = Setup::new().server("include proxy_params;").server(php);
+    let copy =
+        |setup: Setup, name| setup.file(name, std::fs::read(format!("/etc/nginx/{name}")).unwrap());
+    let setup =
+        ["proxy_params", "snippets/fastcgi-php.conf", "fastcgi.conf"].into_iter().fold(setup, copy);
+    setup.prepare().run(&["-t"]).success();
 }

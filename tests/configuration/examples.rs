@@ -1,8 +1,9 @@
 //! Each example, with its addresses moved to this machine.
 
-use std::process::Command;
-use testbed::process::Group;
-use testbed::{Origin, Outcome, Proxy, Reply, Request, Response, Setup, wait_until};
+use std::process::{Child, Command};
+use testbed::{
+    Origin, Outcome, Proxy, Reply, Request, Response, Setup, Signal, process, wait_until,
+};
 
 const MIME_TYPES: &str = include_str!("../../packaging/etc/mime.types");
 
@@ -82,6 +83,16 @@ fn the_site_front_end_redirects_to_tls_and_caches_for_strangers() {
     assert_ne!(curl(&[]), page);
 }
 
+/// php-fpm leaves its process group, so it has to be ended by its id.
+struct Php(Child);
+
+impl Drop for Php {
+    fn drop(&mut self) {
+        process::kill(self.0.id(), Signal::SIGTERM);
+        let _ = self.0.wait();
+    }
+}
+
 fn php_site() -> Proxy {
     let changes = [
         ("127.0.0.1:8080", "%LISTEN%"),
@@ -115,8 +126,8 @@ fn the_php_site_caches_pages_for_strangers() {
     let php = programs
         .find(|path| path.to_string_lossy().starts_with("/usr/sbin/php-fpm"))
         .expect("php-fpm");
-    let group = Group::default();
-    let _php = group.spawn(Command::new(php).args(["-FR", "-y"]).arg(proxy.path("php.conf")));
+    let _php =
+        Php(Command::new(php).args(["-FR", "-y"]).arg(proxy.path("php.conf")).spawn().unwrap());
     wait_until("php-fpm listens", || proxy.path("php.sock").exists());
 
     let page = proxy.get("/post");
