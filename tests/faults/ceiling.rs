@@ -1,7 +1,10 @@
 use std::sync::atomic::Ordering::SeqCst;
 use std::time::{Duration, Instant};
 
-use testbed::{Gate, Origin, Proxy, Reply, Request, Setup, Signal, assert_seeded, in_parallel, process, wait_until};
+use testbed::{
+    Gate, Origin, Proxy, Reply, Request, Setup, Signal, assert_seeded, in_parallel, process,
+    wait_until,
+};
 
 use crate::churn::{self, children, churn, disk_use, fetch, wait_until_settled};
 
@@ -9,7 +12,11 @@ const MIB: u64 = 1 << 20;
 const SLACK: u64 = 8 * MIB;
 
 fn start(origin: &Origin, parameters: &str) -> Proxy {
-    let proxy = Setup::caching(origin).cache(parameters).workers(2).location("proxy_http_version 1.1;").start();
+    let proxy = Setup::caching(origin)
+        .cache(parameters)
+        .workers(2)
+        .location("proxy_http_version 1.1;")
+        .start();
     proxy.wait_until_warm();
     proxy
 }
@@ -22,7 +29,8 @@ fn frozen_disk_use(proxy: &Proxy) -> u64 {
         let status = std::fs::read_to_string(task.path().join("status"));
         status.is_ok_and(|status| !status.contains("(stopped)") && !status.contains("(zombie)"))
     };
-    let tasks = |pid| std::fs::read_dir(format!("/proc/{pid}/task")).into_iter().flatten().flatten();
+    let tasks =
+        |pid| std::fs::read_dir(format!("/proc/{pid}/task")).into_iter().flatten().flatten();
     wait_until("every thread to stop", || !pids.iter().flat_map(tasks).any(is_running));
     let used = disk_use(&proxy.cache_files()) + disk_use(&proxy.temporary_files());
     pids.iter().for_each(|&pid| process::kill(pid, Signal::SIGCONT));
@@ -32,14 +40,20 @@ fn frozen_disk_use(proxy: &Proxy) -> u64 {
 /// Four clients fetch new 1 MiB objects until several times the limit has gone by.
 fn highest_use_under_load(proxy: &Proxy) -> u64 {
     let mut highest = 0;
-    let tally = churn(proxy, 4, crate::seed(), |rng| (rng.u64(..), MIB as usize), |tally| {
-        let began = Instant::now();
-        while tally.others.load(SeqCst) < 150 {
-            assert!(began.elapsed() < Duration::from_secs(60), "{tally:?}");
-            highest = highest.max(frozen_disk_use(proxy));
-            std::thread::sleep(Duration::from_millis(20));
-        }
-    });
+    let tally = churn(
+        proxy,
+        4,
+        crate::seed(),
+        |rng| (rng.u64(..), MIB as usize),
+        |tally| {
+            let began = Instant::now();
+            while tally.others.load(SeqCst) < 150 {
+                assert!(began.elapsed() < Duration::from_secs(60), "{tally:?}");
+                highest = highest.max(frozen_disk_use(proxy));
+                std::thread::sleep(Duration::from_millis(20));
+            }
+        },
+    );
     assert_eq!(tally.cut.into_inner(), 0);
     highest
 }

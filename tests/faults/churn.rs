@@ -13,7 +13,11 @@ pub fn origin() -> Origin {
     Origin::start(|request| {
         let (seed, length) = request.path()[1..].split_once('/').unwrap();
         let seed = seed.parse().unwrap();
-        let reply = Reply::seeded(seed, length.parse().unwrap()).max_age(if seed % 5 == 0 { 1 } else { 3600 });
+        let reply = Reply::seeded(seed, length.parse().unwrap()).max_age(if seed % 5 == 0 {
+            1
+        } else {
+            3600
+        });
         if seed % 3 == 0 { reply.chunked() } else { reply }
     })
 }
@@ -43,7 +47,13 @@ pub struct Tally {
 }
 
 /// Keeps `clients` requesting what `choose` picks for as long as `meanwhile` runs.
-pub fn churn(proxy: &Proxy, clients: u64, seed: u64, choose: impl Fn(&mut Rng) -> (u64, usize) + Sync, meanwhile: impl FnOnce(&Tally)) -> Tally {
+pub fn churn(
+    proxy: &Proxy,
+    clients: u64,
+    seed: u64,
+    choose: impl Fn(&mut Rng) -> (u64, usize) + Sync,
+    meanwhile: impl FnOnce(&Tally),
+) -> Tally {
     struct StopOnDrop<'a>(&'a AtomicBool);
     impl Drop for StopOnDrop<'_> {
         fn drop(&mut self) {
@@ -87,14 +97,19 @@ pub fn kill_any_child(proxy: &Proxy, rng: &mut Rng) {
 
 /// The bytes that files take, each rounded up to a block of the usual size.
 pub fn disk_use(files: &[PathBuf]) -> u64 {
-    files.iter().filter_map(|path| path.metadata().ok()).map(|file| file.size().next_multiple_of(4096)).sum()
+    files
+        .iter()
+        .filter_map(|path| path.metadata().ok())
+        .map(|file| file.size().next_multiple_of(4096))
+        .sum()
 }
 
 /// Waits until the processes are back, the counters match the disk and `max_size` holds.
 #[track_caller]
 pub fn wait_until_settled(proxy: &Proxy, workers: usize, max_size: u64) {
     wait_until("the children to be back", || {
-        let counts = ["cache-worker", "cache-manager", "cache-loader"].map(|program| proxy.pids_of(program).len());
+        let counts = ["cache-worker", "cache-manager", "cache-loader"]
+            .map(|program| proxy.pids_of(program).len());
         counts == [workers, 1, 0]
     });
     wait_until("temporary files to be gone", || proxy.temporary_files().is_empty());

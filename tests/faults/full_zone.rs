@@ -24,9 +24,14 @@ fn a_full_zone_never_fails_a_request() {
 #[test]
 fn a_worker_that_finds_the_zone_full_evicts_for_itself() {
     let origin = churn::origin();
-    let proxy = Setup::caching(&origin).cache("keys_zone=z:8k manager_files=1 manager_sleep=1h").start();
+    let proxy =
+        Setup::caching(&origin).cache("keys_zone=z:8k manager_files=1 manager_sleep=1h").start();
     for seed in (1..).step_by(5).take(200) {
-        assert_eq!([(); 2].map(|()| fetch(&proxy, seed, 100).unwrap()), ["MISS", "HIT"], "object {seed}");
+        assert_eq!(
+            [(); 2].map(|()| fetch(&proxy, seed, 100).unwrap()),
+            ["MISS", "HIT"],
+            "object {seed}"
+        );
     }
     assert_eq!(proxy.cache_files().len(), 110);
 }
@@ -40,8 +45,10 @@ fn requests_pass_through_when_every_key_is_being_filled() {
         held.pass();
         Reply::ok(request.path()).max_age(60)
     });
-    let proxy = Setup::caching(&origin).cache("keys_zone=z:8k").location("proxy_cache_lock on;").start();
-    let clients: Vec<_> = (0..REQUESTS).map(|number| proxy.begin(Request::get(&format!("/{number}")))).collect();
+    let proxy =
+        Setup::caching(&origin).cache("keys_zone=z:8k").location("proxy_cache_lock on;").start();
+    let clients: Vec<_> =
+        (0..REQUESTS).map(|number| proxy.begin(Request::get(&format!("/{number}")))).collect();
     gate.wait_for_arrivals(REQUESTS);
     gate.open();
     for (number, mut client) in clients.into_iter().enumerate() {

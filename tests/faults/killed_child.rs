@@ -1,4 +1,7 @@
-use testbed::{Gate, Origin, Proxy, Reply, Request, Setup, Signal, assert_seeded, process, wait_for, wait_until};
+use testbed::{
+    Gate, Origin, Proxy, Reply, Request, Setup, Signal, assert_seeded, process, wait_for,
+    wait_until,
+};
 
 use crate::churn::{self, fetch, wait_until_settled};
 
@@ -62,7 +65,8 @@ fn a_refresh_that_dies_is_taken_up_by_the_next_request() {
 #[test]
 fn a_new_manager_clears_up_after_a_worker_that_died_with_the_old_one() {
     let never = Gate::new();
-    let origin = Origin::start(move |_| Reply::seeded(1, 2 << 20).max_age(60).hold_at(1 << 20, &never));
+    let origin =
+        Origin::start(move |_| Reply::seeded(1, 2 << 20).max_age(60).hold_at(1 << 20, &never));
     let proxy = Setup::caching(&origin).start();
     proxy.wait_until_warm();
     let mut client = proxy.begin(Request::get("/"));

@@ -56,7 +56,9 @@ fn orphans_finish_their_requests_while_a_new_master_adopts_the_zone() {
 fn nothing_is_left_over_when_every_process_is_killed() {
     for zone_survives in [true, false] {
         let origin = origin(&Gate::new());
-        let proxy = Setup::caching(&origin).location("proxy_cache_lock on; proxy_cache_lock_timeout 1h;").start();
+        let proxy = Setup::caching(&origin)
+            .location("proxy_cache_lock on; proxy_cache_lock_timeout 1h;")
+            .start();
         proxy.wait_until_warm();
         proxy.get("/stored");
         let mut client = proxy.begin(Request::get("/held"));

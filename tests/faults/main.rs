@@ -9,5 +9,6 @@ mod storm;
 
 /// Set `CACHE_MASTER_SEED` to repeat or vary a run.
 fn seed() -> u64 {
-    std::env::var("CACHE_MASTER_SEED").map_or(1, |seed| seed.parse().expect("a number in CACHE_MASTER_SEED"))
+    std::env::var("CACHE_MASTER_SEED")
+        .map_or(1, |seed| seed.parse().expect("a number in CACHE_MASTER_SEED"))
 }

@@ -61,6 +61,22 @@ fn entries_go_while_the_disk_has_less_than_min_free() {
 }
 
 #[test]
+#[ignore = "needs root"]
+fn no_more_is_evicted_than_min_free_needs() {
+    let origin = origin(BODY);
+    let script = "mkdir %DIR%/cache && mount -t tmpfs -o size=4m none %DIR%/cache && exec \"$@\"";
+    let proxy = Setup::caching(&origin)
+        .cache("min_free=3000k use_temp_path=off")
+        .wrapper(&["unshare", "--mount", "sh", "-c", script, "sh"])
+        .start();
+    fetch(&proxy, 0..40, "MISS");
+    let fitting = (4096 - 3000) / 64;
+    wait_until("min_free to hold", || entries(&proxy) <= fitting);
+    // The next object's temporary file may already have been there when the manager looked.
+    fetch(&proxy, 40 - (fitting - 1)..40, "HIT");
+}
+
+#[test]
 fn a_zone_that_has_filled_is_kept_at_seven_eighths() {
     let origin = origin(10);
     let proxy = start(&origin, "keys_zone=z:8k");

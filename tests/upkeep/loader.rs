@@ -4,7 +4,10 @@ use std::time::{Duration, Instant};
 
 use testbed::{Gate, Origin, Reply, Request, Setup, assert_seeded, wait_until};
 
-use crate::{BODY, STALLED_LOADER, entries, fetch, files, origin, start, stop_and_forget, stored, wait_for_loader};
+use crate::{
+    BODY, STALLED_LOADER, entries, fetch, files, origin, start, stop_and_forget, stored,
+    wait_for_loader,
+};
 
 #[test]
 fn the_index_is_rebuilt_from_the_files() {
@@ -15,7 +18,10 @@ fn the_index_is_rebuilt_from_the_files() {
         stop_and_forget(&proxy);
         proxy.start();
         wait_for_loader(&proxy);
-        assert_eq!((entries(&proxy), proxy.zone("z")["bytes"].as_u64()), (30, Some(30 * 64 * 1024)));
+        assert_eq!(
+            (entries(&proxy), proxy.zone("z")["bytes"].as_u64()),
+            (30, Some(30 * 64 * 1024))
+        );
         fetch(&proxy, 0..30, "HIT");
     }
 }
@@ -64,17 +70,33 @@ fn invalid_and_abandoned_files_are_deleted_and_others_left_alone() {
     proxy.write(&format!("proxy_temp/{name}.0000000008"), "half");
 
     let (stranger, outside) = ("0".repeat(32), format!("outside/00/{}", "0".repeat(32)));
-    let strangers = ["cache/README", "cache/.hidden", &format!("cache/backup/{stranger}"), "proxy_temp/notes.0000000001", &outside];
+    let strangers = [
+        "cache/README",
+        "cache/.hidden",
+        &format!("cache/backup/{stranger}"),
+        "proxy_temp/notes.0000000001",
+        &outside,
+    ];
     strangers.iter().for_each(|path| proxy.write(path, "not the cache's"));
     let owner = proxy.path("cache").metadata().unwrap().uid();
-    ["outside", "outside/00", &outside].iter().for_each(|path| chown(proxy.path(path), Some(owner), None).unwrap());
+    ["outside", "outside/00", &outside]
+        .iter()
+        .for_each(|path| chown(proxy.path(path), Some(owner), None).unwrap());
     let links = [proxy.path("cache/ff"), paths[0].with_file_name(&stranger)];
-    symlink(proxy.path("outside"), &links[0]).and_then(|()| symlink(proxy.path(&outside), &links[1])).unwrap();
+    symlink(proxy.path("outside"), &links[0])
+        .and_then(|()| symlink(proxy.path(&outside), &links[1]))
+        .unwrap();
 
     proxy.start();
     wait_for_loader(&proxy);
     assert_eq!(entries(&proxy), 1);
-    assert_eq!(proxy.cache_files(), Vec::from_iter(std::collections::BTreeSet::from([paths[0].clone(), proxy.path(strangers[2])])));
+    assert_eq!(
+        proxy.cache_files(),
+        Vec::from_iter(std::collections::BTreeSet::from([
+            paths[0].clone(),
+            proxy.path(strangers[2])
+        ]))
+    );
     assert_eq!(proxy.temporary_files(), [proxy.path(strangers[3])]);
     assert!(strangers.iter().all(|path| proxy.read(path) == "not the cache's"));
     assert!(links.iter().all(|link| link.is_symlink()));
@@ -89,7 +111,9 @@ fn the_temporary_file_of_a_running_fill_is_not_abandoned() {
             "/held" => Reply::seeded(1, 2 << 20).max_age(60).hold_at(1 << 20, &held),
             _ => Reply::ok("small").max_age(60),
         });
-        let proxy = Setup::caching(&origin).cache(format!("use_temp_path={use_temp_path} {STALLED_LOADER}")).start();
+        let proxy = Setup::caching(&origin)
+            .cache(format!("use_temp_path={use_temp_path} {STALLED_LOADER}"))
+            .start();
         proxy.get("/small");
         stop_and_forget(&proxy);
         proxy.start();
@@ -116,6 +140,8 @@ fn files_that_the_zone_has_no_room_for_are_deleted() {
     proxy.configure(|setup| setup.cache("keys_zone=z:8k"));
     proxy.start();
     wait_for_loader(&proxy);
-    wait_until("the zone to match the disk", || entries(&proxy) == 97 && stored(&proxy).len() == 97);
+    wait_until("the zone to match the disk", || {
+        entries(&proxy) == 97 && stored(&proxy).len() == 97
+    });
     proxy.wait_for_log("raise the size in keys_zone");
 }

@@ -17,7 +17,9 @@ const BODY: usize = 62 * 1024;
 
 /// Answers `/N` with the body for the seed N.
 fn origin(length: usize) -> Origin {
-    Origin::start(move |request| Reply::seeded(request.path()[1..].parse().unwrap(), length).max_age(3600))
+    Origin::start(move |request| {
+        Reply::seeded(request.path()[1..].parse().unwrap(), length).max_age(3600)
+    })
 }
 
 fn start(origin: &Origin, parameters: &str) -> Proxy {
@@ -40,10 +42,15 @@ fn fetch(proxy: &Proxy, objects: Range<u64>, status: &str) {
 fn files(proxy: &Proxy) -> Vec<(u64, PathBuf)> {
     let object_in = |path: &PathBuf| {
         let bytes = std::fs::read(path).ok()?;
-        let key = bytes.get(336..)?.strip_prefix(b"\nKEY: /")?.split(|&byte| byte == b'\n').next()?;
+        let key =
+            bytes.get(336..)?.strip_prefix(b"\nKEY: /")?.split(|&byte| byte == b'\n').next()?;
         str::from_utf8(key).ok()?.parse().ok()
     };
-    let mut files: Vec<_> = proxy.cache_files().into_iter().filter_map(|path| Some((object_in(&path)?, path))).collect();
+    let mut files: Vec<_> = proxy
+        .cache_files()
+        .into_iter()
+        .filter_map(|path| Some((object_in(&path)?, path)))
+        .collect();
     files.sort();
     files
 }

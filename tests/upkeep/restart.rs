@@ -3,7 +3,8 @@ use std::fs;
 use testbed::{Signal, wait_until};
 
 use crate::{
-    BODY, STALLED_LOADER, entries, fetch, files, origin, saved_index, start, stop_and_forget, wait_for_loader, wait_for_survivors,
+    BODY, STALLED_LOADER, entries, fetch, files, origin, saved_index, start, stop_and_forget,
+    wait_for_loader, wait_for_survivors,
 };
 
 #[test]
@@ -56,8 +57,12 @@ fn a_damaged_index_only_means_a_cold_start() {
     let origin = origin(100);
     let proxy = start(&origin, "");
     fetch(&proxy, 0..5, "MISS");
-    let spoilers: [fn(&mut Vec<u8>); 4] =
-        [Vec::clear, |index| index.truncate(100), |index| index[70] ^= 1, |index| *index = b"from elsewhere\n".repeat(100)];
+    let spoilers: [fn(&mut Vec<u8>); 4] = [
+        Vec::clear,
+        |index| index.truncate(100),
+        |index| index[70] ^= 1,
+        |index| *index = b"from elsewhere\n".repeat(100),
+    ];
     for spoil in spoilers {
         proxy.stop();
         let mut index = fs::read(saved_index(&proxy)).unwrap();
@@ -68,5 +73,7 @@ fn a_damaged_index_only_means_a_cold_start() {
         assert_eq!(proxy.zone("z")["cold"], true);
         fetch(&proxy, 0..5, "HIT");
     }
-    wait_until("a warning for each", || proxy.error_log().matches("the saved index is ignored").count() == 4);
+    wait_until("a warning for each", || {
+        proxy.error_log().matches("the saved index is ignored").count() == 4
+    });
 }

@@ -184,7 +184,12 @@ impl Found {
     fn open_with(&self, access: OFlags) -> io::Result<File> {
         // NONBLOCK, in case the name has become a FIFO since it was listed.
         let flags = access | OFlags::NOFOLLOW | OFlags::NONBLOCK | OFlags::CLOEXEC;
-        Ok(rustix::fs::openat(&self.parent.fd, &self.name, flags, Mode::empty())?.into())
+        let open = |flags| rustix::fs::openat(&self.parent.fd, &self.name, flags, Mode::empty());
+        // A walk should not dirty every inode, but only a file's owner may ask for that.
+        match open(flags | OFlags::NOATIME) {
+            Err(Errno::PERM) => Ok(open(flags)?.into()),
+            opened => Ok(opened?.into()),
+        }
     }
 
     pub fn remove(&self) -> io::Result<()> {

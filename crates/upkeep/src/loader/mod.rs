@@ -16,7 +16,8 @@ pub fn run(mut child: Child) -> anyhow::Result<()> {
     let unfinished: Vec<_> = caches.iter().filter(|cache| cache.zone.stats().loading).collect();
     unfinished.iter().for_each(|cache| temporaries::delete_abandoned(cache, &caches));
 
-    let mut loads: Vec<_> = unfinished.into_iter().map(|cache| (Instant::now(), Load::new(cache))).collect();
+    let mut loads: Vec<_> =
+        unfinished.into_iter().map(|cache| (Instant::now(), Load::new(cache))).collect();
     while let Some(next) = (0..loads.len()).min_by_key(|&index| loads[index].0) {
         let (due, load) = &mut loads[next];
         match child.inbox.wait(Some(due.saturating_duration_since(Instant::now()))) {

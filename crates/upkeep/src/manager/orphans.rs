@@ -42,7 +42,10 @@ impl Undertaker {
         let wake = |waiters: zone::Waiters| waiters.for_each(|slot| self.peers.wake(slot));
         let released = cache.zone.release_orphans(|remains| delete(cache, remains), wake);
         if released > 0 {
-            logging::notice!(zone = cache.name(), "released {released} claims of processes that died");
+            logging::notice!(
+                zone = cache.name(),
+                "released {released} claims of processes that died"
+            );
         }
     }
 }

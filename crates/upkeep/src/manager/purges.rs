@@ -16,7 +16,8 @@ pub struct Purges {
 impl Purges {
     pub fn new(cache: Cache) -> Purges {
         let pacing = cache.settings.manager;
-        let pace = Pace { files: pacing.files as usize, sleep: pacing.sleep, threshold: pacing.threshold };
+        let pace =
+            Pace { files: pacing.files as usize, sleep: pacing.sleep, threshold: pacing.threshold };
         Purges { sweeper: Sweeper::new(cache.directory.clone(), pace), cache }
     }
 

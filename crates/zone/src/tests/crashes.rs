@@ -68,13 +68,25 @@ fn a_zone_at_its_ceiling_survives_any_death() {
 
 #[test]
 fn s3fifo_survives_any_death() {
-    die_at_every_step(3, 8 << 10, Limits { max_size: Some(12 << 20), policy: Policy::S3Fifo }, 1500, 80);
+    die_at_every_step(
+        3,
+        8 << 10,
+        Limits { max_size: Some(12 << 20), policy: Policy::S3Fifo },
+        1500,
+        80,
+    );
 }
 
 #[test]
 fn a_sharded_zone_survives_any_death() {
     assert_eq!(Geometry::for_size(160 << 10).shards, 2);
-    die_at_every_step(4, 160 << 10, Limits { max_size: Some(2 << 20), policy: Policy::S3Fifo }, 600, 40);
+    die_at_every_step(
+        4,
+        160 << 10,
+        Limits { max_size: Some(2 << 20), policy: Policy::S3Fifo },
+        600,
+        40,
+    );
 }
 
 #[test]

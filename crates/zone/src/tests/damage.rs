@@ -19,7 +19,9 @@ fn any_bytes_can_be_audited_counted_and_saved() {
     let mut rejected = 0;
     for round in 0..600 {
         let mut bytes = sound.clone();
-        let area = [0..geometry.claims_at(), geometry.nodes_at()..bytes.len(), 0..bytes.len()][round % 3].clone();
+        let area = [0..geometry.claims_at(), geometry.nodes_at()..bytes.len(), 0..bytes.len()]
+            [round % 3]
+            .clone();
         for _ in 0..1 << (round % 13) {
             bytes[rng.usize(area.clone())] = [rng.u8(..), 0xff][round % 2];
         }

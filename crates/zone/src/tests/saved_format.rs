@@ -12,9 +12,25 @@ fn version_1_is_read_and_written() {
     let fields: Vec<_> = index
         .entries
         .iter()
-        .map(|entry| (entry.key, entry.unused_for, entry.sectors, entry.queue_age, entry.in_main_queue, entry.hits))
+        .map(|entry| {
+            (
+                entry.key,
+                entry.unused_for,
+                entry.sectors,
+                entry.queue_age,
+                entry.in_main_queue,
+                entry.hits,
+            )
+        })
         .collect();
-    assert_eq!(fields, [([1; 16], 3_000_000, 8, 0, false, 0), ([2; 16], 2_000_000, 16, 1, true, 1), ([3; 16], 1_000_000, 32, 2, false, 3)]);
+    assert_eq!(
+        fields,
+        [
+            ([1; 16], 3_000_000, 8, 0, false, 0),
+            ([2; 16], 2_000_000, 16, 1, true, 1),
+            ([3; 16], 1_000_000, 32, 2, false, 3)
+        ]
+    );
     assert_eq!(index.encode(VERSION_1_IDENTITY), VERSION_1);
 }
 

@@ -59,11 +59,16 @@ impl World {
             14 => _ = zone.evict(Cause::MaxSize, now, self.unlinker()),
             15 => _ = zone.expire(Duration::from_millis(400), now, self.unlinker()),
             16 => _ = zone.remove(&key, None, Cause::Purged, self.unlinker()),
-            17 => _ = zone.evict(Cause::MaxSize, now, |_| Err(io::ErrorKind::ReadOnlyFilesystem.into())),
+            17 => {
+                _ = zone
+                    .evict(Cause::MaxSize, now, |_| Err(io::ErrorKind::ReadOnlyFilesystem.into()))
+            }
             18 => self.find_file(zone, key),
             _ => match self.pins.pop() {
                 Some(pin) => zone.unpin(pin),
-                None => self.pins.extend(zone.entries().next().and_then(|(_, entry)| zone.pin(entry, now))),
+                None => self
+                    .pins
+                    .extend(zone.entries().next().and_then(|(_, entry)| zone.pin(entry, now))),
             },
         }
     }
@@ -83,7 +88,9 @@ impl World {
     fn start_fill(&mut self, zone: &Zone, key: Key) {
         match zone.claim(&key, Mode::Shared, self.now) {
             Ok(claim) => self.fills.push((key, claim)),
-            Err(Refusal::Full) => assert!(zone.evict(Cause::Nodes, self.now, self.unlinker()).unwrap()),
+            Err(Refusal::Full) => {
+                assert!(zone.evict(Cause::Nodes, self.now, self.unlinker()).unwrap())
+            }
             Err(refusal) => panic!("{refusal:?}"),
         }
     }
@@ -134,7 +141,8 @@ impl World {
 
     fn load(&mut self, zone: &Zone) {
         let Some(key) = self.unloaded else { return };
-        if self.files.get(&key).is_some_and(|file| zone.adopt(&key, file.length, self.now).is_err()) {
+        if self.files.get(&key).is_some_and(|file| zone.adopt(&key, file.length, self.now).is_err())
+        {
             self.files.remove(&key);
         }
         self.unloaded = None;
@@ -159,8 +167,12 @@ impl World {
     pub fn check(&self, zone: &Zone) {
         assert_eq!(zone.audit(), Ok(()));
         let on_disk = |length: u64| length.next_multiple_of(BLOCK);
-        let indexed: BTreeMap<_, _> = zone.entries().map(|(key, entry)| (key, entry.size())).collect();
-        assert_eq!(indexed, self.files.iter().map(|(key, file)| (*key, on_disk(file.length))).collect());
+        let indexed: BTreeMap<_, _> =
+            zone.entries().map(|(key, entry)| (key, entry.size())).collect();
+        assert_eq!(
+            indexed,
+            self.files.iter().map(|(key, file)| (*key, on_disk(file.length))).collect()
+        );
 
         let stats = zone.stats();
         assert_eq!((stats.entries, stats.bytes), (indexed.len() as u64, indexed.values().sum()));
@@ -169,7 +181,10 @@ impl World {
         assert!(stats.bytes + stats.reserved <= zone.limits.ceiling().unwrap_or(u64::MAX));
 
         for (key, (entry, file)) in &self.copies {
-            assert!(!zone.is_current(*entry) || self.files.get(key) == Some(file), "a copy outlived its file");
+            assert!(
+                !zone.is_current(*entry) || self.files.get(key) == Some(file),
+                "a copy outlived its file"
+            );
         }
     }
 }

@@ -75,7 +75,11 @@ fn a_file_is_not_renamed_onto_a_name_that_is_being_unlinked() {
     assert!(zone.remove(&key(1), None, Cause::Purged, unlink).unwrap());
     zone.begin_publish(claim).unwrap();
     zone.publish(claim, 1, now);
-    assert!(!zone.remove(&key(1), Some(old), Cause::Damaged, |_| panic!("this is a newer file")).unwrap());
+    assert!(
+        !zone
+            .remove(&key(1), Some(old), Cause::Damaged, |_| panic!("this is a newer file"))
+            .unwrap()
+    );
 }
 
 #[test]
@@ -139,7 +143,11 @@ fn racing_threads_never_pass_the_ceiling() {
             }
             zone.release(claim, Outcome::Failed);
         };
-        std::thread::scope(|scope| (0..4).for_each(|thread| drop(scope.spawn(move || (thread * 3000..).take(3000).for_each(fill)))));
+        std::thread::scope(|scope| {
+            (0..4).for_each(|thread| {
+                drop(scope.spawn(move || (thread * 3000..).take(3000).for_each(fill)))
+            })
+        });
         assert_eq!((zone.stats().bytes, zone.stats().reserved), (disk.into_inner(), 0));
         assert!(zone.stats().removed(Cause::MaxSize) > 10_000);
     }

@@ -22,7 +22,10 @@ fn a_restart_is_warm_and_keeps_the_order_of_use() {
     let stats = owner.stats().unwrap();
     assert_eq!((owner.origin(), stats.cold, stats.loading), (Origin::Saved, false, true));
     assert!(!index_of(&cache).exists(), "a crash would leave it out of date");
-    assert_eq!(drain(&attach(&owner)), Vec::from_iter((0..500).filter(|&number| number != 7).chain([7])));
+    assert_eq!(
+        drain(&attach(&owner)),
+        Vec::from_iter((0..500).filter(|&number| number != 7).chain([7]))
+    );
 }
 
 #[test]
@@ -56,4 +59,3 @@ fn symlinks_are_neither_read_nor_written_through() {
     owner.close().unwrap();
     assert_eq!(fs::read(&elsewhere).unwrap(), before);
 }
-
