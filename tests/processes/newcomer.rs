@@ -2,6 +2,7 @@
 
 use std::fs::{self, File, Permissions};
 use std::os::unix::fs::PermissionsExt;
+use std::path::PathBuf;
 use std::process::{Child, Command};
 
 use tempfile::TempDir;
@@ -18,7 +19,7 @@ struct Foreground {
 }
 
 impl Foreground {
-    fn start(arguments: &[&str]) -> Self {
+    fn start(arguments: &[&str], environment: &[(&str, PathBuf)]) -> Self {
         let (group, temporary, port) =
             (process::Group::default(), tempfile::tempdir().unwrap(), free_port());
         fs::set_permissions(temporary.path(), Permissions::from_mode(0o755)).unwrap();
@@ -29,6 +30,7 @@ impl Foreground {
             .args(["--listen", &port.to_string()])
             .env("TMPDIR", temporary.path())
             .env_remove("NOTIFY_SOCKET");
+        command.envs(environment.iter().cloned());
         let master = group.spawn(command.stdout(File::create(&output).unwrap()));
         let greeting = wait_for("the greeting", || {
             fs::read_to_string(&output).ok().filter(|text| text.contains("Ctrl-C"))
@@ -47,7 +49,8 @@ fn a_site_is_cached_with_no_configuration() {
     let origin = Origin::start(|request| {
         Reply::ok(format!("{} {}", request.header("Host").unwrap(), request.target))
     });
-    let mut server = Foreground::start(&["--origin", &format!("http://{}/pub/", origin.address())]);
+    let mut server =
+        Foreground::start(&["--origin", &format!("http://{}/pub/", origin.address())], &[]);
     let (miss, hit) = (server.get("/a?b"), server.get("/a?b"));
     assert_eq!(
         (hit.text(), origin.count()),
@@ -83,7 +86,7 @@ fn a_site_is_cached_with_no_configuration() {
 
 #[test]
 fn the_demo_does_what_its_greeting_says() {
-    let server = Foreground::start(&["demo"]);
+    let server = Foreground::start(&["demo"], &[]);
     let targets = server.greeting.lines().filter_map(|line| {
         line.trim()
             .strip_prefix(&format!("curl -i http://127.0.0.1:{}", server.port))?
@@ -103,4 +106,26 @@ fn an_origin_without_a_scheme_is_explained() {
     let outcome =
         Outcome::of(Command::new(program("cache-master")).args(["--origin", "localhost"]));
     assert!(outcome.failure().contains("as in https://example.com"));
+}
+
+#[test]
+#[ignore = "needs openssl"]
+fn an_https_origin_must_have_a_trusted_certificate() {
+    let origin = testbed::Setup::new()
+        .server("listen %LISTEN% ssl; ssl_certificate own.pem; ssl_certificate_key own.key; return 200 $ssl_server_name;")
+        .prepare();
+    for name in ["own", "other"] {
+        let request = format!(
+            "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=localhost \
+             -addext subjectAltName=DNS:localhost -keyout {name}.key -out {name}.pem"
+        );
+        Outcome::of(Command::new("openssl").args(request.split(' ')).current_dir(origin.prefix()))
+            .success();
+    }
+    origin.start();
+    let url = format!("https://localhost:{}", origin.port());
+    let trusting = |file| {
+        Foreground::start(&["--origin", &url], &[("SSL_CERT_FILE", origin.path(file))]).get("/")
+    };
+    assert_eq!((trusting("own.pem").text(), trusting("other.pem").status), ("localhost", 502));
 }

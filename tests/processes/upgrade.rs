@@ -136,3 +136,25 @@ fn quit_straight_after_usr2_waits_for_the_new_master() {
         assert_eq!(running(&proxy, "master"), [proxy.pid()]);
     });
 }
+
+#[test]
+fn caching_goes_on_after_an_upgrade_that_resized_the_zone_is_taken_back() {
+    let origin = echo_origin();
+    let proxy = Setup::caching(&origin).start();
+    proxy.get("/before");
+    proxy.configure(|setup| setup.cache("keys_zone=z:2m"));
+    let (old, new) = hand_over_by_signals(&proxy);
+    proxy.get("/during");
+    assert_one_line(&proxy.run(&["reload"]).failure(), &["an upgrade is under way"]);
+    process::kill(new, Signal::SIGQUIT);
+    wait_until("the old master alone", || proxy.pid() == old && !process::is_alive(new));
+    wait_until("a new entry to be a hit", || proxy.get("/after").cache_status() == "HIT");
+    assert_eq!(
+        ["/before", "/during"].map(|target| proxy.get(target).cache_status().to_owned()),
+        ["HIT"; 2]
+    );
+    proxy.run(&["purge", "--all"]).success();
+    assert_eq!(proxy.get("/before").cache_status(), "MISS");
+    proxy.stop();
+    assert!(proxy.zone_files().is_empty());
+}

@@ -9,8 +9,8 @@
 //!
 //! Each configuration becomes a *generation*: a snapshot and the descriptors that go with it. A
 //! reload starts the next generation's workers, and retires the old ones only when the new accept.
-//! The master may be root, so it serves no traffic, maps no zone, and believes a child only about
-//! that child's own state.
+//! The master may be root, so it serves no traffic, reads only private copies of a zone, and
+//! believes a child only about that child's own state.
 
 mod children;
 pub mod control;

@@ -16,7 +16,6 @@ use super::{Master, Phase};
 use crate::children::describe_exit;
 use crate::control::{Caller, Reply};
 use crate::pid_file;
-use crate::resources::Zones;
 use crate::status::State;
 use crate::upgrade::{Link, Note, Successor};
 
@@ -95,10 +94,12 @@ impl Master {
         while let Some((note, descriptor)) = self.predecessor.as_mut().and_then(Link::take) {
             match (note, descriptor) {
                 (Note::Peer(peer), Some(channel)) => self.children.welcome(peer, channel),
-                (Note::Retired, _) => self.commit_inherited_zones(),
                 (Note::Leaving, _) => {
                     self.predecessor = None;
-                    self.commit_inherited_zones();
+                    // What a reload has prepared is for that reload to commit.
+                    if self.reload.is_none() {
+                        self.zones.commit();
+                    }
                     self.become_main();
                 }
                 _ => {}
@@ -116,13 +117,6 @@ impl Master {
                 }
                 _ => {}
             }
-        }
-    }
-
-    fn commit_inherited_zones(&mut self) {
-        // A reload has committed them already, and what is prepared now is its own.
-        if self.reload.is_none() {
-            self.zones.commit();
         }
     }
 
@@ -206,10 +200,6 @@ impl Master {
             self.cancel_reload(anyhow!("the master was told to stop accepting"));
             self.phase = Phase::Paused;
             self.children.quit(|_| true);
-            self.successor
-                .iter_mut()
-                .filter(|successor| successor.is_serving())
-                .for_each(|successor| successor.link.send(&Note::Retired, None));
         }
     }
 
@@ -229,16 +219,13 @@ impl Master {
                 upgrade_failed("the master is shutting down", successor.caller);
                 return false;
             }
-            (None, Some(link)) => {
-                self.zones.abort();
-                link
-            }
+            (None, Some(link)) => link,
             (None, None) => return false,
         };
         // These go before the note, so that they cannot undo what the partner does on reading it.
         self.control = None;
         pid_file::remove(&self.current.config.main.pid);
-        self.zones = Zones::default();
+        self.zones.cede();
         link.send(&Note::Leaving, None);
         true
     }

@@ -8,7 +8,7 @@
 use std::rc::Rc;
 use std::time::{Duration, Instant};
 
-use anyhow::{Result, anyhow};
+use anyhow::{Result, anyhow, ensure};
 use region::Role;
 
 use super::start::{START_LIMIT, bind_control, refuse_second_master};
@@ -88,7 +88,7 @@ impl Master {
         }
         self.phase = Phase::Serving;
         // As in nginx, HUP during an upgrade is the way back: it restarts the old workers as they were.
-        if self.successor.is_some() {
+        if self.successor.is_some() || self.is_changing_shared_zones() {
             let refusal = Reply::Failed(
                 "an upgrade is under way, so the configuration was not read; finish it first"
                     .into(),
@@ -122,13 +122,17 @@ impl Master {
         self.generations += 1;
         let reusable =
             Reusable { listeners, regions: &self.current.regions, zones: &mut self.zones };
-        Ok((
-            Step::Starting {
-                next: Box::new(Generation::prepare(self.generations, config, logs, reusable)?),
-                control,
-            },
-            warnings,
-        ))
+        let next = Box::new(Generation::prepare(self.generations, config, logs, reusable)?);
+        ensure!(
+            !self.is_changing_shared_zones(),
+            "a zone cannot be resized or removed while the old master runs; quit that first"
+        );
+        Ok((Step::Starting { next, control }, warnings))
+    }
+
+    /// The old master of an upgrade needs its zones as they were, in case it has to take over again.
+    fn is_changing_shared_zones(&self) -> bool {
+        self.predecessor.is_some() && self.zones.are_changing()
     }
 
     fn switch_generation(&mut self) {

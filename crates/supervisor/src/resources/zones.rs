@@ -1,7 +1,7 @@
 //! The master's hold on the zones, one per cache directory, through reloads and upgrades.
 //!
-//! A change is prepared first. It is committed once the old workers have stopped accepting, or
-//! aborted if the new ones never start.
+//! A change is prepared first. It is committed once there is no way back, that is, when the old
+//! workers have stopped accepting or the old master has left, and aborted if the new never start.
 
 use std::os::fd::{AsFd, OwnedFd};
 use std::path::Path;
@@ -80,37 +80,50 @@ impl Zones {
     }
 
     pub fn commit(&mut self) {
-        for mut held in std::mem::take(&mut self.0) {
-            match held.change.take() {
-                Some(Change::Removed) => {
-                    close(held.owner);
-                    continue;
-                }
-                Some(Change::Replaced(replacement)) => held.owner.commit(replacement),
-                Some(Change::Added) | None => {}
+        self.settle(|owner, change| match change {
+            Change::Replaced(replacement) => {
+                owner.commit(replacement);
+                true
             }
-            self.0.push(held);
-        }
+            Change::Added => true,
+            Change::Removed => false,
+        });
     }
 
     pub fn abort(&mut self) {
-        for mut held in std::mem::take(&mut self.0) {
-            match held.change.take() {
-                Some(Change::Added) => {
-                    close(held.owner);
-                    continue;
-                }
-                Some(Change::Replaced(replacement)) => held.owner.abort(replacement),
-                Some(Change::Removed) | None => {}
+        self.settle(|owner, change| match change {
+            Change::Replaced(replacement) => {
+                owner.abort(replacement);
+                true
             }
-            self.0.push(held);
-        }
+            Change::Added => false,
+            Change::Removed => true,
+        });
     }
 
-    /// Saves each index and removes its zone. Dropping `Zones` instead leaves them for another master.
+    /// Lets go of the zones that another master also holds, as they are, and closes the rest.
+    pub fn cede(&mut self) {
+        self.settle(|_, change| !matches!(change, Change::Added));
+        self.0.clear();
+    }
+
+    /// Saves each index and removes its zone.
     pub fn close(&mut self) {
         self.commit();
         self.0.drain(..).for_each(|held| close(held.owner));
+    }
+
+    /// Ends every pending change. A zone for which `keep` says no is closed.
+    fn settle(&mut self, keep: impl Fn(&mut Owner, Change) -> bool) {
+        let unwanted = |held: &mut Held| {
+            held.change.take().is_some_and(|change| !keep(&mut held.owner, change))
+        };
+        self.0.extract_if(.., unwanted).for_each(|held| close(held.owner));
+    }
+
+    /// Whether a zone is about to be replaced or removed.
+    pub fn are_changing(&self) -> bool {
+        self.0.iter().any(|held| matches!(held.change, Some(Change::Replaced(_) | Change::Removed)))
     }
 
     pub fn owners(&self) -> impl Iterator<Item = &Owner> {
@@ -131,7 +144,7 @@ impl Zones {
 
     /// Whether there is work for a loader. One that is about to be replaced is not worth loading.
     pub fn need_loader(&self) -> bool {
-        self.0.iter().all(|held| matches!(held.change, None | Some(Change::Added)))
+        !self.are_changing()
             && self.owners().any(|owner| owner.stats().is_ok_and(|stats| stats.loading))
     }
 }

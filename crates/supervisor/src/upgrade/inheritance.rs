@@ -73,7 +73,7 @@ impl Inheritance {
                 Note::Peer(peer) => all.peers.push((peer, descriptor?)),
                 Note::Begin { detached } => return Ok(Self { detached, ..all }),
                 Note::Leaving => bail!("the old master exited during the hand-over"),
-                Note::Ready | Note::Failed(_) | Note::Retired => {}
+                Note::Ready | Note::Failed(_) => {}
             }
         }
     }

@@ -24,7 +24,6 @@ pub enum Note {
     },
     Ready,
     Failed(String),
-    Retired,
     Leaving,
 }
 

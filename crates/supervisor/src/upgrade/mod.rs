@@ -4,7 +4,6 @@
 //! old master                                         new master (its stdin is the link)
 //!     │ ── Listener, Zone, Region, Slots, Peer ... Begin ──▶ │ loads, starts its children
 //!     │ ◀────────────── Ready, or Failed ─────────────────── │ has written the pid file
-//!     │ ── Retired: its workers no longer accept ──────────▶ │
 //!     │ ── Leaving: the zones and sockets are yours ───────▶ │
 //! ```
 //!
