@@ -21,7 +21,7 @@ fn normalized(path: &[u8], merge_slashes: bool) -> Result<Vec<u8>, PathError> {
 }
 
 /// Feeds `input` in pieces. Returns the content and what follows the body, once that has ended.
-fn decode(input: &[u8], piece: usize) -> Result<Option<(Vec<u8>, Vec<u8>)>, ChunkError> {
+fn decode(input: &[u8], piece: usize) -> Result<Option<[Vec<u8>; 2]>, ChunkError> {
     let (mut decoder, mut content, mut at) = (Decoder::default(), Vec::new(), 0);
     while at < input.len() && !decoder.is_done() {
         let window = &input[at..input.len().min(at + piece)];
@@ -29,7 +29,7 @@ fn decode(input: &[u8], piece: usize) -> Result<Option<(Vec<u8>, Vec<u8>)>, Chun
         content.extend_from_slice(&window[found.data]);
         at += found.consumed;
     }
-    Ok(decoder.is_done().then(|| (content, input[at..].to_vec())))
+    Ok(decoder.is_done().then(|| [content, input[at..].to_vec()]))
 }
 
 #[test]
@@ -119,7 +119,7 @@ proptest! {
             input.extend([piece, &b"\r\n"[..]].concat());
         }
         input.extend(b"0;name=value\r\nTrailer: x\r\n\r\nnext");
-        prop_assert_eq!(decode(&input, size), Ok(Some((pieces.concat(), b"next".to_vec()))));
+        prop_assert_eq!(decode(&input, size), Ok(Some([pieces.concat(), b"next".to_vec()])));
     }
 
     #[test]

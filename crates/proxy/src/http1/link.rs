@@ -144,7 +144,7 @@ impl Link {
                 )));
             }
             let data =
-                self.take_content().inspect_err(|_| drop(self.rest.replace(Rest::Broken)))?;
+                self.take_content().inspect_err(|_| *self.rest.borrow_mut() = Rest::Broken)?;
             if self.body_is_read()
                 && let Some(watcher) = self.watcher.take()
             {

@@ -47,7 +47,7 @@ where
     let mut timer = IdleTimer::default();
     let connection = &link.connection;
     let mut patience = connection.worker.config[connection.server_id].head.timeout;
-    poll_fn(|cx| Poll::Ready(link.seat.watch(cx.waker()))).await;
+    link.seat.watch(&poll_fn(|cx| Poll::Ready(cx.waker().clone())).await);
     loop {
         let begun = poll_fn(|cx| match link.poll_request(cx) {
             Poll::Ready(begun) => Poll::Ready(begun),

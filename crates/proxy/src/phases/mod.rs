@@ -5,6 +5,10 @@
 //!  │                              ▲───────────────┘  ▲
 //!  └── internal redirect          @named location ───┘     ◀── error_page ◀── any status
 //! ```
+#![expect(
+    clippy::result_large_err,
+    reason = "an early `Action` is no failure, and a box would allocate"
+)]
 
 mod error_page;
 mod rewrite;
