@@ -10,6 +10,8 @@ use crate::origin;
 use crate::server::{Peer, Server};
 
 const CONNECTIONS: u64 = 64;
+/// For each second of a round. h2load is given a count, since with a duration it sometimes never stops.
+const H2_REQUESTS: u64 = 50_000;
 const SECURE: &str = "https://127.0.0.1:%PORT2%";
 
 /// A set of the origin's objects, all of one size.
@@ -122,7 +124,7 @@ impl Bench {
         let (totals, cpu) = server.cpu_during(|| match protocol {
             Protocol::Plain => wrk(server, "http://%LISTEN%", keys, seconds, run),
             Protocol::Tls => wrk(server, SECURE, keys, seconds, run),
-            Protocol::Http2 => h2load(server, keys, seconds, run),
+            Protocol::Http2 => h2load(server, keys, self.scaled(H2_REQUESTS) * u64::from(seconds), run),
         });
         let Totals { requests, failed, bytes, seconds, p99_microseconds } = totals;
         assert!(requests > 0 && failed == 0, "{name}: {failed} of {requests} requests failed");
@@ -170,7 +172,7 @@ fn wrk(server: &Server, url: &str, keys: &Keys, seconds: u32, seed: u64) -> Tota
 }
 
 /// As many requests in flight as with wrk: 16 connections of 4 streams.
-fn h2load(server: &Server, keys: &Keys, seconds: u32, seed: u64) -> Totals {
+fn h2load(server: &Server, keys: &Keys, requests: u64, seed: u64) -> Totals {
     let (proxy, base) = (&server.proxy, server.proxy.expand(SECURE));
     let mut urls: Vec<_> =
         (0..keys.count).map(|index| format!("{base}{}\n", keys.target(index))).collect();
@@ -178,11 +180,11 @@ fn h2load(server: &Server, keys: &Keys, seconds: u32, seed: u64) -> Totals {
     proxy.write("urls", urls.concat());
     proxy.write("latencies", "");
     let arguments =
-        format!("-t1 -c{} -m4 -D{seconds} -i urls --log-file latencies", CONNECTIONS / 4);
+        format!("-t1 -c{} -m4 -n{} -N30 -i urls --log-file latencies", CONNECTIONS / 4, requests.max(CONNECTIONS));
     let text =
         output_of(Command::new("h2load").args(arguments.split(' ')).current_dir(proxy.prefix()));
     assert!(text.contains("Application protocol: h2"), "h2load said: {text}");
-    let before = |label: &str| {
+    let before = |label: &str| -> f64 {
         let number = text
             .split_once(label)
             .and_then(|(before, _)| before.rsplit([' ', '(']).next()?.parse().ok());
@@ -191,10 +193,10 @@ fn h2load(server: &Server, keys: &Keys, seconds: u32, seed: u64) -> Totals {
     let latencies = proxy.read("latencies");
     let latencies = latencies.lines().filter_map(|line| line.split('\t').nth(2)?.parse().ok());
     Totals {
-        requests: before(" succeeded"),
-        failed: before(" failed"),
-        bytes: before(") data"),
-        seconds: seconds.into(),
+        requests: before(" succeeded") as u64,
+        failed: before(" failed") as u64,
+        bytes: before(") data") as u64,
+        seconds: before(" succeeded") / before(" req/s"),
         p99_microseconds: quantile(latencies, 0.99),
     }
 }
