@@ -48,6 +48,7 @@ pub(crate) async fn exchange(
     requester: &mut impl Requester,
 ) -> Result<Opening, Incident> {
     connection.requests += 1;
+    connection.input.reserve(FIRST_READ);
     let coding = match (call.protocol, &call.upload) {
         (Protocol::FastCgi, _) => Coding::FastCgi,
         (_, Upload::Streamed { chunked: true, .. }) => Coding::Chunked,

@@ -4,7 +4,7 @@
 //! origin ──▶ task ──▶ queue of pieces in memory, or in a temporary file ──▶ client
 //! ```
 
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
 use std::collections::VecDeque;
 use std::future::poll_fn;
 use std::io;
@@ -46,6 +46,8 @@ pub fn read_ahead(body: Body, allowance: Allowance) -> Body {
 struct Queue {
     source: RefCell<Body>,
     pieces: RefCell<VecDeque<Chunk>>,
+    /// The sum of the pieces' weights.
+    weight: Cell<u64>,
     end: RefCell<Option<io::Result<()>>>,
     grew: Notify,
     shrank: Notify,
@@ -58,27 +60,36 @@ impl Queue {
             (Some(Chunk::File(last)), Chunk::File(next)) if adjoin(last, &next) => {
                 last.len += next.len;
             }
-            (_, piece) => pieces.push_back(piece),
+            (_, piece) => {
+                self.weight.set(self.weight.get() + weight(&piece));
+                pieces.push_back(piece);
+            }
         }
         self.grew.notify_one();
     }
 
-    fn has_room(&self, memory: u64) -> bool {
-        let weight = |piece: &Chunk| match piece {
-            Chunk::Data(data) => LEAST_WEIGHT.max(data.len() as u64),
-            Chunk::File(_) => LEAST_WEIGHT,
-        };
-        self.pieces.borrow().iter().map(weight).sum::<u64>() < memory.max(1)
+    fn pop(&self) -> Option<Chunk> {
+        let piece = self.pieces.borrow_mut().pop_front()?;
+        self.weight.set(self.weight.get() - weight(&piece));
+        self.shrank.notify_one();
+        Some(piece)
     }
 
     async fn wait_for_room(&self, memory: u64) {
-        while !self.has_room(memory) {
+        while self.weight.get() >= memory.max(1) {
             self.shrank.notified().await;
         }
     }
 
     fn ends_in_file(&self) -> bool {
         matches!(self.pieces.borrow().back(), Some(Chunk::File(_)))
+    }
+}
+
+fn weight(piece: &Chunk) -> u64 {
+    match piece {
+        Chunk::Data(data) => LEAST_WEIGHT.max(data.len() as u64),
+        Chunk::File(_) => LEAST_WEIGHT,
     }
 }
 
@@ -146,8 +157,7 @@ struct Consumer {
 impl Source for Consumer {
     async fn next(&mut self) -> io::Result<Option<Chunk>> {
         loop {
-            if let Some(piece) = self.queue.pieces.borrow_mut().pop_front() {
-                self.queue.shrank.notify_one();
+            if let Some(piece) = self.queue.pop() {
                 return Ok(Some(piece));
             }
             if let Some(end) = self.queue.end.take() {

@@ -2,7 +2,7 @@
 
 use std::cell::{Cell, RefCell};
 use std::collections::HashMap;
-use std::net::IpAddr;
+use std::net::{IpAddr, SocketAddr};
 use std::rc::Rc;
 use std::time::{Duration, Instant};
 
@@ -45,8 +45,7 @@ struct Answer {
 /// Asks the configured name servers about every name, `localhost` too, and nobody else.
 pub struct Resolver {
     settings: &'static config::Resolver,
-    /// Each is asked over UDP, and over TCP if the answer does not fit.
-    servers: Vec<NameServerPool<TokioConnectionProvider>>,
+
     /// The server that the next lookup begins with.
     turn: Cell<usize>,
     lookups: RefCell<HashMap<String, Lookup>>,
@@ -54,15 +53,7 @@ pub struct Resolver {
 
 impl Resolver {
     pub fn new(settings: &'static config::Resolver) -> Self {
-        let server = |address: &_| {
-            let ways =
-                [Protocol::Udp, Protocol::Tcp].map(|way| NameServerConfig::new(*address, way));
-            let mut options = ResolverOpts::default();
-            options.timeout = RESEND;
-            NameServerPool::from_config(Vec::from(ways).into(), options, Default::default())
-        };
-        let servers = settings.addresses.iter().map(server).collect();
-        Self { settings, servers, turn: Cell::new(0), lookups: RefCell::default() }
+        Self { settings, turn: Cell::new(0), lookups: RefCell::default() }
     }
 
     /// At least one address.
@@ -94,7 +85,7 @@ impl Resolver {
     async fn ask(&self, host: &str) -> Result<Answer, ResolveError> {
         let mut name = Name::from_ascii(host).map_err(|_| ResolveError::NotFound)?;
         name.set_fqdn(true);
-        let turn = self.turn.replace((self.turn.get() + 1) % self.servers.len().max(1));
+        let turn = self.turn.replace((self.turn.get() + 1) % self.settings.addresses.len().max(1));
         let family = async |is_wanted, kind| {
             if is_wanted {
                 self.follow(name.clone(), kind, turn).await
@@ -144,8 +135,9 @@ impl Resolver {
     /// Silence is no failure: the caller's time limit ends that.
     async fn query(&self, query: Query, turn: usize) -> Result<DnsResponse, ResolveError> {
         let mut failures = 0;
-        for server in self.servers.iter().cycle().skip(turn) {
-            let asked = server.lookup(query.clone(), DnsRequestOptions::default());
+        for server in self.settings.addresses.iter().cycle().skip(turn) {
+            let client = client_of(*server);
+            let asked = client.lookup(query.clone(), DnsRequestOptions::default());
             let cause = match asked.first_answer().await {
                 Ok(response) => return Ok(response),
                 Err(error) => match error.kind() {
@@ -160,10 +152,19 @@ impl Resolver {
                 },
             };
             failures += 1;
-            if failures == self.servers.len() {
+            if failures == self.settings.addresses.len() {
                 return Err(ResolveError::Failed(cause));
             }
         }
         Err(ResolveError::NotFound)
     }
+}
+
+/// Asks over UDP, and over TCP if the answer does not fit. It is made for one query, so that
+/// no connection is left idle.
+fn client_of(server: SocketAddr) -> NameServerPool<TokioConnectionProvider> {
+    let ways = [Protocol::Udp, Protocol::Tcp].map(|way| NameServerConfig::new(server, way));
+    let mut options = ResolverOpts::default();
+    options.timeout = RESEND;
+    NameServerPool::from_config(Vec::from(ways).into(), options, Default::default())
 }

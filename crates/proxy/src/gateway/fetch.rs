@@ -7,6 +7,7 @@ use std::rc::Rc;
 use bytes::Bytes;
 use config::{Balance, Gateway, Pass, Protocol};
 use metrics::{OriginCounters, OriginError};
+use rustix::io::Errno;
 use upstream::{Affinity, Answer, Call, Dial, Failure, Fault, Incident, Requester, Try, Tunnel};
 use wire::{Body, Head, Scratch, Version};
 
@@ -223,8 +224,11 @@ impl Requester for Caller<'_> {
                 self.refusal = Some(status_of_body_error(error));
                 self.request.answer.closes = true;
             }
-            Fault::Local { .. } => {
-                logging::throttled!(Crit, "{incident}{context}, upstream: \"{server}\"")
+            Fault::Local { error, .. } => {
+                logging::throttled!(Crit, "{incident}{context}, upstream: \"{server}\"");
+                if Errno::from_io_error(error) == Some(Errno::MFILE) {
+                    self.request.worker.caching.release_descriptors();
+                }
             }
             _ => tracing::error!("{incident}{context}, upstream: \"{server}\""),
         }

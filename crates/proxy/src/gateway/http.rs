@@ -87,7 +87,9 @@ fn configured_fields(request: &Request, destination: Destination<'_>) -> Headers
     configured.remove("transfer-encoding");
 
     let mut fields = Headers::new();
-    if !configured.contains("host") && !(settings.http_1_0 && is_set(settings, b"host")) {
+    // Only HTTP/1.0 can do without.
+    let is_left_out = settings.http_1_0 && is_set(settings, b"host");
+    if !is_left_out && !configured.contains("host") {
         fields.push("Host", destination.host());
     }
     fields.append(&configured);

@@ -25,6 +25,9 @@ pub fn prepare(request: &mut Request, mut response: Response) -> Result<Body, u1
     if !request.answer.carried.is_empty() {
         add_carried(request, &mut response.head);
     }
+    if response.head.status == 204 {
+        response.head.headers.remove("content-type");
+    }
     transform::before_headers(request, &mut response)?;
 
     // `$sent_http_*` reads the head where the request keeps it.
@@ -37,9 +40,6 @@ pub fn prepare(request: &mut Request, mut response: Response) -> Result<Body, u1
     let Response { mut head, mut body } = response;
     if !head.allows_body() {
         head.length = None;
-        if head.status == 204 {
-            head.headers.remove("content-type");
-        }
     }
     if !head.allows_body() || request.head.method == Method::Head {
         body = Body::Empty;

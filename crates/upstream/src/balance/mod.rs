@@ -53,10 +53,13 @@ impl Group {
         })
     }
 
-    /// A group for one request, which tries `addresses` in random order.
+    /// A group for one request, which tries `addresses` in random order, those of IPv6 last.
     pub fn of_addresses(name: &str, addresses: impl Iterator<Item = Address>) -> Rc<Self> {
-        let settings = UpstreamServer { weight: 1, ..UpstreamServer::default() };
-        let server = |address| Server::new(&address, 0, &settings, Health::private());
+        let server = |address| {
+            let backup = matches!(address, Address::Tcp(address) if address.is_ipv6());
+            let settings = UpstreamServer { weight: 1, backup, ..UpstreamServer::default() };
+            Server::new(&address, 0, &settings, Health::private())
+        };
         Rc::new(Self {
             name: name.into(),
             pool: None,

@@ -54,6 +54,13 @@ fn a_backup_serves_only_when_no_other_can() {
 }
 
 #[test]
+fn a_names_ipv4_addresses_are_tried_first() {
+    let addresses = ["[::1]:80", "127.0.0.1:80"].map(|it| Address::Tcp(it.parse().unwrap()));
+    let group = Group::of_addresses("name", addresses.into_iter());
+    assert!((0..20).all(|_| pick(&group).unwrap().index == 1));
+}
+
+#[test]
 fn least_conn_fills_servers_in_proportion() {
     let group = weighted(Balance::LeastConn, &[1, 3]);
     let held: Vec<_> = (0..8).map(|_| pick(&group).unwrap()).collect();
