@@ -146,7 +146,6 @@ fn the_packaged_configuration_gives_a_miss_and_then_a_hit() {
     let origin = Origin::start(|_| Reply::ok("hello"));
     let changes = [
         ("user cache-master;", ""),
-        ("worker_rlimit_nofile 65536;", ""),
         ("127.0.0.1:8080", "%LISTEN%"),
         ("127.0.0.1:8000", "%ORIGIN%"),
         ("/var/log/cache-master/", ""),
