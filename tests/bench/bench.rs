@@ -33,8 +33,12 @@ impl Bench {
         options.programs = options.programs.map(std::path::absolute).transpose()?;
         let (this_thread, mut load_core) = (Pid::from_raw(0), CpuSet::new());
         let allowed = sched_getaffinity(this_thread)?;
-        let cores: Vec<_> = (0..CpuSet::count()).filter(|&core| allowed.is_set(core) == Ok(true)).collect();
-        ensure!(cores.len() >= 2, "the benchmark needs two cores: one for the server and one for the load");
+        let cores: Vec<_> =
+            (0..CpuSet::count()).filter(|&core| allowed.is_set(core) == Ok(true)).collect();
+        ensure!(
+            cores.len() >= 2,
+            "the benchmark needs two cores: one for the server and one for the load"
+        );
         // Threads and children inherit both of these.
         load_core.set(cores[1])?;
         sched_setaffinity(this_thread, &load_core)?;
@@ -68,8 +72,14 @@ impl Bench {
     /// Starts one server. Varnish and the bare loop take only the origin from `setup`.
     pub fn start(&self, peer: Peer, setup: Setup) -> Server {
         let open_files = self.descriptors.saturating_sub(1000).max(100);
-        let tuning = format!("open_file_cache max={open_files} inactive=10m; open_file_cache_valid 10m; tcp_nopush on;");
-        Server::start(peer, if peer == Peer::NginxTuned { setup.http(tuning) } else { setup }, self.cores[0])
+        let tuning = format!(
+            "open_file_cache max={open_files} inactive=10m; open_file_cache_valid 10m; tcp_nopush on;"
+        );
+        Server::start(
+            peer,
+            if peer == Peer::NginxTuned { setup.http(tuning) } else { setup },
+            self.cores[0],
+        )
     }
 
     /// Starts those of `peers` that the command line selects.
@@ -91,13 +101,21 @@ impl Bench {
     /// The hardware, versions and settings, for the top of the report.
     pub fn describe(&self) -> String {
         let processors = std::fs::read_to_string("/proc/cpuinfo").unwrap_or_default();
-        let model = processors.lines().find_map(|line| line.strip_prefix("model name")?.split_once(": "));
+        let model =
+            processors.lines().find_map(|line| line.strip_prefix("model name")?.split_once(": "));
         let Options { rounds, seconds, shrink, .. } = self.options;
         let mut facts = vec![
-            format!("{}, {} cores", model.map_or("Unknown processor", |(_, name)| name), self.cores.len()),
+            format!(
+                "{}, {} cores",
+                model.map_or("Unknown processor", |(_, name)| name),
+                self.cores.len()
+            ),
             format!("Linux {}", rustix::system::uname().release().to_string_lossy()),
         ];
-        facts.extend([("nginx", "-v", "nginx/"), ("varnishd", "-V", "varnish-"), ("wrk", "-v", "/")].map(version));
+        facts.extend(
+            [("nginx", "-v", "nginx/"), ("varnishd", "-V", "varnish-"), ("wrk", "-v", "/")]
+                .map(version),
+        );
         facts.push(format!("medians of {rounds} rounds of {seconds} s"));
         facts.extend((shrink > 1).then(|| format!("**a trial, with sizes divided by {shrink}**")));
         facts.join("; ") + "."
@@ -106,7 +124,9 @@ impl Bench {
 
 fn version((program, flag, marker): (&str, &str, &str)) -> String {
     let output = Command::new(crate::server::installed(program)).arg(flag).output();
-    let text = output.map(|it| String::from_utf8_lossy(&[it.stdout, it.stderr].concat()).into_owned()).unwrap_or_default();
+    let text = output
+        .map(|it| String::from_utf8_lossy(&[it.stdout, it.stderr].concat()).into_owned())
+        .unwrap_or_default();
     let number = text.split_once(marker).and_then(|(_, rest)| rest.split([' ', '\n', '-']).next());
     format!("{program} {}", number.unwrap_or("not installed"))
 }

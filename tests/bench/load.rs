@@ -124,7 +124,9 @@ impl Bench {
         let (totals, cpu) = server.cpu_during(|| match protocol {
             Protocol::Plain => wrk(server, "http://%LISTEN%", keys, seconds, run),
             Protocol::Tls => wrk(server, SECURE, keys, seconds, run),
-            Protocol::Http2 => h2load(server, keys, self.scaled(H2_REQUESTS) * u64::from(seconds), run),
+            Protocol::Http2 => {
+                h2load(server, keys, self.scaled(H2_REQUESTS) * u64::from(seconds), run)
+            }
         });
         let Totals { requests, failed, bytes, seconds, p99_microseconds } = totals;
         assert!(requests > 0 && failed == 0, "{name}: {failed} of {requests} requests failed");
@@ -179,8 +181,11 @@ fn h2load(server: &Server, keys: &Keys, requests: u64, seed: u64) -> Totals {
     fastrand::Rng::with_seed(seed).shuffle(&mut urls);
     proxy.write("urls", urls.concat());
     proxy.write("latencies", "");
-    let arguments =
-        format!("-t1 -c{} -m4 -n{} -N30 -i urls --log-file latencies", CONNECTIONS / 4, requests.max(CONNECTIONS));
+    let arguments = format!(
+        "-t1 -c{} -m4 -n{} -N30 -i urls --log-file latencies",
+        CONNECTIONS / 4,
+        requests.max(CONNECTIONS)
+    );
     let text =
         output_of(Command::new("h2load").args(arguments.split(' ')).current_dir(proxy.prefix()));
     assert!(text.contains("Application protocol: h2"), "h2load said: {text}");

@@ -56,7 +56,12 @@ pub fn serve(listener: TcpListener, requests: &AtomicU64) -> io::Result<()> {
                 let connection = Connection::new(listener.accept()?.0)?;
                 let index = connection.stream.as_raw_fd() as usize;
                 let interest = EventFlags::IN | EventFlags::OUT | EventFlags::ET;
-                epoll::add(&poller, &connection.stream, EventData::new_u64(index as u64), interest)?;
+                epoll::add(
+                    &poller,
+                    &connection.stream,
+                    EventData::new_u64(index as u64),
+                    interest,
+                )?;
                 connections.resize_with(connections.len().max(index + 1), || None);
                 connections[index] = Some(connection);
             } else if let Some(connection) = &mut connections[token as usize]
@@ -85,7 +90,12 @@ impl Connection {
     }
 
     /// No client here pipelines, so one read takes all there is.
-    fn advance(&mut self, buffer: &mut [u8], filler: &File, requests: &AtomicU64) -> io::Result<()> {
+    fn advance(
+        &mut self,
+        buffer: &mut [u8],
+        filler: &File,
+        requests: &AtomicU64,
+    ) -> io::Result<()> {
         self.send(filler)?;
         match self.stream.read(buffer)? {
             0 => return Err(ErrorKind::UnexpectedEof.into()),
@@ -106,7 +116,14 @@ impl Connection {
         let named = target.len().min(size as usize);
         let copied = if size <= COPIED { size as usize } else { named };
         let head = b"HTTP/1.1 200 OK\r\nContent-Type: application/octet-stream\r\nCache-Control: max-age=86400\r\n";
-        for part in [head, &b"Content-Length: "[..], digits, b"\r\n\r\n", &target[..named], &FILLER[named..copied]] {
+        for part in [
+            head,
+            &b"Content-Length: "[..],
+            digits,
+            b"\r\n\r\n",
+            &target[..named],
+            &FILLER[named..copied],
+        ] {
             self.output.extend_from_slice(part);
         }
         self.unsent = copied as u64..size;
@@ -122,7 +139,9 @@ impl Connection {
         while !self.unsent.is_empty() {
             let mut offset = self.unsent.start % FILLER.len() as u64;
             let count = (self.unsent.end - self.unsent.start).min(FILLER.len() as u64 - offset);
-            self.unsent.start += rustix::fs::sendfile(&self.stream, filler, Some(&mut offset), count as usize)? as u64;
+            self.unsent.start +=
+                rustix::fs::sendfile(&self.stream, filler, Some(&mut offset), count as usize)?
+                    as u64;
         }
         Ok(())
     }

@@ -26,35 +26,63 @@ impl Table {
 
 impl Report {
     pub fn new(preamble: &str) -> Self {
-        Self { preamble: preamble.to_owned(), targets: Vec::new(), tables: Vec::new(), chart: Vec::new() }
+        Self {
+            preamble: preamble.to_owned(),
+            targets: Vec::new(),
+            tables: Vec::new(),
+            chart: Vec::new(),
+        }
     }
 
     /// The table with this title, which is begun if there is none.
     pub fn table(&mut self, title: &'static str, columns: &'static [&'static str]) -> &mut Table {
-        let index = self.tables.iter().position(|table| table.title == title).unwrap_or_else(|| {
-            self.tables.push(Table { title, columns, rows: Vec::new() });
-            self.tables.len() - 1
-        });
+        let index =
+            self.tables.iter().position(|table| table.title == title).unwrap_or_else(|| {
+                self.tables.push(Table { title, columns, rows: Vec::new() });
+                self.tables.len() - 1
+            });
         &mut self.tables[index]
     }
 
     /// Adds a line to the table of targets.
-    pub fn target(&mut self, what: impl Display, measured: impl Display, wanted: impl Display, is_met: bool) {
+    pub fn target(
+        &mut self,
+        what: impl Display,
+        measured: impl Display,
+        wanted: impl Display,
+        is_met: bool,
+    ) {
         let verdict = if is_met { "met" } else { "**missed**" };
-        self.targets.push(vec![what.to_string(), measured.to_string(), wanted.to_string(), verdict.to_owned()]);
+        self.targets.push(vec![
+            what.to_string(),
+            measured.to_string(),
+            wanted.to_string(),
+            verdict.to_owned(),
+        ]);
     }
 
     pub fn at_least(&mut self, what: impl Display, measured: f64, wanted: f64, unit: &str) {
-        self.target(what, figure(measured) + unit, format!("≥ {}{unit}", figure(wanted)), measured >= wanted);
+        self.target(
+            what,
+            figure(measured) + unit,
+            format!("≥ {}{unit}", figure(wanted)),
+            measured >= wanted,
+        );
     }
 
     pub fn at_most(&mut self, what: impl Display, measured: f64, wanted: f64, unit: &str) {
-        self.target(what, figure(measured) + unit, format!("≤ {}{unit}", figure(wanted)), measured <= wanted);
+        self.target(
+            what,
+            figure(measured) + unit,
+            format!("≤ {}{unit}", figure(wanted)),
+            measured <= wanted,
+        );
     }
 
     pub fn to_markdown(&self) -> String {
         let targets = section("Targets", &["what", "measured", "target", "result"], &self.targets);
-        let tables: String = self.tables.iter().map(|it| section(it.title, it.columns, &it.rows)).collect();
+        let tables: String =
+            self.tables.iter().map(|it| section(it.title, it.columns, &it.rows)).collect();
         format!("{}\n{targets}{tables}", self.preamble)
     }
 }
@@ -64,7 +92,11 @@ fn section(title: &str, columns: &[&str], rows: &[Vec<String>]) -> String {
         return String::new();
     }
     let rows: String = rows.iter().map(|cells| format!("| {} |\n", cells.join(" | "))).collect();
-    format!("\n## {title}\n\n| {} |\n|{}\n{rows}", columns.join(" | "), "---|".repeat(columns.len()))
+    format!(
+        "\n## {title}\n\n| {} |\n|{}\n{rows}",
+        columns.join(" | "),
+        "---|".repeat(columns.len())
+    )
 }
 
 /// A number with three significant digits, or whole and with its thousands marked.

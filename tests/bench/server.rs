@@ -60,7 +60,9 @@ impl Server {
             Peer::Nginx | Peer::NginxTuned => proxy.start_nginx(),
             Peer::Varnish | Peer::BareLoop => foreign = Some(start_foreign(peer, &proxy, core)),
         }
-        wait_until(&format!("{} to listen", peer.name()), || Client::try_connect(proxy.port()).is_ok());
+        wait_until(&format!("{} to listen", peer.name()), || {
+            Client::try_connect(proxy.port()).is_ok()
+        });
         Self { peer, foreign, proxy }
     }
 
@@ -77,7 +79,9 @@ impl Server {
     pub fn cpu_during<T>(&self, job: impl FnOnce() -> T) -> (T, Duration) {
         let before = self.cpu_times();
         let result = job();
-        let used = |(pid, after): (u32, Duration)| after.saturating_sub(before.get(&pid).copied().unwrap_or_default());
+        let used = |(pid, after): (u32, Duration)| {
+            after.saturating_sub(before.get(&pid).copied().unwrap_or_default())
+        };
         (result, self.cpu_times().into_iter().map(used).sum())
     }
 
@@ -93,19 +97,28 @@ impl Server {
 
     /// The worker processes of the product or nginx.
     pub fn workers(&self) -> Vec<u32> {
-        let is_worker = |&pid: &u32| process::name(pid) == "cache-worker" || process::title(pid).contains("worker process");
+        let is_worker = |&pid: &u32| {
+            process::name(pid) == "cache-worker" || process::title(pid).contains("worker process")
+        };
         self.pids().into_iter().filter(is_worker).collect()
     }
 
     fn cpu_times(&self) -> BTreeMap<u32, Duration> {
-        let time = |pid: u32| nix::time::clock_getcpuclockid(Pid::from_raw(pid as i32)).and_then(|clock| clock.now());
+        let time = |pid: u32| {
+            nix::time::clock_getcpuclockid(Pid::from_raw(pid as i32)).and_then(|clock| clock.now())
+        };
         self.pids().into_iter().filter_map(|pid| Some((pid, time(pid).ok()?.into()))).collect()
     }
 
     fn total(&self, file: &str, label: &str) -> u64 {
         let read = |pid| {
             let text = fs::read_to_string(format!("/proc/{pid}/{file}")).ok()?;
-            text.lines().find_map(|line| line.strip_prefix(label))?.split_whitespace().next()?.parse::<u64>().ok()
+            text.lines()
+                .find_map(|line| line.strip_prefix(label))?
+                .split_whitespace()
+                .next()?
+                .parse::<u64>()
+                .ok()
         };
         self.pids().into_iter().filter_map(read).sum()
     }
@@ -114,9 +127,12 @@ impl Server {
 fn start_foreign(peer: Peer, proxy: &Proxy, core: usize) -> (Group, TempDir) {
     // Varnish wants its log in memory, and loads code from the same directory.
     let in_memory = statvfs("/dev/shm").is_ok_and(|system| {
-        !system.flags().contains(FsFlags::ST_NOEXEC) && system.blocks_available() * system.block_size() > 256 << 20
+        !system.flags().contains(FsFlags::ST_NOEXEC)
+            && system.blocks_available() * system.block_size() > 256 << 20
     });
-    let directory = tempfile::tempdir_in(if in_memory { Path::new("/dev/shm") } else { proxy.prefix() }).unwrap();
+    let directory =
+        tempfile::tempdir_in(if in_memory { Path::new("/dev/shm") } else { proxy.prefix() })
+            .unwrap();
     fs::set_permissions(&directory, Permissions::from_mode(0o755)).unwrap();
 
     let mut command = Command::new("taskset");
@@ -125,7 +141,9 @@ fn start_foreign(peer: Peer, proxy: &Proxy, core: usize) -> (Group, TempDir) {
         let arguments = proxy.expand("-F -a %LISTEN% -b %ORIGIN% -s malloc,2g -T none -n");
         command.arg(installed("varnishd")).args(arguments.split(' ')).arg(directory.path());
     } else {
-        command.arg(std::env::current_exe().unwrap()).args(["--bare-loop", &proxy.port().to_string()]);
+        command
+            .arg(std::env::current_exe().unwrap())
+            .args(["--bare-loop", &proxy.port().to_string()]);
     }
     let (group, log) = (Group::default(), File::create(proxy.path("error.log")).unwrap());
     let mut child = group.spawn(command.stdout(log.try_clone().unwrap()).stderr(log));
@@ -135,5 +153,7 @@ fn start_foreign(peer: Peer, proxy: &Proxy, core: usize) -> (Group, TempDir) {
 
 /// Debian keeps daemons in /usr/sbin, which is not on every user's path.
 pub fn installed(program: &str) -> PathBuf {
-    Some(Path::new("/usr/sbin").join(program)).filter(|path| path.exists()).unwrap_or_else(|| program.into())
+    Some(Path::new("/usr/sbin").join(program))
+        .filter(|path| path.exists())
+        .unwrap_or_else(|| program.into())
 }

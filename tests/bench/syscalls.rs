@@ -14,9 +14,18 @@ use crate::server::Server;
 pub fn per_request(server: &Server, load: impl FnOnce() -> u64) -> Option<String> {
     let pids = server.pids();
     let mut command = Command::new("strace");
-    command.args(["-f", "-c", "-S", "calls", "-U", "calls,name", "-o"]).arg(server.proxy.path("syscalls"));
-    let mut strace = command.args(pids.iter().map(|pid| format!("-p{pid}"))).stderr(Stdio::null()).spawn().ok()?;
-    let is_traced = |pid| !fs::read_to_string(format!("/proc/{pid}/status")).is_ok_and(|it| it.contains("TracerPid:\t0\n"));
+    command
+        .args(["-f", "-c", "-S", "calls", "-U", "calls,name", "-o"])
+        .arg(server.proxy.path("syscalls"));
+    let mut strace = command
+        .args(pids.iter().map(|pid| format!("-p{pid}")))
+        .stderr(Stdio::null())
+        .spawn()
+        .ok()?;
+    let is_traced = |pid| {
+        !fs::read_to_string(format!("/proc/{pid}/status"))
+            .is_ok_and(|it| it.contains("TracerPid:\t0\n"))
+    };
     wait_for("strace to attach", || match strace.try_wait() {
         Ok(None) => pids.iter().all(is_traced).then_some(Some(())),
         _ => Some(None),
@@ -31,6 +40,9 @@ pub fn per_request(server: &Server, load: impl FnOnce() -> u64) -> Option<String
         Some((name.trim(), count.parse::<f64>().ok()? / requests))
     });
     let (total, each): (Vec<_>, Vec<_>) = calls.partition(|(name, _)| *name == "total");
-    let common = each.iter().filter(|(_, count)| *count >= 0.1).map(|(name, count)| format!("{name} {count:.1}"));
+    let common = each
+        .iter()
+        .filter(|(_, count)| *count >= 0.1)
+        .map(|(name, count)| format!("{name} {count:.1}"));
     Some(format!("{:.1} ({})", total.first()?.1, common.collect::<Vec<_>>().join(", ")))
 }

@@ -21,12 +21,27 @@ pub fn run(bench: &Bench, report: &mut Report) {
     let setup = bench.setup().origin(&origin).location("proxy_cache_lock on;");
     for server in bench.start_all(&[Peer::CacheMaster, Peer::Nginx, Peer::Varnish], &setup) {
         let before = origin.count();
-        let rounds: Vec<_> = (0..bench.options.rounds).map(|round| stampede(&server, &format!("/{round}"))).collect();
+        let rounds: Vec<_> = (0..bench.options.rounds)
+            .map(|round| stampede(&server, &format!("/{round}")))
+            .collect();
         let fetches = (origin.count() - before) as f64 / rounds.len() as f64;
-        let [typical, slowest, whole] = [0, 1, 2].map(|index| figure(median(rounds.iter().map(|round| round[index]))));
+        let [typical, slowest, whole] =
+            [0, 1, 2].map(|index| figure(median(rounds.iter().map(|round| round[index]))));
         let title = "100 clients on one cold object (the origin takes 150 ms to answer and 1 s for the body)";
-        let columns = &["server", "first byte of the body, median ms", "slowest ms", "last byte, slowest ms", "fetches"];
-        report.table(title, columns).row(&[&server.peer.name(), &typical, &slowest, &whole, &fetches]);
+        let columns = &[
+            "server",
+            "first byte of the body, median ms",
+            "slowest ms",
+            "last byte, slowest ms",
+            "fetches",
+        ];
+        report.table(title, columns).row(&[
+            &server.peer.name(),
+            &typical,
+            &slowest,
+            &whole,
+            &fetches,
+        ]);
         if server.peer == Peer::CacheMaster {
             report.target("collapse: fetches for 100 clients", fetches, 1, fetches == 1.0);
         }
@@ -35,7 +50,8 @@ pub fn run(bench: &Bench, report: &mut Report) {
 
 /// Milliseconds to the first byte for the median and the slowest client, and to the last byte.
 fn stampede(server: &Server, target: &str) -> [f64; 3] {
-    let clients: Vec<_> = (0..CLIENTS).map(|_| std::sync::Mutex::new(server.proxy.connect())).collect();
+    let clients: Vec<_> =
+        (0..CLIENTS).map(|_| std::sync::Mutex::new(server.proxy.connect())).collect();
     let together = Barrier::new(CLIENTS);
     let results = in_parallel(CLIENTS, |index| {
         let mut client = clients[index].lock().unwrap();

@@ -32,7 +32,11 @@ pub fn idle_connections(bench: &Bench, report: &mut Report) {
         assert!(open >= idle.len(), "{} kept only {open} descriptors open", server.peer.name());
 
         let what = format!("growth for each of {} idle connections", figure(count as f64));
-        report.table(TITLE, COLUMNS).row(&[&what, &server.peer.name(), &format!("{} bytes", figure(each))]);
+        report.table(TITLE, COLUMNS).row(&[
+            &what,
+            &server.peer.name(),
+            &format!("{} bytes", figure(each)),
+        ]);
         if server.peer == Peer::CacheMaster {
             report.at_most(format!("worker memory: {what}"), each, 2048.0, " bytes");
         }
@@ -47,11 +51,22 @@ pub fn large_object(bench: &Bench, report: &mut Report) {
         (0..3).for_each(|_| small.fill(&server));
         let before = bench.origin_requests();
         (0..2).for_each(|_| large.fetch(&mut server.proxy.connect(), 0));
-        assert_eq!(bench.origin_requests() - before, 1, "the large object was not cached; is there room for it?");
+        assert_eq!(
+            bench.origin_requests() - before,
+            1,
+            "the large object was not cached; is there room for it?"
+        );
 
         let peak = mebibytes(worker_memory(&server, "VmHWM"));
-        let what = format!("peak with a full hot tier and an object of {} GB", figure(large.size as f64 / 1e9));
-        report.table(TITLE, COLUMNS).row(&[&what, &server.peer.name(), &format!("{} MiB", figure(peak))]);
+        let what = format!(
+            "peak with a full hot tier and an object of {} GB",
+            figure(large.size as f64 / 1e9)
+        );
+        report.table(TITLE, COLUMNS).row(&[
+            &what,
+            &server.peer.name(),
+            &format!("{} MiB", figure(peak)),
+        ]);
         report.at_most(format!("worker memory: {what}"), peak, HOT_TIER_MIB + 30.0, " MiB");
     }
 }

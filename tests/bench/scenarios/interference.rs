@@ -44,7 +44,11 @@ fn while_reading(server: &Server, cold: &Keys, job: impl FnOnce() -> f64) -> f64
     }
     let mut files = server.proxy.cache_files();
     files.retain(|path| path.metadata().is_ok_and(|file| file.len() > cold.size));
-    let forget = || files.iter().for_each(|path| fadvise(File::open(path).unwrap(), 0, None, Advice::DontNeed).unwrap());
+    let forget = || {
+        files
+            .iter()
+            .for_each(|path| fadvise(File::open(path).unwrap(), 0, None, Advice::DontNeed).unwrap())
+    };
     let done = AtomicBool::new(false);
     let is_wanted = || !done.load(Ordering::Relaxed);
     let read = |reader: usize| {
@@ -73,7 +77,11 @@ pub fn eviction(bench: &Bench, report: &mut Report) {
     let bulk = Keys::new("bulk", 2 << 10, batch * rounds);
     let setup = |batches: u64| {
         let pacing = "manager_files=1000000 manager_sleep=1ms";
-        let parameters = format!("{} {pacing} max_size={}", CACHE.replace("=z:", "=bulk:"), (batches * batch + 1) * 4096);
+        let parameters = format!(
+            "{} {pacing} max_size={}",
+            CACHE.replace("=z:", "=bulk:"),
+            (batches * batch + 1) * 4096
+        );
         bench
             .setup()
             .http(format!("proxy_cache_path %DIR%/bulk levels=1:2 {parameters};"))
@@ -101,10 +109,17 @@ pub fn eviction(bench: &Bench, report: &mut Report) {
 }
 
 fn tabulate(report: &mut Report, peer: Peer, (work, unit): (&str, &str), rounds: &[Round]) {
-    let [usual, disturbed, amount] = [0, 1, 2].map(|index| median(rounds.iter().map(|round| round[index])));
+    let [usual, disturbed, amount] =
+        [0, 1, 2].map(|index| median(rounds.iter().map(|round| round[index])));
     let columns = &["beside", "server", "usual p99 ms", "p99 ms", "work in a round"];
     let done = format!("{} {unit}", figure(amount));
-    report.table("Hot hits while the disk is busy", columns).row(&[&work, &peer.name(), &figure(usual), &figure(disturbed), &done]);
+    report.table("Hot hits while the disk is busy", columns).row(&[
+        &work,
+        &peer.name(),
+        &figure(usual),
+        &figure(disturbed),
+        &done,
+    ]);
     let what = format!("p99 of hot hits beside {work}, against its usual value");
     match peer {
         Peer::CacheMaster if amount > 0.0 => report.at_most(what, disturbed / usual, 2.0, "×"),

@@ -11,7 +11,8 @@ use crate::report::{Report, figure, mebibytes};
 use crate::server::{Peer, Server};
 
 const DEFAULT_PACING: &str = "keys_zone=z:64m use_temp_path=off inactive=1h";
-const NO_PACING: &str = "keys_zone=z:64m use_temp_path=off inactive=1h loader_files=1000000 loader_threshold=1h";
+const NO_PACING: &str =
+    "keys_zone=z:64m use_temp_path=off inactive=1h loader_files=1000000 loader_threshold=1h";
 /// nginx's loader sleeps this long before it begins.
 const NGINX_DELAY: Duration = Duration::from_secs(60);
 
@@ -22,25 +23,47 @@ struct Start {
 }
 
 pub fn run(bench: &Bench, report: &mut Report) {
-    let Some(server) = bench.start_all(&[Peer::CacheMaster], &bench.setup().cache(NO_PACING)).pop() else { return };
+    let Some(server) = bench.start_all(&[Peer::CacheMaster], &bench.setup().cache(NO_PACING)).pop()
+    else {
+        return;
+    };
     let counts = [20_000, 200_000].map(|count| bench.scaled(count));
     let [small, large] = counts.map(|count| {
         Keys::new("key", 1 << 10, count).fill(&server);
         nix::unistd::sync();
         [("saved index", true), ("files, unpaced", false)].map(|(from, keep_index)| {
-            let starts: Vec<_> = (0..bench.options.rounds).map(|_| restart(&server, count, keep_index)).collect();
+            let starts: Vec<_> =
+                (0..bench.options.rounds).map(|_| restart(&server, count, keep_index)).collect();
             let seconds = median(starts.iter().map(|it| it.seconds));
-            let start = Start { seconds, memory_mib: median(starts.iter().map(|it| it.memory_mib)) };
+            let start =
+                Start { seconds, memory_mib: median(starts.iter().map(|it| it.memory_mib)) };
             row(report, Peer::CacheMaster, from, count, start);
             start
         })
     });
     let files = figure(counts[1] as f64);
-    report.at_most(format!("warm from a saved index of {files} files"), large[0].seconds, 1.0, " s");
-    for (what, small, large) in [("warm start", small[0], large[0]), ("cold rebuild", small[1], large[1])] {
+    report.at_most(
+        format!("warm from a saved index of {files} files"),
+        large[0].seconds,
+        1.0,
+        " s",
+    );
+    for (what, small, large) in
+        [("warm start", small[0], large[0]), ("cold rebuild", small[1], large[1])]
+    {
         // Ten times, with a fifth more for noise.
-        report.at_most(format!("{what}: time for ten times the files"), large.seconds / small.seconds, 12.0, "×");
-        report.at_most(format!("{what}: memory for ten times the files"), large.memory_mib / small.memory_mib, 12.0, "×");
+        report.at_most(
+            format!("{what}: time for ten times the files"),
+            large.seconds / small.seconds,
+            12.0,
+            "×",
+        );
+        report.at_most(
+            format!("{what}: memory for ten times the files"),
+            large.memory_mib / small.memory_mib,
+            12.0,
+            "×",
+        );
     }
 
     server.proxy.configure(|setup| setup.cache(DEFAULT_PACING));
@@ -49,9 +72,16 @@ pub fn run(bench: &Bench, report: &mut Report) {
     server.proxy.stop();
     if bench.options.peers.contains(&Peer::Nginx) {
         let theirs = nginx_loaders(bench, &server.proxy);
-        for ((from, ours), theirs) in [("files, unpaced", large[1]), ("files, default pacing", paced)].into_iter().zip(theirs) {
+        for ((from, ours), theirs) in
+            [("files, unpaced", large[1]), ("files, default pacing", paced)].into_iter().zip(theirs)
+        {
             row(report, Peer::Nginx, from, counts[1], theirs);
-            report.at_least(format!("cold rebuild from {files} {from}: speed against nginx's"), theirs.seconds / ours.seconds, 3.0, "×");
+            report.at_least(
+                format!("cold rebuild from {files} {from}: speed against nginx's"),
+                theirs.seconds / ours.seconds,
+                3.0,
+                "×",
+            );
         }
     }
 }
@@ -59,7 +89,13 @@ pub fn run(bench: &Bench, report: &mut Report) {
 fn row(report: &mut Report, peer: Peer, from: &str, files: u64, start: Start) {
     let [files, seconds, memory] = [files as f64, start.seconds, start.memory_mib].map(figure);
     let columns = &["server", "from", "files", "seconds until warm", "memory MiB"];
-    report.table("Starting, without nginx's 60 s delay", columns).row(&[&peer.name(), &from, &files, &seconds, &memory]);
+    report.table("Starting, without nginx's 60 s delay", columns).row(&[
+        &peer.name(),
+        &from,
+        &files,
+        &seconds,
+        &memory,
+    ]);
 }
 
 /// The time from the command until `status` says warm, and the most memory seen meanwhile.
@@ -67,7 +103,10 @@ fn restart(server: &Server, count: u64, keep_index: bool) -> Start {
     let proxy = &server.proxy;
     proxy.stop();
     for entry in fs::read_dir(proxy.path("cache")).unwrap().flatten() {
-        if !keep_index && entry.file_name().as_encoded_bytes().starts_with(b".") && entry.path().is_file() {
+        if !keep_index
+            && entry.file_name().as_encoded_bytes().starts_with(b".")
+            && entry.path().is_file()
+        {
             fs::remove_file(entry.path()).unwrap();
         }
     }
@@ -109,7 +148,10 @@ fn poll<T>(begun: Instant, mut probe: impl FnMut() -> Option<T>) -> T {
         if let Some(value) = probe() {
             return value;
         }
-        assert!(begun.elapsed() < Duration::from_secs(600), "the cache is still cold after ten minutes");
+        assert!(
+            begun.elapsed() < Duration::from_secs(600),
+            "the cache is still cold after ten minutes"
+        );
         std::thread::sleep(begun.elapsed() / 100);
     }
 }

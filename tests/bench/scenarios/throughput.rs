@@ -43,8 +43,20 @@ pub const WORKLOADS: &[Workload] = &[
     Workload { name: "hit-1m", size: 1 << 20, keys: 100, target: 1.2, ..HIT_1K },
     Workload { name: "miss-4k", size: 4 << 10, keys: 0, peers: CACHES, target: 1.1, ..HIT_1K },
     Workload { name: "hit-1k-log", access_log: true, peers: WITH_NGINX, target: 1.8, ..HIT_1K },
-    Workload { name: "hit-1k-tls", protocol: Protocol::Tls, peers: WITH_NGINX, target: 1.3, ..HIT_1K },
-    Workload { name: "hit-1k-h2", protocol: Protocol::Http2, peers: WITH_NGINX, target: 1.3, ..HIT_1K },
+    Workload {
+        name: "hit-1k-tls",
+        protocol: Protocol::Tls,
+        peers: WITH_NGINX,
+        target: 1.3,
+        ..HIT_1K
+    },
+    Workload {
+        name: "hit-1k-h2",
+        protocol: Protocol::Http2,
+        peers: WITH_NGINX,
+        target: 1.3,
+        ..HIT_1K
+    },
 ];
 
 pub fn run(bench: &Bench, report: &mut Report, workload: &Workload) {
@@ -64,22 +76,34 @@ pub fn run(bench: &Bench, report: &mut Report, workload: &Workload) {
     for round in 0..bench.options.rounds as usize {
         for index in (0..servers.len()).map(|turn| (turn + round) % servers.len()) {
             let sample = measure(&servers[index], bench.options.seconds);
-            eprintln!("  {:12} {:>6} µs {:>8}/s", servers[index].peer.name(), figure(sample.cpu), figure(sample.per_second));
+            eprintln!(
+                "  {:12} {:>6} µs {:>8}/s",
+                servers[index].peer.name(),
+                figure(sample.cpu),
+                figure(sample.per_second)
+            );
             samples[index].push(sample);
         }
     }
     tabulate(report, workload, &servers, &samples);
 
-    for server in servers.iter().filter(|server| !bench.options.no_syscalls && server.peer != BareLoop) {
+    for server in
+        servers.iter().filter(|server| !bench.options.no_syscalls && server.peer != BareLoop)
+    {
         let calls = syscalls::per_request(server, || measure(server, 1).requests);
-        let calls = calls.unwrap_or_else(|| "not counted: strace is missing or may not attach".to_owned());
+        let calls =
+            calls.unwrap_or_else(|| "not counted: strace is missing or may not attach".to_owned());
         let table = report.table("System calls", &["workload", "server", "per request"]);
         table.row(&[&workload.name, &server.peer.name(), &calls]);
     }
 }
 
 fn setup(bench: &Bench, workload: &Workload) -> Setup {
-    let setup = bench.setup().http(if workload.access_log { "access_log access.log combined;" } else { "" });
+    let setup = bench.setup().http(if workload.access_log {
+        "access_log access.log combined;"
+    } else {
+        ""
+    });
     if workload.protocol == Protocol::Plain {
         return setup;
     }
@@ -93,22 +117,39 @@ fn setup(bench: &Bench, workload: &Workload) -> Setup {
 
 fn tabulate(report: &mut Report, workload: &Workload, servers: &[Server], samples: &[Vec<Sample>]) {
     let name = workload.name;
-    let medians: Vec<_> = servers.iter().zip(samples).map(|(server, it)| (server.peer, Sample::median(it))).collect();
+    let medians: Vec<_> =
+        servers.iter().zip(samples).map(|(server, it)| (server.peer, Sample::median(it))).collect();
     let rivals = || medians.iter().filter(|(peer, _)| peer.is_rival()).map(|(_, sample)| sample);
     let best = rivals().map(|it| it.cpu).reduce(f64::min);
 
-    let columns = &["workload", "server", "CPU µs", "range", "ratio", "requests/s", "p99 ms", "memory MiB"];
+    let columns =
+        &["workload", "server", "CPU µs", "range", "ratio", "requests/s", "p99 ms", "memory MiB"];
     for ((server, rounds), (peer, median)) in servers.iter().zip(samples).zip(&medians) {
-        let range = [f64::min, f64::max].map(|pick| figure(rounds.iter().map(|it| it.cpu).fold(median.cpu, pick)));
+        let range = [f64::min, f64::max]
+            .map(|pick| figure(rounds.iter().map(|it| it.cpu).fold(median.cpu, pick)));
         let ratio = best.map_or(String::new(), |best| format!("{:.2}×", best / median.cpu));
-        let [cpu, rate, p99, memory] = [median.cpu, median.per_second, median.p99, mebibytes(server.memory())].map(figure);
+        let [cpu, rate, p99, memory] =
+            [median.cpu, median.per_second, median.p99, mebibytes(server.memory())].map(figure);
         let table = report.table("Cost of a request", columns);
         table.row(&[&name, &peer.name(), &cpu, &range.join("–"), &ratio, &rate, &p99, &memory]);
     }
 
-    let (Some(best), Some((_, product))) = (best, medians.iter().find(|(peer, _)| *peer == CacheMaster)) else { return };
-    report.at_least(format!("{name}: requests per CPU second, against the best peer"), best / product.cpu, workload.target, "×");
+    let (Some(best), Some((_, product))) =
+        (best, medians.iter().find(|(peer, _)| *peer == CacheMaster))
+    else {
+        return;
+    };
+    report.at_least(
+        format!("{name}: requests per CPU second, against the best peer"),
+        best / product.cpu,
+        workload.target,
+        "×",
+    );
     let best_p99 = rivals().map(|it| it.p99).fold(f64::INFINITY, f64::min);
     report.at_most(format!("{name}: p99, against the best peer's"), product.p99, best_p99, " ms");
-    report.chart.push(Group { name, best, cpu: medians.iter().map(|(peer, sample)| (*peer, sample.cpu)).collect() });
+    report.chart.push(Group {
+        name,
+        best,
+        cpu: medians.iter().map(|(peer, sample)| (*peer, sample.cpu)).collect(),
+    });
 }

@@ -104,3 +104,10 @@ fn a_file_that_cannot_be_deleted_still_counts_and_does_not_block_the_rest() {
     assert_eq!(zone.stats().bytes, 2 * BLOCK);
     assert_eq!(drain(&zone), [1, 0]);
 }
+
+#[test]
+fn an_entry_of_no_size_can_be_evicted() {
+    let zone = zone(1 << 20, None, Policy::S3Fifo);
+    store(&zone, 1, 0, Clock::new().tick());
+    assert_eq!(drain(&zone), [1]);
+}
