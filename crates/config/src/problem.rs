@@ -59,6 +59,10 @@ impl Problems {
         self.add(Severity::Warning, place, fault.into());
     }
 
+    pub fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
     fn add(&mut self, severity: Severity, place: &Place, Fault { message, remedy }: Fault) {
         self.0.push(Problem { severity, place: place.clone(), message, remedy });
     }

@@ -67,11 +67,8 @@ section! { "Clients"
         "Whether a connection that timed out is reset, which frees its buffers at once."
         |c| c.location().client.reset_timedout_connection = c.flag()?;
     "sendfile" "on | off" in LEVELS_IF = "on"
-        "Whether the kernel sends files without copying them."
+        "Whether the kernel sends static files without copying them."
         |c| c.location().client.sendfile = c.flag()?;
-    "tcp_nodelay" "on | off" in LEVELS = "on"
-        "Whether small writes are sent at once."
-        |c| c.location().client.tcp_nodelay = c.flag()?;
     "chunked_transfer_encoding" "on | off" in LEVELS = "on"
         "With `off`, a body of unknown length ends by closing the connection."
         |c| c.location().client.chunked_transfer_encoding = c.flag()?;

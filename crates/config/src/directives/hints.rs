@@ -37,7 +37,7 @@ const HINTS: &[(context::Set, &str, &str)] = &[
         LEVELS,
         "on | off",
         "tcp_nopush aio_write open_file_cache_errors open_file_cache_events client_body_in_single_buffer \
-         http2_push_preload",
+         http2_push_preload tcp_nodelay",
     ),
     (
         LEVELS,

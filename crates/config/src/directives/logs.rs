@@ -24,9 +24,6 @@ section! { "Logs"
         in LEVELS_IF_LIMIT, repeats
         "Logs each request. The file may be `/dev/stdout` or have variables. See the default paths above."
         |c| access_log(c)?;
-    "log_subrequest" "on | off" in LEVELS = "off"
-        "Whether slices and background updates are logged too."
-        |c| c.location().logs.log_subrequest = c.flag()?;
 }
 
 fn error_log(c: &mut Call) -> Result {

@@ -127,7 +127,6 @@ pub struct ClientSettings {
     pub lingering_timeout: Duration,
     pub reset_timedout_connection: bool,
     pub sendfile: bool,
-    pub tcp_nodelay: bool,
     pub chunked_transfer_encoding: bool,
     /// Bytes a second, as a size such as `50k`: see [`parse_size`](crate::parse_size).
     pub limit_rate: Option<Template>,

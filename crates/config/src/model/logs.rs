@@ -10,7 +10,6 @@ pub struct LogSettings {
     pub access: Vec<AccessLog>,
     /// An index into `Main::error_logs`.
     pub error: usize,
-    pub log_subrequest: bool,
     pub rewrite_log: bool,
     pub uninitialized_variable_warn: bool,
 }

@@ -53,7 +53,14 @@ impl<'a> Parser<'a> {
         let bytes = bytes.map_err(|error| {
             Fault::new(format!("cannot read the configuration ({error})"), "name the file with -c")
         });
-        bytes.and_then(|bytes| self.file(path, &bytes)).unwrap_or_else(|fault| {
+        let nodes = bytes.and_then(|bytes| self.file(path, &bytes)).and_then(|nodes| {
+            // A reload would otherwise take a file that a failed copy left empty, and close every port.
+            if nodes.is_empty() && self.problems.is_empty() {
+                return Err(Fault::new("there are no directives", "restore it, or add an \"http\" block"));
+            }
+            Ok(nodes)
+        });
+        nodes.unwrap_or_else(|fault| {
             self.problems.error(&Place { file: path.to_string_lossy().into(), line: 0 }, fault);
             Vec::new()
         })

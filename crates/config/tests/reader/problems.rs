@@ -50,6 +50,7 @@ fn broken_syntax_points_at_where_it_began() {
     assert_only("\npid 'a;\n\n", "inside quotes in main.conf:2");
     assert_only("events { }\n}", "unexpected \"}\" in main.conf:2");
     assert_only("events {\nworker_connections 1\n}", "is not terminated by \";\" in main.conf:2");
+    assert_only("# nothing\n", "there are no directives in main.conf;");
     assert_only("pid a;;", "unexpected \";\"");
     assert_only("http;", "has no opening \"{\"");
     assert_only("pid a;\npid b;", "duplicate in main.conf:2; remove it, or the one in main.conf:1");
