@@ -33,4 +33,5 @@ soak: ## Ten minutes of load and kills, showing memory and descriptors
 help: ## List these targets
 	@sed -n 's/^\([a-z-]*\):.*## /\1\t/p' $(MAKEFILE_LIST) | expand -t 18
 
+include packaging/packages.mk
 include systemd/systemd.mk
