@@ -35,3 +35,4 @@ help: ## List these targets
 
 include packaging/packages.mk
 include systemd/systemd.mk
+include fuzz/fuzz.mk

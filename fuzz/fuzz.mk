@@ -11,7 +11,7 @@ FUZZ_SEEDS_cache_file := $(wildcard crates/store/tests/files/*)
 FUZZ_SEEDS_configuration := $(wildcard examples/*.conf)
 
 .PHONY: fuzz fuzz-build
-fuzz: $(addprefix fuzz-,$(FUZZ_TARGETS))
+fuzz: $(addprefix fuzz-,$(FUZZ_TARGETS)) ## Fuzz each parser for FUZZ_SECONDS
 
 target/fuzz/Cargo.toml: fuzz/Cargo.toml.in fuzz/targets Cargo.lock
 	mkdir -p $(@D)

@@ -3,11 +3,13 @@
 //! Each operation first asks the kernel to answer from memory (`RESOLVE_CACHED`, `RWF_NOWAIT`),
 //! and goes to the thread pool only when the kernel would have to wait for the device.
 
+mod batch;
 mod file;
 mod open;
 mod pool;
 mod spool;
 
+pub use batch::offload_batched;
 pub use file::{FileSlice, SharedFile, try_read_at};
 pub use open::{metadata, open, try_open_at};
 pub use pool::offload;

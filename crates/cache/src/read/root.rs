@@ -18,7 +18,9 @@ pub(crate) struct Root(RefCell<Option<(OwnedFd, Time)>>);
 
 impl Root {
     pub fn open(&self, directory: &Directory, name: &Key, now: Time) -> Option<File> {
-        self.resolve(directory, name, OFlags::NONBLOCK, now).map(File::from)
+        // Recording the access would be a write. Only a file's owner may skip it.
+        let open = |flags| self.resolve(directory, name, OFlags::NONBLOCK | flags, now);
+        open(OFlags::NOATIME).or_else(|| open(OFlags::empty())).map(File::from)
     }
 
     pub fn has(&self, directory: &Directory, name: &Key, now: Time) -> bool {

@@ -74,6 +74,11 @@ impl Draft {
         Ok(draft)
     }
 
+    /// Starts the body on the second page, which is as far as nginx reads for a head.
+    pub fn align_body(&mut self) {
+        self.body_start = self.body_start.max(store::FIRST_READ as u64);
+    }
+
     /// Whether a lookup would find this response in a file called `name`.
     pub fn belongs_under(&self, name: &Key) -> bool {
         *name == self.main || (!self.vary.is_empty() && *name == self.variant)

@@ -21,6 +21,8 @@ use crate::tail::{Handover, Rescue, Tail};
 /// A body up to this size that arrives within [`PROMPT`] of its head is stored in one step.
 const SMALL: u64 = 64 << 10;
 const PROMPT: Duration = Duration::from_millis(5);
+/// From this size, `sendfile` gains more from a body of whole pages than the padding costs.
+const ALIGNED_FROM: u64 = 32 << 10;
 /// How much is written at a time when the origin is faster than the disk.
 const BATCH: u64 = 256 << 10;
 
@@ -51,7 +53,7 @@ struct Fill {
 
 pub(crate) async fn fill(
     permit: Permit,
-    draft: Draft,
+    mut draft: Draft,
     head: Rc<Head>,
     length: Option<u64>,
     mut body: Body,
@@ -61,6 +63,9 @@ pub(crate) async fn fill(
     if length.is_none_or(|length| length <= SMALL) {
         first.extend(&mut body, SMALL, PROMPT).await;
         first.check_length(0, length);
+    }
+    if length.unwrap_or(first.len) >= ALIGNED_FROM {
+        draft.align_body();
     }
     let fill = Fill { permit, draft, head, length };
     match first.end {
@@ -97,7 +102,7 @@ impl Fill {
         let Self { permit, draft, .. } = self;
         let (batch, published) = match admitted {
             Ok(()) => {
-                offload(move || {
+                disk::offload_batched(move || {
                     let published = target.write_whole(&draft, &batch.pieces);
                     (batch, published)
                 })
