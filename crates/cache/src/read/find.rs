@@ -50,11 +50,13 @@ impl Cache {
 
     #[inline]
     fn copy_of(&self, key: &[u8], variant: Option<&Key>) -> Option<Rc<Stored>> {
-        self.worker.hot.get(self.hot_hash(key, variant)).filter(|stored| {
-            std::ptr::eq(stored.cache, self)
-                && *stored.description.key == *key
-                && variant.is_none_or(|name| *name == stored.name)
-        })
+        self.worker.hot.get(self.hot_hash(key, variant)).inspect(|stored| stored.prefetch()).filter(
+            |stored| {
+                std::ptr::eq(stored.cache, self)
+                    && *stored.description.key == *key
+                    && variant.is_none_or(|name| *name == stored.name)
+            },
+        )
     }
 
     /// Finds the response for `request`. `variant` is its name if a fill has shown that already.

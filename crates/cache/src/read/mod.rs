@@ -6,6 +6,7 @@ mod find;
 mod hot;
 mod load;
 mod open;
+mod prefetch;
 mod root;
 mod stored;
 

@@ -6,6 +6,7 @@ use std::os::fd::OwnedFd;
 use std::time::Duration;
 
 use rustix::fs::{CWD, Mode, OFlags, ResolveFlags, openat2};
+use rustix::io::Errno;
 use store::Directory;
 use zone::{Key, Time};
 
@@ -20,11 +21,20 @@ impl Root {
     pub fn open(&self, directory: &Directory, name: &Key, now: Time) -> Option<File> {
         // Recording the access would be a write. Only a file's owner may skip it.
         let open = |flags| self.resolve(directory, name, OFlags::NONBLOCK | flags, now);
-        open(OFlags::NOATIME).or_else(|| open(OFlags::empty())).map(File::from)
+        match open(OFlags::NOATIME) {
+            Err(Errno::PERM) => open(OFlags::empty()),
+            opened => opened,
+        }
+        .ok()
+        .map(File::from)
     }
 
     pub fn has(&self, directory: &Directory, name: &Key, now: Time) -> bool {
-        self.resolve(directory, name, OFlags::PATH, now).is_some()
+        // Asked for a directory, the kernel finds the file and refuses, which leaves nothing to close.
+        matches!(
+            self.resolve(directory, name, OFlags::PATH | OFlags::DIRECTORY, now),
+            Err(Errno::NOTDIR)
+        )
     }
 
     fn resolve(
@@ -33,7 +43,7 @@ impl Root {
         name: &Key,
         flags: OFlags,
         now: Time,
-    ) -> Option<OwnedFd> {
+    ) -> Result<OwnedFd, Errno> {
         let (mode, cached) = (Mode::empty(), ResolveFlags::CACHED);
         let mut root = self.0.borrow_mut();
         if root.as_ref().is_none_or(|(_, opened)| now.since(*opened) >= KEPT) {
@@ -41,6 +51,7 @@ impl Root {
             *root = openat2(CWD, directory.root(), flags, mode, cached).ok().map(|fd| (fd, now));
         }
         let flags = flags | OFlags::NOFOLLOW | OFlags::CLOEXEC;
-        openat2(&root.as_ref()?.0, directory.relative(name).as_c_str(), flags, mode, cached).ok()
+        let (root, _) = root.as_ref().ok_or(Errno::AGAIN)?;
+        openat2(root, directory.relative(name).as_c_str(), flags, mode, cached)
     }
 }

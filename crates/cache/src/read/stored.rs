@@ -14,6 +14,7 @@ use zone::{Entry, Key, Time};
 
 use super::Description;
 use super::check::Check;
+use super::prefetch::prefetch;
 use crate::{Ask, Cache, Served};
 
 /// How long a file is trusted to be there. With the age of the [`Root`](super::Root), under a second.
@@ -66,6 +67,20 @@ impl Stored {
             expires,
             judged: Cell::new(None),
             seen: Cell::new(now),
+        }
+    }
+
+    /// A copy lies in several allocations, and reading each in turn would wait for memory each time.
+    #[inline]
+    pub fn prefetch(&self) {
+        prefetch(self);
+        prefetch(&*self.description.key);
+        prefetch(&*self.description.head);
+        // The zone's node and the head's fields load side by side, and the body behind them.
+        std::hint::black_box(self.cache.zone().is_current(self.entry));
+        prefetch(self.description.head.headers.as_bytes());
+        if let Content::Memory(body) = &self.content {
+            prefetch(&body[..]);
         }
     }
 
