@@ -7,7 +7,8 @@ use std::path::{Path, PathBuf};
 
 const INSTALLED_FILE: &str = "/etc/cache-master/cache-master.conf";
 /// Tried in turn under a prefix.
-const FILES: [&str; 4] = ["cache-master.conf", "conf/cache-master.conf", "nginx.conf", "conf/nginx.conf"];
+const FILES: [&str; 4] =
+    ["cache-master.conf", "conf/cache-master.conf", "nginx.conf", "conf/nginx.conf"];
 
 /// What the command line says about the configuration.
 #[derive(Clone, Debug, Default)]
@@ -35,9 +36,8 @@ impl Layout {
         let file = match (&options.file, &prefix) {
             (Some(file), Some(prefix)) => prefix.join(file),
             (Some(file), None) => absolute(file),
-            (None, Some(prefix)) => {
-                prefix.join(FILES.iter().find(|file| prefix.join(file).exists()).unwrap_or(&FILES[0]))
-            }
+            (None, Some(prefix)) => prefix
+                .join(FILES.iter().find(|file| prefix.join(file).exists()).unwrap_or(&FILES[0])),
             (None, None) => INSTALLED_FILE.into(),
         };
         if prefix.is_none() && file.starts_with("/etc") {
@@ -50,7 +50,12 @@ impl Layout {
         }
         let prefix = prefix.unwrap_or_else(|| directory_of(&file).into());
         let logs = Some(prefix.join("logs")).filter(|logs| logs.is_dir()).unwrap_or(prefix.clone());
-        Self { file, prefix, pid: logs.join("cache-master.pid"), access_log: logs.join("access.log") }
+        Self {
+            file,
+            prefix,
+            pid: logs.join("cache-master.pid"),
+            access_log: logs.join("access.log"),
+        }
     }
 
     /// What `include` and certificate paths are relative to.

@@ -67,7 +67,11 @@ fn read(text: Option<&[u8]>, options: &Options) -> Result<Loaded, Rejected> {
     Ok(Loaded { config: reader.config, warnings: problems, files })
 }
 
-fn parse(text: Option<&[u8]>, options: &Options, layout: &Layout) -> (Vec<Node>, Vec<SourceFile>, Problems) {
+fn parse(
+    text: Option<&[u8]>,
+    options: &Options,
+    layout: &Layout,
+) -> (Vec<Node>, Vec<SourceFile>, Problems) {
     let mut parser = Parser::new(layout.directory());
     let mut tree = parser.command_line(options.globals.as_deref().unwrap_or_default());
     tree.extend(parser.main_file(&layout.file, text));

@@ -94,10 +94,14 @@ pub(crate) fn quote(text: impl AsRef<[u8]>) -> String {
 }
 
 /// "did you mean", if one of the candidates is a slip of the hand away from `word`.
-pub(crate) fn suggest<'a>(word: &[u8], candidates: impl IntoIterator<Item = &'a str>) -> Option<String> {
+pub(crate) fn suggest<'a>(
+    word: &[u8],
+    candidates: impl IntoIterator<Item = &'a str>,
+) -> Option<String> {
     let word = String::from_utf8_lossy(word).to_lowercase();
     let tolerance = (word.len() / 3).clamp(1, 3);
     let near = candidates.into_iter().filter(|name| name.len().abs_diff(word.len()) <= tolerance);
-    let (distance, name) = near.map(|name| (strsim::osa_distance(&word, &name.to_lowercase()), name)).min()?;
+    let (distance, name) =
+        near.map(|name| (strsim::osa_distance(&word, &name.to_lowercase()), name)).min()?;
     (distance <= tolerance).then(|| format!("did you mean \"{name}\"?"))
 }

@@ -44,7 +44,8 @@ pub fn parse_time(text: &[u8]) -> Option<Duration> {
     let mut total: u64 = 0;
     loop {
         let (digits, after) = rest.split_at(rest.iter().take_while(|b| b.is_ascii_digit()).count());
-        let (unit, after) = after.split_at(after.iter().take_while(|b| b.is_ascii_alphabetic()).count());
+        let (unit, after) =
+            after.split_at(after.iter().take_while(|b| b.is_ascii_alphabetic()).count());
         let unit = if unit.is_empty() { b"s" } else { unit };
         let position = allowed.iter().position(|(name, _)| name.as_bytes() == unit)?;
         total = total.saturating_add(parse_number(digits)?.saturating_mul(allowed[position].1));

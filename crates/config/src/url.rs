@@ -61,7 +61,8 @@ impl<'a> Url<'a> {
         let end = text.iter().position(|byte| b"/?".contains(byte)).unwrap_or(text.len());
         let authority = utf8(&text[..end])?;
         let (host, port) = split_port(authority);
-        let port = port.map(|port| parse_port(port.as_bytes()).ok_or("invalid port")).transpose()?;
+        let port =
+            port.map(|port| parse_port(port.as_bytes()).ok_or("invalid port")).transpose()?;
         let host = if let Some(bracketed) = host.strip_prefix('[') {
             let ip = bracketed.strip_suffix(']').and_then(|ip| ip.parse::<Ipv6Addr>().ok());
             Host::Ip(ip.ok_or("invalid IPv6 address")?.into())
@@ -112,7 +113,8 @@ impl<'a> Url<'a> {
 }
 
 fn split_prefix<'a>(text: &'a [u8], prefix: &str) -> Option<(&'a [u8], &'a [u8])> {
-    text.split_at_checked(prefix.len()).filter(|(head, _)| head.eq_ignore_ascii_case(prefix.as_bytes()))
+    text.split_at_checked(prefix.len())
+        .filter(|(head, _)| head.eq_ignore_ascii_case(prefix.as_bytes()))
 }
 
 fn split_port(authority: &str) -> (&str, Option<&str>) {

@@ -35,7 +35,8 @@ impl<'c> GeoTable<'c> {
     }
 
     pub fn find(&self, address: Option<IpAddr>) -> &'c [u8] {
-        let wanted = key(address.map_or(Ipv4Addr::BROADCAST.into(), |address| address.to_canonical()));
+        let wanted =
+            key(address.map_or(Ipv4Addr::BROADCAST.into(), |address| address.to_canonical()));
         self.steps[self.steps.partition_point(|(start, _)| *start <= wanted) - 1].1
     }
 }

@@ -15,7 +15,9 @@ mod names;
 
 pub use locations::Found;
 
-use config::{Config, EndpointId, GeoId, LocationId, MapId, Pattern, ServerId, Template, TooComplex};
+use config::{
+    Config, EndpointId, GeoId, LocationId, MapId, Pattern, ServerId, Template, TooComplex,
+};
 use geo::GeoTable;
 use locations::Level;
 use map::MapTable;
@@ -50,7 +52,11 @@ impl<'c> Router<'c> {
         Self {
             config,
             servers: servers.collect(),
-            locations: http.servers.iter().map(|server| Level::new(config, server.location)).collect(),
+            locations: http
+                .servers
+                .iter()
+                .map(|server| Level::new(config, server.location))
+                .collect(),
             maps: http.maps.iter().map(MapTable::new).collect(),
             geos: http.geos.iter().map(GeoTable::new).collect(),
         }
@@ -67,7 +73,12 @@ impl<'c> Router<'c> {
     }
 
     /// The location for a normalised path: the server's own level if none matches.
-    pub fn location(&self, server: ServerId, path: &[u8], matcher: &mut impl Matcher) -> Result<Found, TooComplex> {
+    pub fn location(
+        &self,
+        server: ServerId,
+        path: &[u8],
+        matcher: &mut impl Matcher,
+    ) -> Result<Found, TooComplex> {
         self.locations[server.0].find(path, matcher)
     }
 
@@ -77,7 +88,12 @@ impl<'c> Router<'c> {
     }
 
     /// The value of a `map` or `split_clients` for its rendered source.
-    pub fn map(&self, map: MapId, source: &[u8], matcher: &mut impl Matcher) -> Result<&'c Template, TooComplex> {
+    pub fn map(
+        &self,
+        map: MapId,
+        source: &[u8],
+        matcher: &mut impl Matcher,
+    ) -> Result<&'c Template, TooComplex> {
         self.maps[map.0].find(source, matcher)
     }
 

@@ -50,12 +50,15 @@ impl<'c> Level<'c> {
                 paths.entry(short).or_default().with_slash = Some(child);
             }
         }
-        let mut paths: Vec<_> = paths.into_iter().map(|(path, entry)| PathEntry { path, ..entry }).collect();
+        let mut paths: Vec<_> =
+            paths.into_iter().map(|(path, entry)| PathEntry { path, ..entry }).collect();
         for index in 1..paths.len() {
-            let parent = ancestors(&paths, Some(index - 1)).find(|&other| paths[index].path.starts_with(paths[other].path));
+            let parent = ancestors(&paths, Some(index - 1))
+                .find(|&other| paths[index].path.starts_with(paths[other].path));
             paths[index].parent = parent;
         }
-        let skip_regexes = matches!(config[id].selector, Selector::Prefix { skip_regexes: true, .. });
+        let skip_regexes =
+            matches!(config[id].selector, Selector::Prefix { skip_regexes: true, .. });
         Self { id, skip_regexes, paths, patterns }
     }
 
@@ -98,7 +101,9 @@ impl<'c> Level<'c> {
     /// is not above `path`, so they are all among that entry's ancestors.
     fn prefixes_of(&self, path: &[u8]) -> impl Iterator<Item = &PathEntry<'c>> {
         let last = self.paths.partition_point(|entry| entry.path <= path).checked_sub(1);
-        ancestors(&self.paths, last).map(|index| &self.paths[index]).filter(move |entry| path.starts_with(entry.path))
+        ancestors(&self.paths, last)
+            .map(|index| &self.paths[index])
+            .filter(move |entry| path.starts_with(entry.path))
     }
 }
 

@@ -14,7 +14,11 @@ impl<'c> MapTable<'c> {
         Self { map, keys: Names::new(map.entries.iter().map(|(key, value)| (key, value))) }
     }
 
-    pub fn find(&self, source: &[u8], matcher: &mut impl Matcher) -> Result<&'c Template, TooComplex> {
+    pub fn find(
+        &self,
+        source: &[u8],
+        matcher: &mut impl Matcher,
+    ) -> Result<&'c Template, TooComplex> {
         let found = if self.map.shares.is_empty() {
             let key = source.strip_suffix(b".").filter(|_| self.map.hostnames).unwrap_or(source);
             self.keys.find(key, matcher)?

@@ -18,7 +18,12 @@ pub(crate) struct Names<'c, T> {
 impl<'c, T: Copy> Names<'c, T> {
     /// Of two equal names, the first wins.
     pub fn new(entries: impl Iterator<Item = (&'c ServerName, T)>) -> Self {
-        let mut names = Self { exact: Table::new(), domains: Table::new(), starts: Table::new(), patterns: Vec::new() };
+        let mut names = Self {
+            exact: Table::new(),
+            domains: Table::new(),
+            starts: Table::new(),
+            patterns: Vec::new(),
+        };
         for (name, value) in entries {
             match name {
                 ServerName::Exact(name) => names.exact.insert(name, value),

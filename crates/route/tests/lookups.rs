@@ -18,8 +18,16 @@ fn matches(pattern: &Pattern, subject: &[u8]) -> Result<bool, TooComplex> {
 /// The location as written, after `301 ` for a redirect.
 fn locate(config: &Config, path: &str) -> String {
     let found = Router::new(config).location(ServerId(0), path.as_bytes(), &mut matches).unwrap();
-    let exact = if matches!(config[found.location].selector, config::Selector::Exact(_)) { "= " } else { "" };
-    format!("{}{exact}{}", if found.redirect { "301 " } else { "" }, config[found.location].selector.text().escape_ascii())
+    let exact = if matches!(config[found.location].selector, config::Selector::Exact(_)) {
+        "= "
+    } else {
+        ""
+    };
+    format!(
+        "{}{exact}{}",
+        if found.redirect { "301 " } else { "" },
+        config[found.location].selector.text().escape_ascii()
+    )
 }
 
 fn map(config: &Config, source: &str) -> String {
@@ -54,7 +62,8 @@ fn locations_are_chosen_in_nginx_order() {
 #[test]
 fn servers_are_chosen_in_nginx_order() {
     let names = ["~^w", "www.a.*", "www.*", "*.com", ".a.com", "www.a.com", "''"];
-    let config = read(&names.map(|name| format!("server {{ listen 81; server_name {name}; }}")).concat());
+    let config =
+        read(&names.map(|name| format!("server {{ listen 81; server_name {name}; }}")).concat());
     let router = Router::new(&config);
     for (host, expected) in [
         ("www.a.com", Some("www.a.com")),
@@ -75,12 +84,17 @@ fn servers_are_chosen_in_nginx_order() {
 #[test]
 fn a_lone_server_still_runs_a_pattern_for_its_captures() {
     let config = read("server { server_name ~^(?<user>.+)$; }");
-    assert_eq!(Router::new(&config).server(EndpointId(0), b"ann", &mut matches), Ok(Some(ServerId(0))));
+    assert_eq!(
+        Router::new(&config).server(EndpointId(0), b"ann", &mut matches),
+        Ok(Some(ServerId(0)))
+    );
 }
 
 #[test]
 fn map_keys_match_in_any_case_and_patterns_come_last() {
-    let config = read(r"map $uri $v { hostnames; default d; ~^a pattern; AB exact; *.x wild; \default word; '' empty; }");
+    let config = read(
+        r"map $uri $v { hostnames; default d; ~^a pattern; AB exact; *.x wild; \default word; '' empty; }",
+    );
     let found = ["aB", "ac", "A.X.", "default", "", "Ac"].map(|source| map(&config, source));
     assert_eq!(found, ["exact", "pattern", "wild", "word", "empty", "d"]);
 }
@@ -94,16 +108,20 @@ fn clients_are_split_as_nginx_splits_them() {
 
 #[test]
 fn geo_keeps_the_families_apart() {
-    let config = read("geo $v { default d; ::/0 six; ::1 self; 255.255.255.255 none; 10.0.0.0/8 ten; 11.0.0.0/8 x; delete 11.0.0.0/8; }");
+    let config = read(
+        "geo $v { default d; ::/0 six; ::1 self; 255.255.255.255 none; 10.0.0.0/8 ten; 11.0.0.0/8 x; delete 11.0.0.0/8; }",
+    );
     let router = Router::new(&config);
-    let found = ["::1", "::2", "::ffff:10.0.0.1", "11.0.0.1", "unix"].map(|ip| router.geo(GeoId(0), ip.parse().ok()));
+    let found = ["::1", "::2", "::ffff:10.0.0.1", "11.0.0.1", "unix"]
+        .map(|ip| router.geo(GeoId(0), ip.parse().ok()));
     assert_eq!(found, ["self", "six", "ten", "d", "none"].map(str::as_bytes));
 }
 
 #[test]
 fn part_of_a_range_can_be_deleted() {
     let config = read("geo $v { ranges; 1.0.0.0-1.0.0.9 a; delete 1.0.0.1-1.0.0.1; default d; }");
-    let found = [0, 1, 2].map(|host| Router::new(&config).geo(GeoId(0), Some([1, 0, 0, host].into())));
+    let found =
+        [0, 1, 2].map(|host| Router::new(&config).geo(GeoId(0), Some([1, 0, 0, host].into())));
     assert_eq!(found, [b"a", b"d", b"a"]);
 }
 

@@ -6,8 +6,21 @@ use logging::Level;
 
 const SMALLEST_ZONE: usize = 32 << 10;
 const METHODS: [&str; 15] = [
-    "GET", "HEAD", "POST", "PUT", "DELETE", "MKCOL", "COPY", "MOVE", "OPTIONS", "PROPFIND", "PROPPATCH", "LOCK",
-    "UNLOCK", "PATCH", "PURGE",
+    "GET",
+    "HEAD",
+    "POST",
+    "PUT",
+    "DELETE",
+    "MKCOL",
+    "COPY",
+    "MOVE",
+    "OPTIONS",
+    "PROPFIND",
+    "PROPPATCH",
+    "LOCK",
+    "UNLOCK",
+    "PATCH",
+    "PURGE",
 ];
 
 section! { "Access"
@@ -51,7 +64,9 @@ section! { "Access"
 fn rule(c: &mut Call, allow: bool) -> Result {
     // The two directives fill one list.
     c.first &= !c.scope.seen.contains_key(if allow { "deny" } else { "allow" });
-    c.extend([AccessRule { allow, network: network(c.arg())? }], |c| &mut c.location().access.rules);
+    c.extend([AccessRule { allow, network: network(c.arg())? }], |c| {
+        &mut c.location().access.rules
+    });
     Ok(())
 }
 
@@ -60,7 +75,10 @@ pub(super) fn clients(word: &[u8]) -> Result<Vec<Network>> {
     network(word).map(|network| vec![network]).or_else(|fault| {
         let is_name = |url: &Url| url.port.is_none() && word.iter().any(u8::is_ascii_alphabetic);
         let host = Url::parse_address(word).ok().filter(is_name).ok_or(fault)?.host;
-        let single = |address: std::net::IpAddr| Network::Cidr { address, prefix: if address.is_ipv4() { 32 } else { 128 } };
+        let single = |address: std::net::IpAddr| Network::Cidr {
+            address,
+            prefix: if address.is_ipv4() { 32 } else { 128 },
+        };
         Ok(resolve(host)?.into_iter().map(single).collect())
     })
 }
@@ -77,11 +95,13 @@ fn limit_except(c: &mut Call) -> Result {
     scope.location.handler = c.scope.location.handler.clone();
     let location = c.reader.location(c.node.children(), &mut scope);
     let choices = METHODS.map(|method| (method, method));
-    let mut methods = c.args.iter().map(|word| c.choice_of(word, &choices)).collect::<Result<Vec<_>>>()?;
+    let mut methods =
+        c.args.iter().map(|word| c.choice_of(word, &choices)).collect::<Result<Vec<_>>>()?;
     if methods.contains(&"GET") {
         methods.push("HEAD");
     }
-    c.location().limit_except = Some(LimitExcept { methods: methods.into_iter().map(String::from).collect(), location });
+    c.location().limit_except =
+        Some(LimitExcept { methods: methods.into_iter().map(String::from).collect(), location });
     Ok(())
 }
 
@@ -101,7 +121,8 @@ pub(super) fn find_named<'a>(
     definer: &str,
 ) -> Result<usize> {
     names.clone().position(|name| name.as_bytes() == word).ok_or_else(|| {
-        let remedy = suggest(word, names.map(String::as_str)).unwrap_or(format!("define it with \"{definer}\""));
+        let remedy = suggest(word, names.map(String::as_str))
+            .unwrap_or(format!("define it with \"{definer}\""));
         Fault::new(format!("unknown {what} {}", quote(word)), remedy)
     })
 }
@@ -114,13 +135,18 @@ fn limit_zone(c: &mut Call) -> Result {
                 let (name, size) = name_and_size(c, value)?;
                 (zone.name, zone.size) = (name, size as usize);
                 if zone.size < SMALLEST_ZONE {
-                    return Err(Fault::new(format!("zone {} is too small", quote(value)), "give it at least 32k"));
+                    return Err(Fault::new(
+                        format!("zone {} is too small", quote(value)),
+                        "give it at least 32k",
+                    ));
                 }
             }
             (b"rate", Some(value)) => {
                 zone.rate = match value.strip_suffix(b"r/m") {
                     Some(count) => c.number_from::<u64>(count, 1)? * 1000 / 60,
-                    None => c.number_from::<u64>(value.strip_suffix(b"r/s").unwrap_or(value), 1)? * 1000,
+                    None => {
+                        c.number_from::<u64>(value.strip_suffix(b"r/s").unwrap_or(value), 1)? * 1000
+                    }
                 }
             }
             _ => return Err(c.unknown(word)),
@@ -158,7 +184,10 @@ fn limit(c: &Call) -> Result<Limit> {
     }
     let zone = zone.ok_or("\"limit_req\" must have \"zone\" parameter")?;
     if !c.first && c.scope.location.limit_req.limits.iter().any(|limit| limit.zone == zone) {
-        return Err(Fault::new("\"limit_req\" directive is duplicate", "name each zone once in a block"));
+        return Err(Fault::new(
+            "\"limit_req\" directive is duplicate",
+            "name each zone once in a block",
+        ));
     }
     Ok(Limit { zone, burst, delay })
 }

@@ -89,7 +89,8 @@ pub(super) fn zone(c: &Call) -> Result<CacheChoice> {
 
 fn key(c: &mut Call) -> Result {
     let key = c.template()?;
-    c.cache().key_has_credential = key.variables().any(|used| matches!(used, Variable::Http(name) if name == "authorization"));
+    c.cache().key_has_credential =
+        key.variables().any(|used| matches!(used, Variable::Http(name) if name == "authorization"));
     c.cache().key = Some(key);
     Ok(())
 }

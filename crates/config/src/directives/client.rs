@@ -92,7 +92,8 @@ section! { "Clients"
 fn keepalive_timeout(c: &mut Call) -> Result {
     c.location().client.keepalive_timeout = c.time()?;
     if let Some(announced) = c.args.get(1) {
-        c.location().client.keepalive_header = Some(c.time_of(announced)?.as_secs()).filter(|&time| time != 0);
+        c.location().client.keepalive_header =
+            Some(c.time_of(announced)?.as_secs()).filter(|&time| time != 0);
     }
     Ok(())
 }

@@ -56,7 +56,17 @@ impl Directive {
         apply: fn(&mut Call) -> Result,
     ) -> Self {
         let (block, stage) = (syntax.ends_with('}'), Stage::Settings);
-        Self { name: name.into(), syntax, contexts, default: None, description, block, repeats: false, stage, apply }
+        Self {
+            name: name.into(),
+            syntax,
+            contexts,
+            default: None,
+            description,
+            block,
+            repeats: false,
+            stage,
+            apply,
+        }
     }
 
     pub fn defaulting_to(self, default: &'static str) -> Self {
@@ -80,7 +90,8 @@ impl Directive {
     }
 
     pub fn usage(&self) -> String {
-        format!("{} {}", self.name, self.syntax).trim_end().to_string() + if self.block { "" } else { ";" }
+        format!("{} {}", self.name, self.syntax).trim_end().to_string()
+            + if self.block { "" } else { ";" }
     }
 
     pub fn context_names(&self) -> String {
@@ -96,7 +107,9 @@ impl Directive {
         let name = &self.name;
         match (self.block, &node.block) {
             (true, None) => Err(format!("directive \"{name}\" has no opening \"{{\"").into()),
-            (false, Some(_)) => Err(format!("directive \"{name}\" is not terminated by \";\"").into()),
+            (false, Some(_)) => {
+                Err(format!("directive \"{name}\" is not terminated by \";\"").into())
+            }
             _ if self.takes(node.args.len()) => Ok(()),
             _ => Err(format!("invalid number of arguments in \"{name}\" directive").into()),
         }

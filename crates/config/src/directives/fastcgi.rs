@@ -25,13 +25,19 @@ section! { "FastCGI origins"
 }
 
 fn param(c: &Call) -> Result<SetHeader> {
-    Ok(SetHeader { name: c.text()?, value: c.reader.template(&c.args[1])?, if_not_empty: c.has(2, "if_not_empty")? })
+    Ok(SetHeader {
+        name: c.text()?,
+        value: c.reader.template(&c.args[1])?,
+        if_not_empty: c.has(2, "if_not_empty")?,
+    })
 }
 
 fn split_path_info(c: &Call) -> Result<Pattern> {
     let pattern = c.reader.pattern(c.arg(), false)?;
     if pattern.groups() != 2 {
-        return Err(c.invalid(c.arg(), "the pattern must have 2 captures, as in ^(.+?\\.php)(/.*)$"));
+        return Err(
+            c.invalid(c.arg(), "the pattern must have 2 captures, as in ^(.+?\\.php)(/.*)$")
+        );
     }
     Ok(pattern)
 }

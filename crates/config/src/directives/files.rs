@@ -42,7 +42,9 @@ section! { "Static files"
 
 fn alias_kind(c: &Call) -> Result<RootKind> {
     match &c.scope.location.selector {
-        Selector::Named(_) => Err(Fault::new("\"alias\" cannot be used inside a named location", "use \"root\"")),
+        Selector::Named(_) => {
+            Err(Fault::new("\"alias\" cannot be used inside a named location", "use \"root\""))
+        }
         Selector::Regex(_) => Ok(RootKind::WholeAlias),
         selector => Ok(RootKind::Alias(selector.text().len())),
     }
@@ -64,7 +66,10 @@ fn root(c: &mut Call, kind: RootKind) -> Result {
         Some(Part::Literal(first)) => drop(first.splice(..0, prefix.iter().copied())),
         _ => drop(path.parts.splice(..0, Template::literal(prefix).parts)),
     }
-    if path.variables().any(|variable| matches!(variable, Variable::DocumentRoot | Variable::RealpathRoot)) {
+    if path
+        .variables()
+        .any(|variable| matches!(variable, Variable::DocumentRoot | Variable::RealpathRoot))
+    {
         return Err(c.invalid(c.arg(), "it cannot be made from $document_root or $realpath_root"));
     }
     c.location().files.root = Root { path, kind };
@@ -79,7 +84,8 @@ fn types(c: &mut Call) {
     let id = c.location().files.types;
     each_line(c, |c, line| {
         let media_type = c.text_of(&line.name)?;
-        let extensions = line.args.iter().map(|extension| (extension.to_ascii_lowercase(), media_type.clone()));
+        let extensions =
+            line.args.iter().map(|extension| (extension.to_ascii_lowercase(), media_type.clone()));
         c.reader.config[id].0.extend(extensions);
         Ok(())
     });

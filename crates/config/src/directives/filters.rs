@@ -68,7 +68,11 @@ section! { "Responses"
 }
 
 fn header(c: &Call) -> Result<AddHeader> {
-    Ok(AddHeader { name: c.header_name()?, value: c.reader.template(&c.args[1])?, always: c.has(2, "always")? })
+    Ok(AddHeader {
+        name: c.header_name()?,
+        value: c.reader.template(&c.args[1])?,
+        always: c.has(2, "always")?,
+    })
 }
 
 fn expires(c: &Call) -> Result<ExpiresSetting> {
@@ -112,14 +116,16 @@ fn gzip_proxied(c: &mut Call) -> Result {
             _ => return Err(c.unknown(word)),
         }
     }
-    c.location().gzip.proxied = if c.args.iter().any(|word| word == b"off") { GzipProxied::default() } else { when };
+    c.location().gzip.proxied =
+        if c.args.iter().any(|word| word == b"off") { GzipProxied::default() } else { when };
     Ok(())
 }
 
 fn gzip_disable(c: &mut Call) -> Result {
     let (msie6, texts): (Vec<_>, Vec<_>) = c.args.iter().partition(|word| *word == b"msie6");
     c.location().gzip.disable_msie6 |= !msie6.is_empty();
-    let patterns = texts.iter().map(|text| c.reader.pattern(text, true)).collect::<Result<Vec<_>>>()?;
+    let patterns =
+        texts.iter().map(|text| c.reader.pattern(text, true)).collect::<Result<Vec<_>>>()?;
     c.extend(patterns, |c| &mut c.location().gzip.disable);
     Ok(())
 }

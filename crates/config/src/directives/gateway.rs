@@ -98,21 +98,28 @@ pub(super) fn pass(c: &mut Call) -> Result {
 
 fn fixed_target(c: &mut Call, protocol: Protocol) -> Result<FixedTarget> {
     let url = Url::parse(c.arg(), protocol).map_err(|why| {
-        let example = if protocol == Protocol::Http { "http://127.0.0.1:8080" } else { "127.0.0.1:9000 or unix:/path" };
+        let example = if protocol == Protocol::Http {
+            "http://127.0.0.1:8080"
+        } else {
+            "127.0.0.1:9000 or unix:/path"
+        };
         Fault::new(format!("{why} in {}", quote(c.arg())), format!("write it as {example}"))
     })?;
     let selector = &c.scope.location.selector;
-    let has_prefix = c.scope.context == Context::Location && !matches!(selector, Selector::Regex(_) | Selector::Named(_));
+    let has_prefix = c.scope.context == Context::Location
+        && !matches!(selector, Selector::Regex(_) | Selector::Named(_));
     if !url.uri.is_empty() && !has_prefix {
         let message = "\"proxy_pass\" cannot have URI part in location given by regular expression, or inside \
                        named location, or inside \"if\" statement, or inside \"limit_except\" block";
         return Err(Fault::new(message, "end it after the host, and use \"rewrite ... break\""));
     }
     let location_length = if has_prefix { selector.text().len() } else { 0 };
-    c.scope.default_redirect = (protocol == Protocol::Http).then(|| match url.uri {
-        b"" => (Template::literal([c.arg(), b"/"].concat()), Template::literal("/")),
-        _ => (Template::literal(c.arg()), Template::literal(selector.text())),
-    }).map(|(from, to)| Replacement { from: Matcher::Text(from), to });
+    c.scope.default_redirect = (protocol == Protocol::Http)
+        .then(|| match url.uri {
+            b"" => (Template::literal([c.arg(), b"/"].concat()), Template::literal("/")),
+            _ => (Template::literal(c.arg()), Template::literal(selector.text())),
+        })
+        .map(|(from, to)| Replacement { from: Matcher::Text(from), to });
     Ok(FixedTarget {
         upstream: upstream::find_or_imply(c, &url)?,
         tls: url.tls,
@@ -140,7 +147,11 @@ fn bind(c: &Call) -> Result<Option<Template>> {
 }
 
 /// Reads a list of failures, which may also hold the word `extra`.
-pub(super) fn failures(c: &mut Call, extra: &str, fields: fn(&mut Gateway) -> (&mut Failures, &mut bool)) -> Result {
+pub(super) fn failures(
+    c: &mut Call,
+    extra: &str,
+    fields: fn(&mut Gateway) -> (&mut Failures, &mut bool),
+) -> Result {
     const STATUSES: [u16; 7] = [403, 404, 429, 500, 502, 503, 504];
     let (mut cases, mut has_extra) = (Failures::default(), false);
     if !c.first {
@@ -157,8 +168,11 @@ pub(super) fn failures(c: &mut Call, extra: &str, fields: fn(&mut Gateway) -> (&
             // nginx takes this word for the next upstream too, where it means nothing.
             b"updating" => {}
             _ => {
-                let status = STATUSES.iter().find(|status| format!("http_{status}").as_bytes() == word);
-                let remedy = format!("it takes error, timeout, invalid_header, {extra}, and http_ with one of {STATUSES:?}");
+                let status =
+                    STATUSES.iter().find(|status| format!("http_{status}").as_bytes() == word);
+                let remedy = format!(
+                    "it takes error, timeout, invalid_header, {extra}, and http_ with one of {STATUSES:?}"
+                );
                 cases.statuses.push(*status.ok_or_else(|| c.invalid(word, remedy))?);
             }
         }

@@ -37,7 +37,11 @@ pub(super) fn geo(c: &mut Call) -> Result {
         spans.sort_by_key(|&((first, last), _)| (first, std::cmp::Reverse(last)));
     }
     for ((first, last), (_, value)) in spans {
-        geo.spans.push(GeoSpan { first, last, value: value.unwrap_or_else(|| geo.default.clone()) });
+        geo.spans.push(GeoSpan {
+            first,
+            last,
+            value: value.unwrap_or_else(|| geo.default.clone()),
+        });
     }
 
     if let [source, _] = c.args {
@@ -59,13 +63,21 @@ fn block(word: &[u8]) -> Result<(IpAddr, IpAddr)> {
             let hosts = Ipv6Addr::from_bits(u128::MAX.unbounded_shr(prefix.into()));
             Ok(((ip & !hosts).into(), (ip | hosts).into()))
         }
-        _ => Err(Fault::new(format!("invalid network {}", quote(word)), "use \"default\" for all other clients")),
+        _ => Err(Fault::new(
+            format!("invalid network {}", quote(word)),
+            "use \"default\" for all other clients",
+        )),
     }
 }
 
 fn range(word: &[u8]) -> Result<(IpAddr, IpAddr)> {
     let ends = str::from_utf8(word).ok().and_then(|text| text.split_once('-'));
-    let ends = ends.and_then(|(first, last)| first.parse::<Ipv4Addr>().ok().zip(last.parse::<Ipv4Addr>().ok()));
-    let ends = ends.filter(|(first, last)| first <= last).map(|(first, last)| (first.into(), last.into()));
-    ends.ok_or_else(|| Fault::new(format!("invalid range {}", quote(word)), "write it as 10.0.0.1-10.0.0.9"))
+    let ends = ends.and_then(|(first, last)| {
+        first.parse::<Ipv4Addr>().ok().zip(last.parse::<Ipv4Addr>().ok())
+    });
+    let ends =
+        ends.filter(|(first, last)| first <= last).map(|(first, last)| (first.into(), last.into()));
+    ends.ok_or_else(|| {
+        Fault::new(format!("invalid range {}", quote(word)), "write it as 10.0.0.1-10.0.0.9")
+    })
 }

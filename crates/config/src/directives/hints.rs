@@ -61,7 +61,9 @@ const HINTS: &[(context::Set, &str, &str)] = &[
 
 pub(super) fn section() -> Section {
     let rows = HINTS.iter().flat_map(|&(contexts, syntax, names)| {
-        names.split_whitespace().map(move |name| Directive::new(name, syntax, contexts, "", check).repeats())
+        names
+            .split_whitespace()
+            .map(move |name| Directive::new(name, syntax, contexts, "", check).repeats())
     });
     Section::new("Tuning hints", rows.collect())
 }

@@ -50,14 +50,18 @@ fn addresses(word: &[u8]) -> Result<Vec<Address>> {
     let port = url.port.unwrap_or(80);
     let last_port = last_port.map_or(Some(port), parse_port).filter(|&last| last >= port);
     let ports = port..=last_port.ok_or_else(|| invalid("invalid port"))?;
-    Ok(ports.flat_map(|port| ips.iter().map(move |&ip| Address::Tcp(SocketAddr::new(ip, port)))).collect())
+    Ok(ports
+        .flat_map(|port| ips.iter().map(move |&ip| Address::Tcp(SocketAddr::new(ip, port))))
+        .collect())
 }
 
 /// Takes the `-LAST` off `HOST:FIRST-LAST`.
 fn split_range(word: &[u8]) -> (&[u8], Option<&[u8]>) {
     let colon = word.iter().rposition(|&byte| byte == b':').filter(|_| !word.starts_with(b"unix:"));
     match word.iter().rposition(|&byte| byte == b'-') {
-        Some(dash) if colon.is_some_and(|colon| colon < dash) => (&word[..dash], Some(&word[dash + 1..])),
+        Some(dash) if colon.is_some_and(|colon| colon < dash) => {
+            (&word[..dash], Some(&word[dash + 1..]))
+        }
         _ => (word, None),
     }
 }
@@ -69,7 +73,10 @@ fn apply(c: &Call, word: &[u8], listen: &mut Listen) -> Result {
         b"http2" => listen.http2 = true,
         b"quic" => return Err(c.unsupported(word, "remove the line, and clients will use HTTP/2")),
         b"proxy_protocol" => {
-            return Err(c.unsupported(word, "have the balancer send X-Forwarded-For, and use \"real_ip_header\""));
+            return Err(c.unsupported(
+                word,
+                "have the balancer send X-Forwarded-For, and use \"real_ip_header\"",
+            ));
         }
         _ => {
             let mut options = listen.options.clone().unwrap_or_default();
@@ -86,8 +93,12 @@ fn socket_option(c: &Call, word: &[u8], options: &mut SocketOptions) -> Result {
         (b"deferred", None) => options.deferred = true,
         (b"reuseport", None) => options.reuseport = true,
         (b"backlog", Some(b"-1")) => options.backlog = Some(i32::MAX as u32),
-        (b"backlog", Some(value)) => options.backlog = Some(c.number_in(value, 1, i32::MAX as u64)?),
-        (b"fastopen", Some(value)) => options.fastopen = Some(c.number_in(value, 0, i32::MAX as u64)?),
+        (b"backlog", Some(value)) => {
+            options.backlog = Some(c.number_in(value, 1, i32::MAX as u64)?)
+        }
+        (b"fastopen", Some(value)) => {
+            options.fastopen = Some(c.number_in(value, 0, i32::MAX as u64)?)
+        }
         (b"rcvbuf", Some(value)) => options.rcvbuf = Some(c.buffer_of(value)?),
         (b"sndbuf", Some(value)) => options.sndbuf = Some(c.buffer_of(value)?),
         (b"ipv6only", Some(value)) => options.dual_stack = !c.flag_of(value)?,

@@ -57,14 +57,22 @@ fn error_log(c: &mut Call) -> Result {
 fn log_format(c: &mut Call) -> Result {
     let name = c.text()?;
     if c.http().log_formats.iter().any(|format| format.name == name) {
-        return Err(Fault::new(format!("duplicate \"log_format\" name {}", quote(name)), "choose another"));
+        return Err(Fault::new(
+            format!("duplicate \"log_format\" name {}", quote(name)),
+            "choose another",
+        ));
     }
     // Defined even if its text is wrong, so that its users get no error of their own.
     let id = LogFormatId(c.http().log_formats.len());
-    c.http().log_formats.push(LogFormat { name, escape: Escape::Default, template: Template::default() });
+    c.http().log_formats.push(LogFormat {
+        name,
+        escape: Escape::Default,
+        template: Template::default(),
+    });
     let mut texts = &c.args[1..];
     if let (b"escape", Some(value)) = parameter(&texts[0]) {
-        let choices = [("default", Escape::Default), ("json", Escape::Json), ("none", Escape::None)];
+        let choices =
+            [("default", Escape::Default), ("json", Escape::Json), ("none", Escape::None)];
         c.reader.config[id].escape = c.choice_of(value, &choices)?;
         texts = &texts[1..];
     }
@@ -117,14 +125,23 @@ fn access_log(c: &mut Call) -> Result {
 fn check_buffer(c: &mut Call, log: &AccessLog) -> Result {
     let buffering = |log: &AccessLog| (log.buffer, log.flush, log.gzip);
     match (&log.path, log.buffer) {
-        (_, None) if log.flush.is_some() => Err(Fault::new("no buffer is defined for access_log", "add buffer=64k")),
+        (_, None) if log.flush.is_some() => {
+            Err(Fault::new("no buffer is defined for access_log", "add buffer=64k"))
+        }
         (_, None) => Ok(()),
-        (LogPath::Dynamic(_), _) => Err(Fault::new("buffered logs cannot have variables in name", "drop the buffer")),
+        (LogPath::Dynamic(_), _) => {
+            Err(Fault::new("buffered logs cannot have variables in name", "drop the buffer"))
+        }
         (LogPath::File(file), _) => {
-            if buffering(c.reader.log_buffers.entry(*file).or_insert_with(|| log.clone())) == buffering(log) {
+            if buffering(c.reader.log_buffers.entry(*file).or_insert_with(|| log.clone()))
+                == buffering(log)
+            {
                 return Ok(());
             }
-            let message = format!("access_log {} already defined with conflicting parameters", quote(c.arg()));
+            let message = format!(
+                "access_log {} already defined with conflicting parameters",
+                quote(c.arg())
+            );
             Err(Fault::new(message, "give a file the same buffer, flush and gzip everywhere"))
         }
     }

@@ -65,7 +65,10 @@ fn map_entries(c: &mut Call, map: &mut Map) {
                     return Ok(());
                 }
                 if !keys.insert(key.to_ascii_lowercase()) {
-                    return Err(Fault::new(format!("conflicting parameter {}", quote(key)), "keep one line for it"));
+                    return Err(Fault::new(
+                        format!("conflicting parameter {}", quote(key)),
+                        "keep one line for it",
+                    ));
                 }
                 let text = key.strip_prefix(b"\\").unwrap_or(key);
                 match key {
@@ -89,7 +92,9 @@ fn shares(c: &mut Call, map: &mut Map) {
             return Ok(());
         }
         let share = hundredths(&line.name).filter(|share| (1..=WHOLE - total).contains(share));
-        let share = share.ok_or_else(|| c.invalid(&line.name, "write it as 12.5%, and keep the total within 100%"))?;
+        let share = share.ok_or_else(|| {
+            c.invalid(&line.name, "write it as 12.5%, and keep the total within 100%")
+        })?;
         total += share;
         bound += (share * u64::from(u32::MAX) / WHOLE) as u32;
         map.shares.push((bound, value));

@@ -91,7 +91,9 @@ pub(crate) static SECTIONS: LazyLock<Vec<Section>> = LazyLock::new(|| {
 
 static BY_NAME: LazyLock<HashMap<&[u8], Vec<&Directive>>> = LazyLock::new(|| {
     let mut by_name = HashMap::<_, Vec<_>>::new();
-    all().for_each(|directive| by_name.entry(directive.name.as_bytes()).or_default().push(directive));
+    all().for_each(|directive| {
+        by_name.entry(directive.name.as_bytes()).or_default().push(directive)
+    });
     by_name
 });
 
@@ -111,7 +113,9 @@ pub(crate) fn is_known(name: &[u8]) -> bool {
 /// The directive that a node stands for. `None` is an unsupported feature being turned off.
 pub(crate) fn find(node: &Node, context: Context) -> Result<Option<&'static Directive>> {
     let name = quote(&node.name);
-    if let Some(directive) = named(&node.name).find(|directive| directive.contexts.contains(&context)) {
+    if let Some(directive) =
+        named(&node.name).find(|directive| directive.contexts.contains(&context))
+    {
         return Ok(Some(directive));
     }
     if is_known(&node.name) {
@@ -121,9 +125,10 @@ pub(crate) fn find(node: &Node, context: Context) -> Result<Option<&'static Dire
     }
     match REFUSALS.iter().find(|refusal| refusal.covers(&node.name)) {
         Some(_) if node.args == [b"off"] => Ok(None),
-        Some(refusal) => {
-            Err(Fault::new(format!("{name} is not supported ({})", refusal.feature), refusal.remedy))
-        }
+        Some(refusal) => Err(Fault::new(
+            format!("{name} is not supported ({})", refusal.feature),
+            refusal.remedy,
+        )),
         None => {
             let similar = suggest(&node.name, all().map(|directive| directive.name.as_str()));
             let remedy = similar.unwrap_or("remove it, or see \"man cache-master.conf\"".into());

@@ -62,7 +62,11 @@ fn user(c: &mut Call) -> Result {
     if geteuid().is_root() {
         let group = c.args.get(1).map(|group| c.text_of(group)).transpose()?;
         c.main().user = Some(look_up(&c.text()?, group.as_deref())?);
-    } else if unistd::User::from_name(&c.text()?).ok().flatten().is_none_or(|user| user.uid != geteuid()) {
+    } else if unistd::User::from_name(&c.text()?)
+        .ok()
+        .flatten()
+        .is_none_or(|user| user.uid != geteuid())
+    {
         let message = "the \"user\" directive makes sense only if the master process runs with super-user \
                        privileges, ignored";
         c.warn(message.into());
@@ -76,7 +80,10 @@ pub(crate) fn default_user() -> Result<Option<User>> {
 
 fn look_up(name: &str, group: Option<&str>) -> Result<User> {
     let missing = |what, name| {
-        Fault::new(format!("there is no {what} {}", quote(name)), "create it, or name another with \"user\"")
+        Fault::new(
+            format!("there is no {what} {}", quote(name)),
+            "create it, or name another with \"user\"",
+        )
     };
     let find_group = |name| unistd::Group::from_name(name).ok().flatten().map(|group| group.gid);
     let user = unistd::User::from_name(name).ok().flatten().ok_or_else(|| missing("user", name))?;
@@ -89,7 +96,9 @@ fn look_up(name: &str, group: Option<&str>) -> Result<User> {
 
 fn workers(c: &Call) -> Result<usize> {
     if c.is("auto") {
-        return Ok(std::thread::available_parallelism().map_or(1, usize::from).min(MAX_WORKERS as usize));
+        return Ok(std::thread::available_parallelism()
+            .map_or(1, usize::from)
+            .min(MAX_WORKERS as usize));
     }
     c.number_in(c.arg(), 1, MAX_WORKERS)
 }
@@ -99,7 +108,13 @@ fn affinity(c: &Call) -> Result<Affinity> {
         if !mask.contains(&b'1') || mask.iter().any(|digit| !b"01".contains(digit)) {
             return Err(c.invalid(mask, "it must be a mask such as 0101"));
         }
-        Ok(mask.iter().rev().enumerate().filter(|(_, digit)| **digit == b'1').map(|(cpu, _)| cpu).collect())
+        Ok(mask
+            .iter()
+            .rev()
+            .enumerate()
+            .filter(|(_, digit)| **digit == b'1')
+            .map(|(cpu, _)| cpu)
+            .collect())
     };
     match c.args {
         [auto] if auto == b"auto" => Ok(Affinity::Auto(Vec::new())),
@@ -118,7 +133,10 @@ fn env(c: &mut Call) -> Result {
         (b"", _) => return Err(c.unknown(c.arg())),
         (name, value) => {
             let name = c.text_of(name)?;
-            let value = value.map(|value| c.text_of(value)).transpose()?.or_else(|| std::env::var(&name).ok());
+            let value = value
+                .map(|value| c.text_of(value))
+                .transpose()?
+                .or_else(|| std::env::var(&name).ok());
             c.main().env.extend(value.map(|value| (name, value)));
         }
     }

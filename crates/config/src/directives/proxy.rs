@@ -78,13 +78,19 @@ fn matcher(c: &Call, word: &[u8], always_caseless: bool) -> Result<Matcher> {
 
 fn redirect(c: &mut Call) -> Result {
     if !c.first && (c.is("off") || c.scope.inherited.redirects_off) {
-        return Err(Fault::new("\"proxy_redirect off\" is beside another \"proxy_redirect\"", "keep one of them"));
+        return Err(Fault::new(
+            "\"proxy_redirect off\" is beside another \"proxy_redirect\"",
+            "keep one of them",
+        ));
     }
     let rule = match c.args {
-        [from, to] => Some(Replacement { from: matcher(c, from, false)?, to: c.reader.template(to)? }),
+        [from, to] => {
+            Some(Replacement { from: matcher(c, from, false)?, to: c.reader.template(to)? })
+        }
         _ if c.is("off") => None,
         _ if c.is("default") => Some(c.scope.default_redirect.clone().ok_or_else(|| {
-            let message = "\"proxy_redirect default\" needs a \"proxy_pass\" without variables in its block";
+            let message =
+                "\"proxy_redirect default\" needs a \"proxy_pass\" without variables in its block";
             Fault::new(message, "give the two URLs")
         })?),
         _ => return Err(c.unknown(c.arg())),
@@ -97,7 +103,8 @@ fn redirect(c: &mut Call) -> Result {
 fn cookie_rule(c: &Call, is_domain: bool) -> Result<Option<Replacement>> {
     let [from, to] = c.args else { return c.has(0, "off").map(|_| None) };
     let is_plain_domain = is_domain && !from.starts_with(b"~");
-    let [from, to] = [from, to].map(|word| word.strip_prefix(b".").filter(|_| is_plain_domain).unwrap_or(word));
+    let [from, to] =
+        [from, to].map(|word| word.strip_prefix(b".").filter(|_| is_plain_domain).unwrap_or(word));
     Ok(Some(Replacement { from: matcher(c, from, is_domain)?, to: c.reader.template(to)? }))
 }
 

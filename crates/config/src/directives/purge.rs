@@ -30,7 +30,8 @@ fn dashboard(c: &mut Call) {
 
 fn purge(c: &mut Call) -> Result {
     let has_variable = |word: &Vec<u8>| word.contains(&b'$');
-    let names_method = matches!(c.args.get(1).map(Vec::as_slice), None | Some(b"from" | b"purge_all"));
+    let names_method =
+        matches!(c.args.get(1).map(Vec::as_slice), None | Some(b"from" | b"purge_all"));
     c.cache().purge = match c.args {
         _ if c.is("off") => None,
         [first, ..] if has_variable(first) || first.iter().all(u8::is_ascii_digit) => {
@@ -39,10 +40,16 @@ fn purge(c: &mut Call) -> Result {
         _ if names_method => Some(by_method(c)?),
         [_, key] if c.scope.context == Context::Location => {
             let protocol = c.directive.protocol();
-            c.location().handler = Handler::Purge { protocol, zone: zone(c)?, key: c.reader.template(key)? };
+            c.location().handler =
+                Handler::Purge { protocol, zone: zone(c)?, key: c.reader.template(key)? };
             return Ok(());
         }
-        [_, _] => return Err(Fault::new("purging by zone and key is not allowed here", "give it a location")),
+        [_, _] => {
+            return Err(Fault::new(
+                "purging by zone and key is not allowed here",
+                "give it a location",
+            ));
+        }
         _ => return Err(c.unknown(&c.args[1])),
     };
     Ok(())

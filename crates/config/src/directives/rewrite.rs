@@ -73,7 +73,9 @@ fn rewrite(c: &Call) -> Result<Rewrite> {
 
 fn conditional(c: &mut Call) -> Result {
     let in_location = c.scope.context == Context::Location;
-    let mut scope = c.scope.child(if in_location { Context::LocationIf } else { Context::ServerIf }, &c.node.place);
+    let mut scope = c
+        .scope
+        .child(if in_location { Context::LocationIf } else { Context::ServerIf }, &c.node.place);
     scope.location.handler = c.scope.location.handler.clone();
     let (then, location) = if in_location {
         let id = c.reader.location(c.node.children(), &mut scope);
@@ -88,7 +90,8 @@ fn conditional(c: &mut Call) -> Result {
 
 fn condition(c: &Call) -> Result<Condition> {
     let invalid = || {
-        let remedy = "write it as ($name), ($name = value), ($name ~ pattern) or (-f path), with the spaces";
+        let remedy =
+            "write it as ($name), ($name = value), ($name ~ pattern) or (-f path), with the spaces";
         Fault::new(format!("invalid condition {}", quote(c.args.join(&b' '))), remedy)
     };
     let mut words: Vec<&[u8]> = c.args.iter().map(Vec::as_slice).collect();
@@ -105,10 +108,14 @@ fn condition(c: &Call) -> Result<Condition> {
     let (negated, test) = match *words {
         [variable @ [b'$', ..]] => (false, Test::True(c.reader.lone_variable(variable)?)),
         [variable @ [b'$', ..], operator, operand] => {
-            let (variable, (negated, operator)) = (c.reader.lone_variable(variable)?, negation(operator));
+            let (variable, (negated, operator)) =
+                (c.reader.lone_variable(variable)?, negation(operator));
             match operator.as_slice() {
                 b"=" => (negated, Test::Equals(variable, c.reader.template(operand)?)),
-                b"~" | b"~*" => (negated, Test::Matches(variable, c.reader.pattern(operand, operator.len() == 2)?)),
+                b"~" | b"~*" => (
+                    negated,
+                    Test::Matches(variable, c.reader.pattern(operand, operator.len() == 2)?),
+                ),
                 _ => return Err(invalid()),
             }
         }

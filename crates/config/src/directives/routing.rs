@@ -62,7 +62,10 @@ fn server(c: &mut Call) -> Result {
     server.tls.keys.truncate(server.tls.certificates.len());
     c.http().servers.push(server);
     if lacks_key {
-        return Err(Fault::new("no \"ssl_certificate_key\" is defined for a certificate", "give each its key"));
+        return Err(Fault::new(
+            "no \"ssl_certificate_key\" is defined for a certificate",
+            "give each its key",
+        ));
     }
     Ok(())
 }
@@ -70,13 +73,17 @@ fn server(c: &mut Call) -> Result {
 fn server_names(c: &mut Call) -> Result {
     for word in c.args {
         let hostname = word.eq_ignore_ascii_case(b"$hostname").then(nix::unistd::gethostname);
-        let word = hostname.and_then(|name| name.ok()).map_or(word.clone(), |name| name.into_encoded_bytes());
+        let word = hostname
+            .and_then(|name| name.ok())
+            .map_or(word.clone(), |name| name.into_encoded_bytes());
         let (name, shown) = match word.strip_prefix(b"~") {
             Some(text) => {
                 let caseless = text.iter().any(u8::is_ascii_uppercase);
                 (ServerName::Regex(c.reader.pattern(text, caseless)?), word)
             }
-            None => (host_name(&word)?, word.strip_prefix(b".").unwrap_or(&word).to_ascii_lowercase()),
+            None => {
+                (host_name(&word)?, word.strip_prefix(b".").unwrap_or(&word).to_ascii_lowercase())
+            }
         };
         if c.server().names.is_empty() {
             c.server().name = String::from_utf8_lossy(&shown).into();
@@ -90,13 +97,18 @@ fn server_names(c: &mut Call) -> Result {
 pub(super) fn host_name(word: &[u8]) -> Result<ServerName> {
     let lower = word.to_ascii_lowercase();
     let (name, fixed) = match lower.as_slice() {
-        [b'*', b'.', domain @ ..] => (ServerName::Subdomains { domain: domain.into(), bare: false }, domain),
-        [b'.', domain @ ..] => (ServerName::Subdomains { domain: domain.into(), bare: true }, domain),
+        [b'*', b'.', domain @ ..] => {
+            (ServerName::Subdomains { domain: domain.into(), bare: false }, domain)
+        }
+        [b'.', domain @ ..] => {
+            (ServerName::Subdomains { domain: domain.into(), bare: true }, domain)
+        }
         [start @ .., b'.', b'*'] => (ServerName::AnySuffix(start.into()), start),
         exact => (ServerName::Exact(exact.into()), exact),
     };
     if fixed.contains(&b'*') || (fixed.is_empty() && !word.is_empty()) {
-        let remedy = "\"*\" stands only for whole labels at one end; use a ~pattern for anything else";
+        let remedy =
+            "\"*\" stands only for whole labels at one end; use a ~pattern for anything else";
         return Err(Fault::new(format!("invalid name or wildcard {}", quote(word)), remedy));
     }
     Ok(name)
@@ -137,7 +149,8 @@ fn selector(c: &Call) -> Result<Selector> {
 fn check_nesting(c: &mut Call, inner: &Selector) -> Result {
     let outer = &c.scope.location.selector;
     let fault = |relation: &str| {
-        let message = format!("location {} {relation} {}", quote(inner.text()), quote(outer.text()));
+        let message =
+            format!("location {} {relation} {}", quote(inner.text()), quote(outer.text()));
         Err(Fault::new(message, "move it to the server's level"))
     };
     match (outer, inner) {
@@ -150,8 +163,12 @@ fn check_nesting(c: &mut Call, inner: &Selector) -> Result {
         _ => {}
     }
     let is_path = matches!(inner, Selector::Exact(_) | Selector::Prefix { .. });
-    if is_path && !c.scope.paths.insert((matches!(inner, Selector::Exact(_)), inner.text().into())) {
-        return Err(Fault::new(format!("duplicate location {}", quote(inner.text())), "merge the two blocks"));
+    if is_path && !c.scope.paths.insert((matches!(inner, Selector::Exact(_)), inner.text().into()))
+    {
+        return Err(Fault::new(
+            format!("duplicate location {}", quote(inner.text())),
+            "merge the two blocks",
+        ));
     }
     Ok(())
 }
@@ -160,7 +177,10 @@ fn try_files(c: &Call) -> Result<TryFiles> {
     let (files, last) = (&c.args[..c.args.len() - 1], &c.args[c.args.len() - 1]);
     let candidate = |word: &Vec<u8>| {
         let directory = word.strip_suffix(b"/");
-        Ok(Candidate { path: c.reader.template(directory.unwrap_or(word))?, directory: directory.is_some() })
+        Ok(Candidate {
+            path: c.reader.template(directory.unwrap_or(word))?,
+            directory: directory.is_some(),
+        })
     };
     let fallback = match last.strip_prefix(b"=") {
         Some(code) => Fallback::Status(c.number_in(code, 100, 999)?),
@@ -170,7 +190,8 @@ fn try_files(c: &Call) -> Result<TryFiles> {
 }
 
 fn error_pages(c: &Call) -> Result<Vec<ErrorPage>> {
-    let (words, target) = (&c.args[..c.args.len() - 1], c.reader.template(&c.args[c.args.len() - 1])?);
+    let (words, target) =
+        (&c.args[..c.args.len() - 1], c.reader.template(&c.args[c.args.len() - 1])?);
     let (codes, answer) = match words {
         [codes @ .., last] if !codes.is_empty() && last.starts_with(b"=") => match &last[1..] {
             b"" | b"0" => (codes, ErrorStatus::OfTarget),

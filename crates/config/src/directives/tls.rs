@@ -66,11 +66,12 @@ pub(super) fn pem(c: &mut Call) -> Result<PemId> {
         return Ok(*id);
     }
     let bytes = read_bounded(&path).map_err(|error| error.to_string());
-    let bytes = bytes.and_then(|bytes| decode(&bytes).map_err(String::from)).unwrap_or_else(|why| {
-        let message = format!("cannot load {} ({why})", quote(&*path.to_string_lossy()));
-        c.report(Err(Fault::new(message, "it must be a PEM file that the master can read")));
-        Vec::new()
-    });
+    let bytes =
+        bytes.and_then(|bytes| decode(&bytes).map_err(String::from)).unwrap_or_else(|why| {
+            let message = format!("cannot load {} ({why})", quote(&*path.to_string_lossy()));
+            c.report(Err(Fault::new(message, "it must be a PEM file that the master can read")));
+            Vec::new()
+        });
     let id = PemId(c.http().pems.len());
     c.reader.pems.insert(path.clone(), id);
     c.reader.config.http.pems.push(Pem { path, bytes, place: c.node.place.clone() });
@@ -89,7 +90,10 @@ pub(super) fn versions(c: &mut Call, so_far: TlsVersions) -> Result<TlsVersions>
         }
     }
     if versions == TlsVersions::default() {
-        return Err(Fault::new("none of these versions of TLS is supported", "add TLSv1.2 or TLSv1.3"));
+        return Err(Fault::new(
+            "none of these versions of TLS is supported",
+            "add TLSv1.2 or TLSv1.3",
+        ));
     }
     Ok(versions)
 }
@@ -104,6 +108,7 @@ fn session_cache(c: &Call) -> Result<bool> {
     if c.is("off") || c.is("none") {
         return Ok(false);
     }
-    let unknown = c.args.iter().find(|word| !word.starts_with(b"builtin") && !word.starts_with(b"shared:"));
+    let unknown =
+        c.args.iter().find(|word| !word.starts_with(b"builtin") && !word.starts_with(b"shared:"));
     unknown.map_or(Ok(true), |word| Err(c.unknown(word)))
 }

@@ -57,14 +57,20 @@ fn upstream(c: &mut Call) -> Result {
     let name = c.text()?;
     let key = (name.to_ascii_lowercase(), None);
     if c.reader.upstreams.contains_key(&key) {
-        return Err(Fault::new(format!("duplicate upstream {}", quote(name)), "merge the two blocks"));
+        return Err(Fault::new(
+            format!("duplicate upstream {}", quote(name)),
+            "merge the two blocks",
+        ));
     }
     let servers = &scope.upstream.servers;
     let lacks_servers = !c.node.children().iter().any(|node| node.name == b"server")
         || (!servers.is_empty() && servers.iter().all(|server| server.backup));
     store(c, key, Upstream { name, ..scope.upstream });
     if lacks_servers {
-        return Err(Fault::new("no servers are inside upstream", "add a \"server\" that is not a backup"));
+        return Err(Fault::new(
+            "no servers are inside upstream",
+            "add a \"server\" that is not a backup",
+        ));
     }
     Ok(())
 }
@@ -79,7 +85,8 @@ fn store(c: &mut Call, key: (String, Option<u16>), upstream: Upstream) -> Upstre
 /// The upstream that a pass names, or else an implicit one for its address.
 pub(super) fn find_or_imply(c: &mut Call, url: &Url) -> Result<UpstreamId> {
     let name = url.name();
-    let key = if matches!(url.host, Host::Unix(_)) { name.into() } else { name.to_ascii_lowercase() };
+    let key =
+        if matches!(url.host, Host::Unix(_)) { name.into() } else { name.to_ascii_lowercase() };
     let port = url.port_or_default();
     match (c.reader.upstreams.get(&(key.clone(), None)), url.port) {
         (Some(id), None) => return Ok(*id),
@@ -101,30 +108,50 @@ pub(super) fn find_or_imply(c: &mut Call, url: &Url) -> Result<UpstreamId> {
         let remedy = "correct the name, or define an \"upstream\" of that name";
         Fault::new(format!("host not found in upstream {}", quote(name)), remedy)
     })?;
-    let upstream = Upstream { name: name.into(), port, implicit: true, servers: vec![server], ..Upstream::default() };
+    let upstream = Upstream {
+        name: name.into(),
+        port,
+        implicit: true,
+        servers: vec![server],
+        ..Upstream::default()
+    };
     Ok(store(c, key, upstream))
 }
 
 fn plain_server(name: String, url: &Url, port: u16) -> Result<UpstreamServer> {
     let addresses = match url.host {
         Host::Unix(path) => vec![Address::Unix(path.into())],
-        host => resolve(host)?.into_iter().map(|ip| Address::Tcp(SocketAddr::new(ip, port))).collect(),
+        host => {
+            resolve(host)?.into_iter().map(|ip| Address::Tcp(SocketAddr::new(ip, port))).collect()
+        }
     };
     let fail_timeout = Duration::from_secs(10);
-    Ok(UpstreamServer { name, addresses, weight: 1, max_fails: 1, fail_timeout, ..UpstreamServer::default() })
+    Ok(UpstreamServer {
+        name,
+        addresses,
+        weight: 1,
+        max_fails: 1,
+        fail_timeout,
+        ..UpstreamServer::default()
+    })
 }
 
 fn address<'a>(c: &Call, word: &'a [u8]) -> Result<Url<'a>> {
-    Url::parse_address(word).map_err(|why| c.invalid(word, format!("{why}: write HOST:PORT or unix:PATH")))
+    Url::parse_address(word)
+        .map_err(|why| c.invalid(word, format!("{why}: write HOST:PORT or unix:PATH")))
 }
 
 fn server(c: &mut Call) -> Result {
     if c.args.iter().any(|word| word == b"resolve" || word.starts_with(b"service=")) {
-        return Err(c.unsupported(b"resolve", "put the name in a variable, and pass to that with a \"resolver\""));
+        return Err(c.unsupported(
+            b"resolve",
+            "put the name in a variable, and pass to that with a \"resolver\"",
+        ));
     }
     let url = address(c, c.arg())?;
     let mut server = plain_server(c.text()?, &url, url.port.unwrap_or(80))?;
-    let takes_backups = matches!(c.scope.upstream.balance, Balance::RoundRobin | Balance::LeastConn);
+    let takes_backups =
+        matches!(c.scope.upstream.balance, Balance::RoundRobin | Balance::LeastConn);
     for word in &c.args[1..] {
         match parameter(word) {
             (b"weight", Some(value)) => server.weight = c.number_in(value, 1, MAX_WEIGHT)?,
@@ -133,7 +160,11 @@ fn server(c: &mut Call) -> Result {
             (b"fail_timeout", Some(value)) => server.fail_timeout = c.time_of(value)?,
             (b"down", None) => server.down = true,
             (b"backup", None) if takes_backups => server.backup = true,
-            (b"backup", None) => return Err(c.unsupported(word, "\"hash\", \"ip_hash\" and \"random\" have no backups")),
+            (b"backup", None) => {
+                return Err(
+                    c.unsupported(word, "\"hash\", \"ip_hash\" and \"random\" have no backups")
+                );
+            }
             _ => return Err(c.unknown(word)),
         }
     }
@@ -164,7 +195,9 @@ fn resolver(c: &mut Call) -> Result<ResolverId> {
             (_, None) => {
                 let url = address(c, word)?;
                 let port = url.port.unwrap_or(53);
-                resolver.addresses.extend(resolve(url.host)?.into_iter().map(|ip| SocketAddr::new(ip, port)));
+                resolver
+                    .addresses
+                    .extend(resolve(url.host)?.into_iter().map(|ip| SocketAddr::new(ip, port)));
             }
         }
     }

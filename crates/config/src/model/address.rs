@@ -27,7 +27,10 @@ pub enum Network {
     All,
     /// Clients of a unix socket.
     Unix,
-    Cidr { address: IpAddr, prefix: u8 },
+    Cidr {
+        address: IpAddr,
+        prefix: u8,
+    },
 }
 
 impl Network {

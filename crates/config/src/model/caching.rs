@@ -47,7 +47,12 @@ pub struct Pacing {
 
 impl Default for Pacing {
     fn default() -> Self {
-        Self { files: 100, sleep: Duration::from_millis(50), threshold: Duration::from_millis(200), stated: false }
+        Self {
+            files: 100,
+            sleep: Duration::from_millis(50),
+            threshold: Duration::from_millis(200),
+            stated: false,
+        }
     }
 }
 

@@ -37,7 +37,10 @@ pub enum ExpiresSetting {
     Off,
     Fixed(Expires),
     /// Rendered for each response, and read with [`Expires::parse`].
-    Dynamic { value: Template, modified: bool },
+    Dynamic {
+        value: Template,
+        modified: bool,
+    },
 }
 
 /// A value of `expires`. Times are in seconds.

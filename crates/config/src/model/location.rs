@@ -64,7 +64,10 @@ pub enum Selector {
     Server,
     Exact(Vec<u8>),
     /// `skip_regexes` is `^~`.
-    Prefix { path: Vec<u8>, skip_regexes: bool },
+    Prefix {
+        path: Vec<u8>,
+        skip_regexes: bool,
+    },
     Regex(Pattern),
     /// With the `@`.
     Named(Vec<u8>),
@@ -93,7 +96,11 @@ pub enum Handler {
     /// `cache_dashboard`.
     Dashboard,
     /// `proxy_cache_purge ZONE KEY`.
-    Purge { protocol: Protocol, zone: CacheChoice, key: Template },
+    Purge {
+        protocol: Protocol,
+        zone: CacheChoice,
+        key: Template,
+    },
 }
 
 /// Requests with any other method are handled by `location`.

@@ -105,7 +105,11 @@ impl Pattern {
         })
     }
 
-    fn run(&self, subject: &[u8], on_match: impl FnOnce(&CaptureLocations)) -> Result<bool, TooComplex> {
+    fn run(
+        &self,
+        subject: &[u8],
+        on_match: impl FnOnce(&CaptureLocations),
+    ) -> Result<bool, TooComplex> {
         let mut scratch = self.scratch.lock().unwrap_or_else(PoisonError::into_inner);
         let found = self.regex.captures_read(&mut scratch, subject).map_err(|_| TooComplex)?;
         Ok(found.map(|_| on_match(&scratch)).is_some())

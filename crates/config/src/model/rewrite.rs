@@ -5,12 +5,22 @@ use serde::{Deserialize, Serialize};
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub enum Op {
-    Set { target: SetTarget, value: Template },
+    Set {
+        target: SetTarget,
+        value: Template,
+    },
     /// When the condition holds, `location` (absent at a server's level) takes over, and `then`
     /// runs. Either way the script goes on after it. `then` holds no `If`.
-    If { condition: Condition, then: Vec<Op>, location: Option<LocationId> },
+    If {
+        condition: Condition,
+        then: Vec<Op>,
+        location: Option<LocationId>,
+    },
     /// `text` is the `Location` for 301, 302, 303, 307 and 308, and else the body.
-    Return { status: u16, text: Option<Template> },
+    Return {
+        status: u16,
+        text: Option<Template>,
+    },
     Rewrite(Rewrite),
     Break,
 }

@@ -27,7 +27,10 @@ pub struct Server {
 pub enum ServerName {
     Exact(Vec<u8>),
     /// `*.example.com`, held as `example.com`. With `bare` (`.example.com`) that matches too.
-    Subdomains { domain: Vec<u8>, bare: bool },
+    Subdomains {
+        domain: Vec<u8>,
+        bare: bool,
+    },
     /// `www.example.*`, held as `www.example`.
     AnySuffix(Vec<u8>),
     Regex(Pattern),

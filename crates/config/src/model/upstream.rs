@@ -27,7 +27,8 @@ impl Upstream {
     /// The name and size of its shared memory. The name changes when the addresses do.
     pub fn region(&self) -> Option<(String, usize)> {
         self.zone.then(|| {
-            let addresses: Vec<_> = self.servers.iter().flat_map(|server| &server.addresses).collect();
+            let addresses: Vec<_> =
+                self.servers.iter().flat_map(|server| &server.addresses).collect();
             let mut hasher = DefaultHasher::new();
             addresses.hash(&mut hasher);
             let name = format!("upstream:{}:{:016x}", self.name, hasher.finish());
@@ -57,8 +58,13 @@ pub enum Balance {
     RoundRobin,
     LeastConn,
     IpHash,
-    Hash { key: Template, consistent: bool },
-    Random { two: bool },
+    Hash {
+        key: Template,
+        consistent: bool,
+    },
+    Random {
+        two: bool,
+    },
 }
 
 /// Idle connections to an upstream.

@@ -47,7 +47,11 @@ impl<'a> Call<'a, '_> {
     }
 
     /// Adds to a list. The first use in a block drops what the list inherited.
-    pub fn extend<T>(&mut self, items: impl IntoIterator<Item = T>, list: impl Fn(&mut Self) -> &mut Vec<T>) {
+    pub fn extend<T>(
+        &mut self,
+        items: impl IntoIterator<Item = T>,
+        list: impl Fn(&mut Self) -> &mut Vec<T>,
+    ) {
         if std::mem::take(&mut self.first) {
             list(self).clear();
         }
@@ -66,21 +70,35 @@ impl<'a> Call<'a, '_> {
     }
 
     pub fn invalid(&self, word: &[u8], remedy: impl Into<String>) -> Fault {
-        Fault::new(format!("invalid value {} in \"{}\" directive", quote(word), self.directive.name), remedy)
+        Fault::new(
+            format!("invalid value {} in \"{}\" directive", quote(word), self.directive.name),
+            remedy,
+        )
     }
 
     /// For a parameter that the directive's syntax does not have.
     pub fn unknown(&self, word: &[u8]) -> Fault {
         let names = self.directive.syntax.split([' ', '[', ']', '=', '|']);
-        let names = names.filter(|name| name.starts_with(|letter: char| letter.is_ascii_lowercase()));
+        let names =
+            names.filter(|name| name.starts_with(|letter: char| letter.is_ascii_lowercase()));
         Fault {
-            message: format!("invalid parameter {} in \"{}\" directive", quote(word), self.directive.name),
-            remedy: suggest(parameter(word).0, names.filter(|name| name.as_bytes() != parameter(word).0)),
+            message: format!(
+                "invalid parameter {} in \"{}\" directive",
+                quote(word),
+                self.directive.name
+            ),
+            remedy: suggest(
+                parameter(word).0,
+                names.filter(|name| name.as_bytes() != parameter(word).0),
+            ),
         }
     }
 
     pub fn unsupported(&self, word: &[u8], remedy: &str) -> Fault {
-        Fault::new(format!("{} in \"{}\" directive is not supported", quote(word), self.directive.name), remedy)
+        Fault::new(
+            format!("{} in \"{}\" directive is not supported", quote(word), self.directive.name),
+            remedy,
+        )
     }
 
     /// The first argument. The readers without a `word` take this one.
@@ -122,7 +140,8 @@ impl<'a> Call<'a, '_> {
 
     pub fn number_in<T: TryFrom<u64>>(&self, word: &[u8], least: u64, most: u64) -> Result<T> {
         let number = parse_number(word).filter(|number| (least..=most).contains(number));
-        let remedy = || self.invalid(word, format!("it must be a whole number from {least} to {most}"));
+        let remedy =
+            || self.invalid(word, format!("it must be a whole number from {least} to {most}"));
         number.and_then(|number| number.try_into().ok()).ok_or_else(remedy)
     }
 
@@ -151,11 +170,16 @@ impl<'a> Call<'a, '_> {
     }
 
     pub fn buffers(&self) -> Result<Buffers> {
-        Ok(Buffers { count: self.number_from(self.arg(), 1)?, size: self.buffer_of(&self.args[1])? })
+        Ok(Buffers {
+            count: self.number_from(self.arg(), 1)?,
+            size: self.buffer_of(&self.args[1])?,
+        })
     }
 
     pub fn time_of(&self, word: &[u8]) -> Result<Duration> {
-        parse_time(word).ok_or_else(|| self.invalid(word, "it must be a time such as 500ms, 30s, 10m, 1h or 7d"))
+        parse_time(word).ok_or_else(|| {
+            self.invalid(word, "it must be a time such as 500ms, 30s, 10m, 1h or 7d")
+        })
     }
 
     pub fn time(&self) -> Result<Duration> {
@@ -174,7 +198,9 @@ impl<'a> Call<'a, '_> {
     pub fn header_name(&self) -> Result<String> {
         let is_token = |byte: &u8| byte.is_ascii_graphic() && *byte != b':';
         if self.arg().is_empty() || !self.arg().iter().all(is_token) {
-            return Err(self.invalid(self.arg(), "a header's name is ASCII, with no space or colon"));
+            return Err(
+                self.invalid(self.arg(), "a header's name is ASCII, with no space or colon")
+            );
         }
         self.text()
     }
@@ -219,7 +245,9 @@ pub(crate) fn resolve(host: Host) -> Result<Vec<IpAddr>> {
     let name = match host {
         Host::Ip(ip) => return Ok(vec![ip]),
         Host::Name(name) => name,
-        Host::Unix(path) => return Err(format!("the unix socket {} cannot be used", quote(path)).into()),
+        Host::Unix(path) => {
+            return Err(format!("the unix socket {} cannot be used", quote(path)).into());
+        }
     };
     let mut addresses = Vec::new();
     for address in (name, 0).to_socket_addrs().into_iter().flatten() {
@@ -228,7 +256,10 @@ pub(crate) fn resolve(host: Host) -> Result<Vec<IpAddr>> {
         }
     }
     if addresses.is_empty() {
-        return Err(Fault::new(format!("host {} not found", quote(name)), "correct the name, or give an address"));
+        return Err(Fault::new(
+            format!("host {} not found", quote(name)),
+            "correct the name, or give an address",
+        ));
     }
     Ok(addresses)
 }
@@ -237,7 +268,8 @@ pub(crate) fn resolve(host: Host) -> Result<Vec<IpAddr>> {
 pub(crate) fn network(word: &[u8]) -> Result<Network> {
     let cidr = || {
         let text = str::from_utf8(word).ok()?;
-        let (address, prefix) = text.split_once('/').map_or((text, None), |(ip, bits)| (ip, Some(bits)));
+        let (address, prefix) =
+            text.split_once('/').map_or((text, None), |(ip, bits)| (ip, Some(bits)));
         let address: IpAddr = address.parse().ok()?;
         let bits = if address.is_ipv4() { 32 } else { 128 };
         let prefix = prefix.map_or(Some(bits), |prefix| parse_number(prefix.as_bytes()))?;
@@ -247,7 +279,10 @@ pub(crate) fn network(word: &[u8]) -> Result<Network> {
         b"all" => Ok(Network::All),
         b"unix:" => Ok(Network::Unix),
         _ => cidr().ok_or_else(|| {
-            Fault::new(format!("invalid network {}", quote(word)), "write it as 192.0.2.1, 10.0.0.0/8 or 2001:db8::/32")
+            Fault::new(
+                format!("invalid network {}", quote(word)),
+                "write it as 192.0.2.1, 10.0.0.0/8 or 2001:db8::/32",
+            )
         }),
     }
 }

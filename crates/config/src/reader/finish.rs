@@ -7,8 +7,13 @@ use crate::*;
 use rustix::rand::{GetRandomFlags, getrandom};
 use std::collections::BTreeSet;
 
-const HIDDEN_BY_BOTH: [&str; 5] =
-    ["x-accel-expires", "x-accel-redirect", "x-accel-limit-rate", "x-accel-buffering", "x-accel-charset"];
+const HIDDEN_BY_BOTH: [&str; 5] = [
+    "x-accel-expires",
+    "x-accel-redirect",
+    "x-accel-limit-rate",
+    "x-accel-buffering",
+    "x-accel-charset",
+];
 const HIDDEN: [(Protocol, &[&str]); 2] =
     [(Protocol::Http, &["date", "server", "x-pad"]), (Protocol::FastCgi, &["status"])];
 
@@ -16,9 +21,17 @@ impl Reader<'_> {
     /// Completes a block's settings, before the blocks inside it copy them.
     pub(super) fn settle(&mut self, scope: &mut Scope) {
         for (protocol, own) in HIDDEN {
-            let (hidden, passed) = (&scope.inherited.hidden[protocol as usize], &scope.inherited.passed[protocol as usize]);
-            let names = own.iter().chain(&HIDDEN_BY_BOTH).map(|name| name.to_string()).chain(hidden.clone());
-            scope.gateway(protocol).hide_headers = names.filter(|name| !passed.contains(name)).collect();
+            let (hidden, passed) = (
+                &scope.inherited.hidden[protocol as usize],
+                &scope.inherited.passed[protocol as usize],
+            );
+            let names = own
+                .iter()
+                .chain(&HIDDEN_BY_BOTH)
+                .map(|name| name.to_string())
+                .chain(hidden.clone());
+            scope.gateway(protocol).hide_headers =
+                names.filter(|name| !passed.contains(name)).collect();
         }
         let redirects = &mut scope.location.proxy.redirects;
         if redirects.is_empty() && !scope.inherited.redirects_off {
@@ -35,11 +48,14 @@ impl Reader<'_> {
     }
 
     fn check_charset(&mut self, scope: &Scope) {
-        if let (Some((source, place)), Some(name)) = (&scope.inherited.source_charset, &scope.location.charset.name)
+        if let (Some((source, place)), Some(name)) =
+            (&scope.inherited.source_charset, &scope.location.charset.name)
             && !name.as_literal().is_some_and(|name| name.eq_ignore_ascii_case(source))
         {
-            let message = "\"source_charset\" differs from \"charset\", and recoding is not supported";
-            self.problems.error(place, Fault::new(message, "convert the files, or make the two equal"));
+            let message =
+                "\"source_charset\" differs from \"charset\", and recoding is not supported";
+            self.problems
+                .error(place, Fault::new(message, "convert the files, or make the two equal"));
         }
     }
 
@@ -48,7 +64,10 @@ impl Reader<'_> {
         let Gateway { cache, tls, .. } = scope.location.gateway(pass.protocol);
         if pass.protocol == Protocol::FastCgi && cache.zone.is_some() && cache.key.is_none() {
             let remedy = "add: fastcgi_cache_key $scheme$host$request_uri;";
-            self.problems.warn(&scope.place, Fault::new("no \"fastcgi_cache_key\" for \"fastcgi_cache\"", remedy));
+            self.problems.warn(
+                &scope.place,
+                Fault::new("no \"fastcgi_cache_key\" for \"fastcgi_cache\"", remedy),
+            );
         }
         if matches!(&pass.target, Target::Fixed(target) if !target.tls) {
             return;
@@ -59,7 +78,8 @@ impl Reader<'_> {
             self.problems.error(&scope.place, Fault::new(message, remedy));
         }
         if tls.certificate.is_some() && tls.certificate_key.is_none() {
-            let message = "no \"proxy_ssl_certificate_key\" is defined for \"proxy_ssl_certificate\"";
+            let message =
+                "no \"proxy_ssl_certificate_key\" is defined for \"proxy_ssl_certificate\"";
             self.problems.error(&scope.place, Fault::new(message, "add it"));
         }
     }
@@ -70,7 +90,8 @@ impl Reader<'_> {
         self.share_log_buffers();
         self.warn_of_tls_gaps();
         if let Err(fault) = self.ask_system() {
-            self.problems.error(&Place { file: self.layout.file.to_string_lossy().into(), line: 0 }, fault);
+            self.problems
+                .error(&Place { file: self.layout.file.to_string_lossy().into(), line: 0 }, fault);
         }
     }
 
@@ -106,11 +127,14 @@ impl Reader<'_> {
 
     /// A buffer belongs to the file, so that lines reach it in order.
     fn share_log_buffers(&mut self) {
-        for log in self.config.http.locations.iter_mut().flat_map(|location| &mut location.logs.access) {
+        for log in
+            self.config.http.locations.iter_mut().flat_map(|location| &mut location.logs.access)
+        {
             if let LogPath::File(file) = log.path
                 && let Some(buffered) = self.log_buffers.get(&file)
             {
-                (log.buffer, log.flush, log.gzip) = (buffered.buffer, buffered.flush, buffered.gzip);
+                (log.buffer, log.flush, log.gzip) =
+                    (buffered.buffer, buffered.flush, buffered.gzip);
             }
         }
     }
@@ -118,7 +142,10 @@ impl Reader<'_> {
     fn warn_of_tls_gaps(&mut self) {
         let Some((_, place)) = self.tls_gaps.first() else { return };
         let gaps: BTreeSet<_> = self.tls_gaps.iter().map(|(gap, _)| *gap).collect();
-        let message = format!("TLS works without what rustls does not offer ({})", Vec::from_iter(gaps).join(", "));
+        let message = format!(
+            "TLS works without what rustls does not offer ({})",
+            Vec::from_iter(gaps).join(", ")
+        );
         self.problems.warn(place, Fault::new(message, "remove those settings to silence this"));
     }
 }

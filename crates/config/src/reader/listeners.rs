@@ -40,7 +40,8 @@ impl Reader<'_> {
             let options = group.iter().find_map(|listen| listen.options.clone());
             let listeners = &mut self.config.http.listeners;
             if let (Address::Tcp(address), None) = (&group[0].address, &options) {
-                let mut wildcards = listeners.iter_mut().take_while(|listener| is_wildcard(&listener.address));
+                let mut wildcards =
+                    listeners.iter_mut().take_while(|listener| is_wildcard(&listener.address));
                 let covering = wildcards.find(|listener| {
                     matches!(listener.address, Address::Tcp(wild)
                         if wild.port() == address.port() && wild.is_ipv4() == address.is_ipv4())
@@ -65,7 +66,10 @@ impl Reader<'_> {
         self.at_most_one(group, "default server", |listen| listen.default_server);
         self.at_most_one(group, "listen options", |listen| listen.options.is_some());
         for pair in group.windows(2).filter(|pair| pair[0].server == pair[1].server) {
-            self.problems.error(&pair[1].place, Fault::new(format!("a duplicate listen {address}"), "remove it"));
+            self.problems.error(
+                &pair[1].place,
+                Fault::new(format!("a duplicate listen {address}"), "remove it"),
+            );
         }
         let default = group.iter().find(|listen| listen.default_server).unwrap_or(&group[0]);
         let ssl = group.iter().any(|listen| listen.ssl);
@@ -122,8 +126,15 @@ impl Reader<'_> {
                     ServerName::Regex(_) => continue,
                 };
                 if let Some(text) = taken.replace(text) {
-                    let message = format!("conflicting server name {} on {}, ignored", quote(text), listen.address);
-                    self.problems.warn(&listen.place, Fault::new(message, "the first server with it is used"));
+                    let message = format!(
+                        "conflicting server name {} on {}, ignored",
+                        quote(text),
+                        listen.address
+                    );
+                    self.problems.warn(
+                        &listen.place,
+                        Fault::new(message, "the first server with it is used"),
+                    );
                 }
             }
         }

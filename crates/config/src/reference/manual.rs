@@ -18,11 +18,14 @@ fn print(block: &Block) -> String {
         Block::Heading(title) => format!(".SH {}\n", title.to_uppercase()),
         Block::Paragraph(text) => format!(".PP\n{}", line(text)),
         Block::Entry(twins) => {
-            let usages: Vec<_> = twins.iter().map(|directive| line(&format!("`{}`", directive.usage()))).collect();
+            let usages: Vec<_> =
+                twins.iter().map(|directive| line(&format!("`{}`", directive.usage()))).collect();
             let (text, facts) = (line(twins[0].description), line(&facts(&twins[0])));
             format!(".PP\n{}.RS\n{text}.br\n{facts}.RE\n", usages.join(".br\n"))
         }
-        Block::Table { rows, .. } => rows.iter().map(|[term, text]| format!(".TP\n{}{}", line(term), line(text))).collect(),
+        Block::Table { rows, .. } => {
+            rows.iter().map(|[term, text]| format!(".TP\n{}{}", line(term), line(text))).collect()
+        }
     }
 }
 
@@ -30,6 +33,7 @@ fn print(block: &Block) -> String {
 fn line(text: &str) -> String {
     let escaped = text.replace('\\', "\\e").replace('-', "\\-").replace('\'', "\\(aq");
     let spans = escaped.split('`').enumerate();
-    let spans = spans.map(|(index, span)| if index % 2 == 1 { format!("\\fB{span}\\fR") } else { span.into() });
+    let spans = spans
+        .map(|(index, span)| if index % 2 == 1 { format!("\\fB{span}\\fR") } else { span.into() });
     format!("\\&{}\n", spans.collect::<String>())
 }

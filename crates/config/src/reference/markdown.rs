@@ -6,9 +6,10 @@ use super::{Block, blocks, facts};
 pub fn reference_page() -> String {
     let blocks = blocks();
     let contents = blocks.iter().filter_map(|block| match block {
-        Block::Heading(title) => {
-            Some(format!("- [{title}](#{})\n", title.to_lowercase().replace(',', "").replace(' ', "-")))
-        }
+        Block::Heading(title) => Some(format!(
+            "- [{title}](#{})\n",
+            title.to_lowercase().replace(',', "").replace(' ', "-")
+        )),
         _ => None,
     });
     let mut parts = vec![
@@ -28,10 +29,15 @@ fn print(block: &Block) -> String {
             let names: Vec<_> = twins.iter().map(|directive| directive.name.as_str()).collect();
             let first = &twins[0];
             let (names, usage) = (names.join(", "), wrap(&first.usage()));
-            format!("### {names}\n\n```nginx\n{usage}\n```\n\n{}\n\n{}\n", first.description, facts(first))
+            format!(
+                "### {names}\n\n```nginx\n{usage}\n```\n\n{}\n\n{}\n",
+                first.description,
+                facts(first)
+            )
         }
         Block::Table { columns: [left, right], rows } => {
-            let rows: String = rows.iter().map(|[left, right]| format!("| {left} | {right} |\n")).collect();
+            let rows: String =
+                rows.iter().map(|[left, right]| format!("| {left} | {right} |\n")).collect();
             format!("| {left} | {right} |\n|---|---|\n{rows}")
         }
     }

@@ -15,7 +15,10 @@ enum Block {
     Paragraph(String),
     /// A directive, with its twin for FastCGI if it has one.
     Entry(&'static [Directive]),
-    Table { columns: [&'static str; 2], rows: Vec<[String; 2]> },
+    Table {
+        columns: [&'static str; 2],
+        rows: Vec<[String; 2]>,
+    },
 }
 
 const SYNTAX: [&str; 3] = [
@@ -61,7 +64,8 @@ fn blocks() -> Vec<Block> {
 }
 
 fn are_twins(proxy: &Directive, fastcgi: &Directive) -> bool {
-    fastcgi.name == proxy.name.replace("proxy_", "fastcgi_") && proxy.description == fastcgi.description
+    fastcgi.name == proxy.name.replace("proxy_", "fastcgi_")
+        && proxy.description == fastcgi.description
 }
 
 fn codes<'a>(words: impl Iterator<Item = &'a str>) -> String {
@@ -69,8 +73,12 @@ fn codes<'a>(words: impl Iterator<Item = &'a str>) -> String {
 }
 
 fn variables() -> Vec<[String; 2]> {
-    let fixed = BUILT_IN_VARIABLES.iter().map(|(names, _, text)| [format!("`${}`", names.join("`, `$")), text.to_string()]);
-    let families = VARIABLE_FAMILIES.iter().map(|(prefix, _, text)| [format!("`${prefix}NAME`"), text.to_string()]);
+    let fixed = BUILT_IN_VARIABLES
+        .iter()
+        .map(|(names, _, text)| [format!("`${}`", names.join("`, `$")), text.to_string()]);
+    let families = VARIABLE_FAMILIES
+        .iter()
+        .map(|(prefix, _, text)| [format!("`${prefix}NAME`"), text.to_string()]);
     let mut rows: Vec<_> = fixed.chain(families).collect();
     rows.sort();
     rows
@@ -78,13 +86,17 @@ fn variables() -> Vec<[String; 2]> {
 
 fn refusals() -> Vec<[String; 2]> {
     let row = |refusal: &Refusal| {
-        [codes(refusal.names.split_whitespace()), format!("For {}, {}.", refusal.feature, refusal.remedy)]
+        [
+            codes(refusal.names.split_whitespace()),
+            format!("For {}, {}.", refusal.feature, refusal.remedy),
+        ]
     };
     REFUSALS.iter().map(row).collect()
 }
 
 /// The line under a directive's description.
 fn facts(directive: &Directive) -> String {
-    let default = directive.default.map(|default| format!("Default: `{default}`. ")).unwrap_or_default();
+    let default =
+        directive.default.map(|default| format!("Default: `{default}`. ")).unwrap_or_default();
     format!("{default}Context: {}.", directive.context_names())
 }

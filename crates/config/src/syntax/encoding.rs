@@ -10,7 +10,8 @@ pub(crate) fn decode(bytes: &[u8]) -> Result<Vec<u8>, &'static str> {
         [0xfe, 0xff, ..] | [0, 1..=127, ..] => Some(utf16(bytes, u16::from_be_bytes)),
         _ => None,
     };
-    let wide = wide.map(|text| text.ok_or("it starts as UTF-16 or UTF-32 but is not")).transpose()?;
+    let wide =
+        wide.map(|text| text.ok_or("it starts as UTF-16 or UTF-32 but is not")).transpose()?;
     let text = wide.as_ref().map_or(bytes, |text| text.as_bytes());
     let text = text.strip_prefix("\u{feff}".as_bytes()).unwrap_or(text);
     // DOS ends a file with Ctrl-Z.

@@ -91,7 +91,9 @@ impl<'a> Lexer<'a> {
             return Token::OpenQuote;
         }
         match self.rest.first() {
-            Some(byte) if !byte.is_ascii_whitespace() && !b";{)".contains(byte) => Token::Joined(word),
+            Some(byte) if !byte.is_ascii_whitespace() && !b";{)".contains(byte) => {
+                Token::Joined(word)
+            }
             _ => Token::Word(word),
         }
     }

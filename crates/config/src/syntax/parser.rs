@@ -56,7 +56,10 @@ impl<'a> Parser<'a> {
         let nodes = bytes.and_then(|bytes| self.file(path, &bytes)).and_then(|nodes| {
             // A reload would otherwise take a file that a failed copy left empty, and close every port.
             if nodes.is_empty() && self.problems.is_empty() {
-                return Err(Fault::new("there are no directives", "restore it, or add an \"http\" block"));
+                return Err(Fault::new(
+                    "there are no directives",
+                    "restore it, or add an \"http\" block",
+                ));
             }
             Ok(nodes)
         });
@@ -68,8 +71,9 @@ impl<'a> Parser<'a> {
 
     fn file(&mut self, path: &Path, bytes: &[u8]) -> Result<Vec<Node>> {
         let name: Arc<str> = path.to_string_lossy().into();
-        let text = decode(bytes)
-            .map_err(|why| Fault::new(format!("cannot read {}: {why}", quote(&*name)), "save it as UTF-8"))?;
+        let text = decode(bytes).map_err(|why| {
+            Fault::new(format!("cannot read {}: {why}", quote(&*name)), "save it as UTF-8")
+        })?;
         if self.known.insert(path.into()) {
             self.files.push(SourceFile { path: path.into(), bytes: text.clone() });
         }
@@ -101,27 +105,41 @@ impl<'a> Parser<'a> {
                     node.args.push(word);
                     pending = Some(node);
                 }
-                (Token::Semicolon, Some(node)) if node.name == b"include" => self.include(&node, &mut nodes),
+                (Token::Semicolon, Some(node)) if node.name == b"include" => {
+                    self.include(&node, &mut nodes)
+                }
                 (Token::Semicolon, Some(node)) => nodes.push(node),
-                (Token::Semicolon, None) => self.problems.error(&place, Fault::new("unexpected \";\"", "remove it")),
+                (Token::Semicolon, None) => {
+                    self.problems.error(&place, Fault::new("unexpected \";\"", "remove it"))
+                }
                 (Token::Open, Some(node)) => nodes.push(self.nested(lexer, node)),
                 (Token::Open, None) => {
-                    self.problems.error(&place, Fault::new("unexpected \"{\"", "a block needs a name before it"));
+                    self.problems.error(
+                        &place,
+                        Fault::new("unexpected \"{\"", "a block needs a name before it"),
+                    );
                     self.nested(lexer, Node { place, ..Node::default() });
                 }
                 (Token::OpenQuote, _) => {
-                    self.problems.error(&place, Fault::new("unexpected end of file inside quotes", "close them"));
+                    self.problems.error(
+                        &place,
+                        Fault::new("unexpected end of file inside quotes", "close them"),
+                    );
                     return nodes;
                 }
                 (last @ (Token::Close | Token::End), unfinished) => {
                     if let Some(node) = unfinished {
-                        let message = format!("directive {} is not terminated by \";\"", quote(&node.name));
+                        let message =
+                            format!("directive {} is not terminated by \";\"", quote(&node.name));
                         self.problems.error(&node.place, Fault::new(message, "add one"));
                         nodes.push(node);
                     }
                     match (last, opener) {
                         (Token::Close, None) => {
-                            self.problems.error(&place, Fault::new("unexpected \"}\"", "remove it, or add its \"{\""));
+                            self.problems.error(
+                                &place,
+                                Fault::new("unexpected \"}\"", "remove it, or add its \"{\""),
+                            );
                         }
                         (Token::End, Some(opener)) => {
                             let message = "unexpected end of file, expecting \"}\" for the block";
@@ -177,8 +195,11 @@ impl<'a> Parser<'a> {
             return Ok(vec![self.directory.join(written)]);
         }
         let directory = glob::Pattern::escape(&self.directory.to_string_lossy());
-        let options = glob::MatchOptions { require_literal_leading_dot: true, ..glob::MatchOptions::new() };
-        let invalid = |why: String| Fault::new(format!("cannot expand {}: {why}", quote(mask)), "correct the mask");
+        let options =
+            glob::MatchOptions { require_literal_leading_dot: true, ..glob::MatchOptions::new() };
+        let invalid = |why: String| {
+            Fault::new(format!("cannot expand {}: {why}", quote(mask)), "correct the mask")
+        };
         let full = Path::new(&directory).join(written).to_string_lossy().replace("**", "*");
         let paths = glob::glob_with(&full, options).map_err(|error| invalid(error.msg.into()))?;
         paths.map(|path| path.map_err(|error| invalid(error.to_string()))).collect()
@@ -189,14 +210,18 @@ impl<'a> Parser<'a> {
         self.check_totals()?;
         self.includes += 1;
         if self.open.iter().any(|open| open == path) {
-            return Err(Fault::new(format!("{name} includes itself"), "narrow the mask, or remove the line"));
+            return Err(Fault::new(
+                format!("{name} includes itself"),
+                "narrow the mask, or remove the line",
+            ));
         }
         if self.open.len() > MAX_INCLUDE_DEPTH {
             let message = format!("includes are nested more than {MAX_INCLUDE_DEPTH} deep");
             return Err(Fault::new(message, "look for a loop"));
         }
         let bytes = read_bounded(path).map_err(|error| {
-            let remedy = format!("correct the path, which is relative to {}", self.directory.display());
+            let remedy =
+                format!("correct the path, which is relative to {}", self.directory.display());
             Fault::new(format!("cannot read {name} ({error})"), remedy)
         })?;
         self.file(path, &bytes)
@@ -206,7 +231,8 @@ impl<'a> Parser<'a> {
         if self.includes < MAX_INCLUDES && self.bytes <= MAX_BYTES {
             return Ok(());
         }
-        let message = format!("more than {MAX_INCLUDES} files or {} MiB are included", MAX_BYTES >> 20);
+        let message =
+            format!("more than {MAX_INCLUDES} files or {} MiB are included", MAX_BYTES >> 20);
         Err(Fault::new(message, "look for files that include each other many times"))
     }
 }

@@ -50,21 +50,32 @@ fn a_mask_includes_in_order_and_may_match_nothing() {
         ("common", "listen 81;"),
     ]);
     let loaded = load(&options);
-    assert_eq!(Vec::from_iter(loaded.config.http.servers.iter().map(|server| &server.name)), ["a", "b"]);
+    assert_eq!(
+        Vec::from_iter(loaded.config.http.servers.iter().map(|server| &server.name)),
+        ["a", "b"]
+    );
     let dump = String::from_utf8(loaded.dump()).unwrap();
     assert_eq!(dump.matches("/common:\nlisten 81;\n").count(), 1);
 }
 
 #[test]
 fn includes_that_loop_or_multiply_are_refused() {
-    let rejection = |files: &[(&str, &str)]| config::load(&directory(files).1).unwrap_err().to_string();
+    let rejection =
+        |files: &[(&str, &str)]| config::load(&directory(files).1).unwrap_err().to_string();
     assert!(rejection(&[("a", "include b;"), ("b", "include *;")]).contains("includes itself"));
     assert!(rejection(&[("a", "include d/../a;"), ("d/e", "")]).contains("includes itself"));
     assert!(rejection(&[("a", "include /dev/zero;")]).contains("larger than 64 MiB"));
 
-    let doubling = Vec::from_iter((0..40).map(|level| (level.to_string(), format!("include {};", level + 1).repeat(2))));
-    let rejected = rejection(&Vec::from_iter(doubling.iter().map(|(name, text)| (name.as_str(), text.as_str()))));
-    assert!(rejected.contains("nested more than 32 deep") && rejected.contains("more than 100000 files"));
+    let doubling = Vec::from_iter(
+        (0..40).map(|level| (level.to_string(), format!("include {};", level + 1).repeat(2))),
+    );
+    let rejected = rejection(&Vec::from_iter(
+        doubling.iter().map(|(name, text)| (name.as_str(), text.as_str())),
+    ));
+    assert!(
+        rejected.contains("nested more than 32 deep")
+            && rejected.contains("more than 100000 files")
+    );
 }
 
 #[test]
@@ -75,7 +86,8 @@ fn default_paths_need_nothing_but_the_prefix() {
     let root = Template::literal(bare.path().join("html").to_str().unwrap());
     assert_eq!(config.http.locations[0].files.root.path, root);
 
-    let (like_nginx, _) = directory(&[("conf/nginx.conf", "http { server { } }"), ("logs/old", "")]);
+    let (like_nginx, _) =
+        directory(&[("conf/nginx.conf", "http { server { } }"), ("logs/old", "")]);
     let options = Options { prefix: Some(like_nginx.path().into()), ..Options::default() };
     assert_eq!(load(&options).config.log_files, [like_nginx.path().join("logs/access.log")]);
 }
@@ -85,14 +97,25 @@ fn the_command_line_adds_directives() {
     let (_directory, options) = directory(&[("main.conf", "daemon off;")]);
     let with = |globals: &str| Options { globals: Some(globals.into()), ..options.clone() };
     assert_eq!(load(&with("worker_processes 3;")).config.main.worker_processes, 3);
-    assert!(config::load(&with("daemon on;")).unwrap_err().to_string().contains("the one in command line:1"));
+    assert!(
+        config::load(&with("daemon on;"))
+            .unwrap_err()
+            .to_string()
+            .contains("the one in command line:1")
+    );
 }
 
 #[test]
 fn the_outline_survives_a_broken_file() {
     for broken in ["nonsense;", "worker_processes 2\n", "events {", "}", "include missing;"] {
-        let text = format!("{broken} pid /run/a.pid; http {{ proxy_cache_path /c keys_zone=z:1m; ssi on; }}");
+        let text = format!(
+            "{broken} pid /run/a.pid; http {{ proxy_cache_path /c keys_zone=z:1m; ssi on; }}"
+        );
         let outline = config::outline(&directory(&[("main.conf", &text)]).1);
-        assert_eq!((outline.pid.as_path(), outline.caches.len()), (Path::new("/run/a.pid"), 1), "{broken}");
+        assert_eq!(
+            (outline.pid.as_path(), outline.caches.len()),
+            (Path::new("/run/a.pid"), 1),
+            "{broken}"
+        );
     }
 }

@@ -25,12 +25,18 @@ fn read_http(text: &str) -> Config {
 
 /// Each error and warning, as it is printed.
 fn problems(text: impl AsRef<[u8]>) -> Vec<String> {
-    let problems = config::load_text(text, &options()).map_or_else(|rejected| rejected.problems, |loaded| loaded.warnings);
+    let problems = config::load_text(text, &options())
+        .map_or_else(|rejected| rejected.problems, |loaded| loaded.warnings);
     problems.iter().map(|problem| problem.to_string().replace("/prefix/", "")).collect()
 }
 
 /// The `location` with this path or pattern. Its `if` blocks are stored before it.
 #[track_caller]
 fn location<'a>(config: &'a Config, path: &str) -> &'a Location {
-    config.http.locations.iter().rfind(|location| location.selector.text() == path.as_bytes()).unwrap()
+    config
+        .http
+        .locations
+        .iter()
+        .rfind(|location| location.selector.text() == path.as_bytes())
+        .unwrap()
 }

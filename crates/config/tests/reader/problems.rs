@@ -54,7 +54,11 @@ fn broken_syntax_points_at_where_it_began() {
     assert_only("pid a;;", "unexpected \";\"");
     assert_only("http;", "has no opening \"{\"");
     assert_only("pid a;\npid b;", "duplicate in main.conf:2; remove it, or the one in main.conf:1");
-    assert!(problems("a { ".repeat(100_000)).iter().any(|problem| problem.contains("more than 32 deep")));
+    assert!(
+        problems("a { ".repeat(100_000))
+            .iter()
+            .any(|problem| problem.contains("more than 32 deep"))
+    );
 }
 
 #[test]
@@ -67,7 +71,10 @@ fn what_nginx_rejects_is_rejected() {
         ("location / { proxy_pass 127.0.0.1; }", "invalid URL prefix"),
         ("location / { fastcgi_pass 127.0.0.1; }", "no port in upstream"),
         ("location / { root a; alias b; }", "in the same block"),
-        ("location / { proxy_pass https://127.0.0.1; proxy_ssl_verify on; }", "no proxy_ssl_trusted_certificate"),
+        (
+            "location / { proxy_pass https://127.0.0.1; proxy_ssl_verify on; }",
+            "no proxy_ssl_trusted_certificate",
+        ),
         ("proxy_cache nowhere;", "unknown cache zone \"nowhere\""),
         ("set $uri a;", "it is built in"),
         ("if ($uri == a) { }", "invalid condition"),

@@ -6,11 +6,51 @@ use proptest::test_runner::{Config, RngSeed};
 
 /// None is a host name, which would be looked up.
 const WORDS: &[&str] = &[
-    "''", "on", "off", "0", "1", "99999999999999999999", "=", "=404", "(", ")", "($a", "~", "~*", "^~", "!", "-f",
-    "/", "@", "$", "${", "$1", "$a", "(?<a>.)", "*", "*.", ".*", "1k", "1m", "zone=z:1m", "keys_zone=z:1m", "rate=",
-    "levels=", "unix:", "http://[", "127.0.0.1:1", "::/0", "50%", "default", "from", "modified", "é", "{ }",
+    "''",
+    "on",
+    "off",
+    "0",
+    "1",
+    "99999999999999999999",
+    "=",
+    "=404",
+    "(",
+    ")",
+    "($a",
+    "~",
+    "~*",
+    "^~",
+    "!",
+    "-f",
+    "/",
+    "@",
+    "$",
+    "${",
+    "$1",
+    "$a",
+    "(?<a>.)",
+    "*",
+    "*.",
+    ".*",
+    "1k",
+    "1m",
+    "zone=z:1m",
+    "keys_zone=z:1m",
+    "rate=",
+    "levels=",
+    "unix:",
+    "http://[",
+    "127.0.0.1:1",
+    "::/0",
+    "50%",
+    "default",
+    "from",
+    "modified",
+    "é",
+    "{ }",
 ];
-const RESOLVING: [&str; 6] = ["listen", "server", "resolver", "set_real_ip_from", "fastcgi_pass", "proxy_cache_purge"];
+const RESOLVING: [&str; 6] =
+    ["listen", "server", "resolver", "set_real_ip_from", "fastcgi_pass", "proxy_cache_purge"];
 
 fn directive_names() -> Vec<String> {
     let page = config::reference_page();

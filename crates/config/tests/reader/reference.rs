@@ -11,7 +11,9 @@ fn the_reference_page_is_current() {
 #[test]
 fn the_manual_has_both_spellings_and_escapes_its_text() {
     let page = config::manual_page();
-    assert!(page.contains("\\fBproxy_cache_lock on | off;\\fR\n.br\n\\&\\fBfastcgi_cache_lock on | off;\\fR"));
+    assert!(page.contains(
+        "\\fBproxy_cache_lock on | off;\\fR\n.br\n\\&\\fBfastcgi_cache_lock on | off;\\fR"
+    ));
     assert!(page.contains("\\fB\\en\\fR"));
     assert!(page.lines().all(|line| line.starts_with(['.', '\\']) || line.starts_with("cache")));
 }

@@ -17,7 +17,10 @@ fn times_tell_minutes_from_months() {
 
 #[test]
 fn sizes_do_not_overflow() {
-    assert_eq!([b"1k", b"1M", b"2g"].map(|text| parse_size(text)), [1 << 10, 1 << 20, 2 << 30].map(Some));
+    assert_eq!(
+        [b"1k", b"1M", b"2g"].map(|text| parse_size(text)),
+        [1 << 10, 1 << 20, 2 << 30].map(Some)
+    );
     for bad in ["", "k", "1kb", "1.5m", "9999999999999g"] {
         assert_eq!(parse_size(bad.as_bytes()), None, "{bad}");
     }
@@ -35,7 +38,15 @@ fn urls_give_the_host_and_key_that_nginx_does() {
         assert_eq!((url.proxy_host(), url.port_or_default()), (host, port));
         assert_eq!((&url.key_start()[..], url.uri), (key.as_bytes(), uri.as_bytes()));
     }
-    for bad in ["origin", "http://", "http://a:0", "http://a:65536", "http://[::1", "http://a\r\nb", "http://unix:"] {
+    for bad in [
+        "origin",
+        "http://",
+        "http://a:0",
+        "http://a:65536",
+        "http://[::1",
+        "http://a\r\nb",
+        "http://unix:",
+    ] {
         assert!(Url::parse(bad.as_bytes(), Protocol::Http).is_err(), "{bad}");
     }
 }
@@ -48,8 +59,14 @@ fn a_cache_path_has_every_parameter() {
                           loader_files=7 manager_threshold=1s;",
     );
     let cache = &config.http.caches[0];
-    assert_eq!((cache.path.as_path(), &cache.levels[..], cache.zone_size), (Path::new("/prefix/c"), &[2, 1, 2][..], 8192));
-    assert_eq!((cache.max_size, cache.min_free, cache.policy), (Some(1 << 30), 1 << 20, Eviction::S3Fifo));
+    assert_eq!(
+        (cache.path.as_path(), &cache.levels[..], cache.zone_size),
+        (Path::new("/prefix/c"), &[2, 1, 2][..], 8192)
+    );
+    assert_eq!(
+        (cache.max_size, cache.min_free, cache.policy),
+        (Some(1 << 30), 1 << 20, Eviction::S3Fifo)
+    );
     assert_eq!(cache.loader, Pacing { files: 7, stated: true, ..Pacing::default() });
     assert_eq!(cache.manager, Pacing { threshold: Duration::from_secs(1), ..Pacing::default() });
     assert_eq!(cache.temp_paths, [Path::new("/prefix/proxy_temp")]);
@@ -96,11 +113,15 @@ fn an_address_shares_the_socket_of_its_wildcard() {
         "server { listen 127.0.0.1:81; listen 127.0.0.1:82-83; listen [::1]:81; }
          server { listen 81; } server { listen *:81 default_server backlog=9; server_name b; }",
     );
-    let bound = Vec::from_iter(config.http.listeners.iter().map(|listener| listener.address.to_string()));
+    let bound =
+        Vec::from_iter(config.http.listeners.iter().map(|listener| listener.address.to_string()));
     assert_eq!(bound, ["0.0.0.0:81", "127.0.0.1:82", "127.0.0.1:83", "[::1]:81"]);
     let wildcard = &config.http.listeners[0];
     let server_at = |ip: &str| config[wildcard.endpoint_at(ip.parse().unwrap())].default_server.0;
-    assert_eq!((server_at("127.0.0.1"), server_at("127.0.0.2"), wildcard.options.backlog), (0, 2, Some(9)));
+    assert_eq!(
+        (server_at("127.0.0.1"), server_at("127.0.0.2"), wildcard.options.backlog),
+        (0, 2, Some(9))
+    );
 }
 
 #[test]
@@ -111,18 +132,33 @@ fn each_spelling_of_purge_is_told_apart() {
              location /method { fastcgi_cache_purge on purge_all from 10.0.0.0/8 ::1; }
              location /key { proxy_cache_purge z $uri; } }",
     );
-    assert!(matches!(&location(&config, "/plus").proxy.cache.purge, Some(PurgeTrigger::Conditions(all)) if all.len() == 2));
-    let Some(PurgeTrigger::Method { method, all, from }) = &location(&config, "/method").fastcgi.cache.purge else { panic!() };
+    assert!(
+        matches!(&location(&config, "/plus").proxy.cache.purge, Some(PurgeTrigger::Conditions(all)) if all.len() == 2)
+    );
+    let Some(PurgeTrigger::Method { method, all, from }) =
+        &location(&config, "/method").fastcgi.cache.purge
+    else {
+        panic!()
+    };
     assert_eq!((method.as_str(), *all, from.len()), ("PURGE", true, 2));
-    assert!(matches!(location(&config, "/key").handler, Handler::Purge { zone: CacheChoice::Fixed(_), .. }));
+    assert!(matches!(
+        location(&config, "/key").handler,
+        Handler::Purge { zone: CacheChoice::Fixed(_), .. }
+    ));
 }
 
 #[test]
 fn patterns_take_any_bytes_and_bounded_work() {
     assert_eq!(Pattern::new(b"^caf\xe9\\\xe9$", false).unwrap().is_match(b"caf\xe9\xe9"), Ok(true));
-    assert_eq!(Pattern::new("^café$".as_bytes(), false).unwrap().is_match("café".as_bytes()), Ok(true));
+    assert_eq!(
+        Pattern::new("^café$".as_bytes(), false).unwrap().is_match("café".as_bytes()),
+        Ok(true)
+    );
     let subject = format!("{}b", "a".repeat(100));
-    assert_eq!(Pattern::new(b"^(a+)+$", false).unwrap().is_match(subject.as_bytes()), Err(TooComplex));
+    assert_eq!(
+        Pattern::new(b"^(a+)+$", false).unwrap().is_match(subject.as_bytes()),
+        Err(TooComplex)
+    );
 }
 
 #[test]
