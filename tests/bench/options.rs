@@ -21,10 +21,10 @@ pub struct Options {
     )]
     pub peers: Vec<Peer>,
     /// Measurements of each figure, of which the median is reported
-    #[arg(long, default_value_t = 3, value_parser = value_parser!(u32).range(1..))]
+    #[arg(long, default_value_t = 5, value_parser = value_parser!(u32).range(1..))]
     pub rounds: u32,
     /// The length of one measurement
-    #[arg(long, default_value_t = 3, value_parser = value_parser!(u32).range(1..))]
+    #[arg(long, default_value_t = 2, value_parser = value_parser!(u32).range(1..))]
     pub seconds: u32,
     /// Divides the numbers of keys, files and connections, for a quick trial
     #[arg(long, default_value_t = 1, value_parser = value_parser!(u64).range(1..))]

@@ -29,6 +29,24 @@ fn a_body_past_the_limit_gets_413_announced_or_not() {
 }
 
 #[test]
+fn an_error_page_for_413_is_fetched_without_the_body() {
+    let origin = Origin::start(|_| Reply::ok("too much"));
+    let proxy =
+        Setup::proxying(&origin).http("client_max_body_size 1; error_page 413 = /sorry;").start();
+    assert_eq!(proxy.send(Request::new("POST", "/").with_body("ab")).text(), "too much");
+    assert_eq!(origin.last_request().body, b"");
+}
+
+#[test]
+fn a_line_end_after_a_body_leaves_the_connection_idle() {
+    let proxy = Setup::new().http("keepalive_timeout 100ms;").location("return 204;").start();
+    let mut client = proxy.connect();
+    client.write("POST / HTTP/1.1\r\nHost: a\r\nContent-Length: 1\r\n\r\na\r\n");
+    assert_eq!(client.response().status, 204);
+    assert!(client.is_closed());
+}
+
+#[test]
 fn a_client_that_expects_100_is_asked_for_its_body() {
     let origin = Origin::start(|request| Reply::ok(request.body.clone()));
     let proxy = Setup::proxying(&origin).start();

@@ -13,7 +13,7 @@ use std::path::PathBuf;
 use testbed::{Origin, Proxy, Reply, Setup, assert_seeded, wait_until};
 
 /// With its head, a file takes exactly 64 KiB on disk.
-const BODY: usize = 62 * 1024;
+const BODY: usize = 60 * 1024;
 
 /// Answers `/N` with the body for the seed N.
 fn origin(length: usize) -> Origin {

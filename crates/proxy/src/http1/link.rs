@@ -63,7 +63,8 @@ impl Link {
     /// Whether a request has begun, or else the client has closed the connection.
     #[inline]
     pub(super) fn poll_request(&self, cx: &mut Context<'_>) -> Poll<bool> {
-        let is_pipelined = !self.input.borrow().is_empty();
+        // Some clients follow a body with a stray line end, which begins no request.
+        let is_pipelined = !matches!(self.input.borrow().as_slice(), b"" | b"\r\n");
         self.pipelined.set(is_pipelined);
         if is_pipelined {
             return Poll::Ready(true);

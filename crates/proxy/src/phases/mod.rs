@@ -139,12 +139,13 @@ fn find_location(request: &mut Request) -> Result<(), Action> {
     if let (Content::Unread(Some(length)), Some(limit)) =
         (&request.content, request.location.client.max_body_size)
         && *length > limit
-        && request.answer.status.is_none()
     {
         tracing::error!(
             "client intended to send too large body: {length} bytes{}",
             request.context()
         );
+        // An error page must not be refused for the same body, nor pass it on.
+        request.content = Content::Absent;
         return Err(Action::Status(413));
     }
     if found.redirect {
