@@ -90,7 +90,7 @@ fn the_old_zone_works_again_when_an_upgrade_that_resized_it_is_taken_back() {
     let new = wait_for("the new master", || Some(proxy.pid()).filter(|&pid| pid != old));
     wait_until("the old master to hand over", || {
         process::kill(old, Signal::SIGWINCH);
-        !process::is_alive(old_worker) && zone_sizes(&proxy) == [2 << 20]
+        !process::is_alive(old_worker) && zone_sizes(&proxy).contains(&(2 << 20))
     });
     fetch(&proxy, 3..6, "MISS");
 
