@@ -154,8 +154,5 @@ fn the_packaged_configuration_gives_a_miss_and_then_a_hit() {
     let setup = adapt(include_str!("../../packaging/etc/cache-master.conf"), &changes);
     let proxy = setup.file("mime.types", MIME_TYPES).origin(&origin).start();
     assert_eq!([is_hit(&proxy.get("/")), is_hit(&proxy.get("/"))], [false, true]);
-    assert_eq!(
-        [proxy.get("/.cache-master/").status, proxy.get("/.cache-master/metrics").status],
-        [200, 200]
-    );
+    assert_eq!([proxy.get("/_cache/").status, proxy.get("/_cache/metrics").status], [200, 200]);
 }
