@@ -28,9 +28,12 @@ impl WaitingRoom {
     }
 
     /// Wakes those whose fill has changed. A wake does not say which one has.
+    ///
+    /// Sending a wake uses up the request for it, so those who sleep on have to ask again.
     pub fn wake(&self) {
         self.sleepers.borrow_mut().retain(|sleeper| {
-            !sleeper.alarm.is_closed() && sleeper.zone.progress(sleeper.claim) == sleeper.seen
+            !sleeper.alarm.is_closed()
+                && sleeper.zone.watch(sleeper.claim, self.slot) == sleeper.seen
         });
     }
 
@@ -65,5 +68,42 @@ impl WaitingRoom {
             sleepers.reserve(live);
         }
         sleepers.push(sleeper);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::os::fd::AsFd;
+    use std::pin::pin;
+
+    use futures_util::FutureExt;
+    use zone::{Limits, Mode, Owner, Spec, Time};
+
+    use super::*;
+
+    #[tokio::test]
+    async fn a_wake_with_no_news_does_not_lose_the_next_one() {
+        let directory = tempfile::tempdir().unwrap();
+        let spec = Spec {
+            name: "waiting".into(),
+            directory: directory.path().into(),
+            levels: Vec::new(),
+            size: 1 << 20,
+        };
+        let owner = Owner::open(spec).unwrap();
+        let zone = Zone::attach(owner.as_fd().try_clone_to_owned().unwrap(), Limits::default());
+        let zone: &'static Zone = Box::leak(Box::new(zone.unwrap()));
+        let claim = zone.claim(&[1; 16], Mode::Shared, Time::now()).unwrap();
+        let wakes_us = |written| zone.advance(claim, written, Time::now()).any(|slot| slot == 3);
+        wakes_us(0);
+
+        let room = WaitingRoom::new(3);
+        let mut sleeper = pin!(room.change(zone, claim, Progress::Streaming(0), Duration::MAX));
+        let is_asleep = sleeper.as_mut().now_or_never().is_none();
+        let first = wakes_us(0);
+        room.wake();
+        let second = wakes_us(5);
+        owner.close().unwrap();
+        assert_eq!((is_asleep, first, second), (true, true, true));
     }
 }
