@@ -88,8 +88,11 @@ fn a_cached_failure_is_purged_too() {
 #[ignore = "needs nginx"]
 fn files_from_nginx_are_purged_before_the_loader_reaches_them() {
     let origin = tagging_origin();
-    let proxy =
-        setup(&origin).cache(format!("{NO_SWEEP} loader_files=1 loader_sleep=1h")).prepare();
+    // A second nginx worker could be asked again before the first has stored the response.
+    let proxy = setup(&origin)
+        .workers(1)
+        .cache(format!("{NO_SWEEP} loader_files=1 loader_sleep=1h"))
+        .prepare();
     let targets = ["/key", "/prefix/a", "/b?red", "/c?red", "/kept"];
     proxy.start_nginx();
     warm(&proxy, &targets);

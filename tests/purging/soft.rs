@@ -54,7 +54,9 @@ fn the_entry_stays_expired_after_its_rule_has_gone() {
 #[ignore = "needs nginx"]
 fn a_file_from_nginx_is_revalidated_once() {
     let origin = validating_origin();
-    let proxy = setup(&origin).cache(NO_SWEEP).location("proxy_cache_revalidate on;").prepare();
+    // A second nginx worker could be asked again before the first has stored the response.
+    let proxy =
+        setup(&origin).workers(1).cache(NO_SWEEP).location("proxy_cache_revalidate on;").prepare();
     proxy.start_nginx();
     warm(&proxy, &["/a", "/b"]);
     proxy.stop();
