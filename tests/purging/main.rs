@@ -64,3 +64,10 @@ fn wait_for_retirement(proxy: &Proxy) {
         proxy.read("cache/.purges").lines().count() == 1
     });
 }
+
+/// With two, one could be asked again for a response that the other has sent but not yet stored.
+fn start_one_nginx_worker(proxy: &Proxy) {
+    proxy.edit_configuration("worker_processes 2;", "worker_processes 1;");
+    proxy.start_nginx();
+    proxy.edit_configuration("worker_processes 1;", "worker_processes 2;");
+}

@@ -2,7 +2,9 @@
 
 use testbed::{Origin, Reply, Request, assert_seeded, in_parallel, seeded, wait_until};
 
-use crate::{NO_SWEEP, purge, purge_request, setup, statuses, tagging_origin, warm};
+use crate::{
+    NO_SWEEP, purge, purge_request, setup, start_one_nginx_worker, statuses, tagging_origin, warm,
+};
 
 const BY_METHOD: &str = "proxy_cache_purge PURGE from 127.0.0.1;";
 
@@ -88,13 +90,10 @@ fn a_cached_failure_is_purged_too() {
 #[ignore = "needs nginx"]
 fn files_from_nginx_are_purged_before_the_loader_reaches_them() {
     let origin = tagging_origin();
-    // A second nginx worker could be asked again before the first has stored the response.
-    let proxy = setup(&origin)
-        .workers(1)
-        .cache(format!("{NO_SWEEP} loader_files=1 loader_sleep=1h"))
-        .prepare();
+    let proxy =
+        setup(&origin).cache(format!("{NO_SWEEP} loader_files=1 loader_sleep=1h")).prepare();
     let targets = ["/key", "/prefix/a", "/b?red", "/c?red", "/kept"];
-    proxy.start_nginx();
+    start_one_nginx_worker(&proxy);
     warm(&proxy, &targets);
     proxy.stop();
 

@@ -2,7 +2,7 @@
 
 use testbed::{Origin, Reply};
 
-use crate::{NO_SWEEP, purge, setup, statuses, wait_for_retirement, warm};
+use crate::{NO_SWEEP, purge, setup, start_one_nginx_worker, statuses, wait_for_retirement, warm};
 
 fn validating_origin() -> Origin {
     Origin::start(|request| {
@@ -54,10 +54,8 @@ fn the_entry_stays_expired_after_its_rule_has_gone() {
 #[ignore = "needs nginx"]
 fn a_file_from_nginx_is_revalidated_once() {
     let origin = validating_origin();
-    // A second nginx worker could be asked again before the first has stored the response.
-    let proxy =
-        setup(&origin).workers(1).cache(NO_SWEEP).location("proxy_cache_revalidate on;").prepare();
-    proxy.start_nginx();
+    let proxy = setup(&origin).cache(NO_SWEEP).location("proxy_cache_revalidate on;").prepare();
+    start_one_nginx_worker(&proxy);
     warm(&proxy, &["/a", "/b"]);
     proxy.stop();
     proxy.start();
