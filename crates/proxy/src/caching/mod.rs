@@ -116,22 +116,25 @@ fn is_cached_method(method: Method, settings: &Gateway) -> bool {
 async fn pass_by(request: &mut Request, pass: &'static Pass, cache: &'static Cache) -> Action {
     let (method, settings) = (request.method, request.location.gateway(pass.protocol));
     request.cache.reason = Some(Reason::Method);
-    let mut target = Scratch::new();
     let may_invalidate = settings.cache.invalidate && !method.is_safe();
-    if may_invalidate {
-        // The key that a GET would have, as it may have the method in it.
-        request.method = Method::Get;
-        key(request, pass, &mut target);
-        request.method = method;
-    }
+    let target = may_invalidate.then(|| key_of_get(request, pass));
     let mut action = gateway::handle(request, pass).await;
-    if may_invalidate
+    if let Some(target) = target
         && gateway::status(request).is_some_and(|status| policy::invalidates(method, status))
     {
         cache.invalidate(&target).await;
     }
     answer::add_cache_status(request, &mut action, None);
     action
+}
+
+/// The key that a GET for the same target would have, as a key may have the method in it.
+pub fn key_of_get(request: &mut Request, pass: &Pass) -> Scratch {
+    let method = std::mem::replace(&mut request.method, Method::Get);
+    let mut text = Scratch::new();
+    key(request, pass, &mut text);
+    request.method = method;
+    text
 }
 
 /// Appends the request's cache key.

@@ -6,7 +6,7 @@ use cache::Cache;
 use config::{CacheChoice, Pass, PurgeTrigger, Template};
 use purge::{Entry, Rule, Target, Verdict};
 use store::Directory;
-use wire::{Body, Headers, Method, Response};
+use wire::{Body, Headers, Response};
 
 use super::{HTML, document};
 use crate::action::Action;
@@ -29,10 +29,7 @@ pub fn is_asked_for(request: &Request, pass: &Pass) -> bool {
 /// `proxy_cache_purge $condition` and `proxy_cache_purge METHOD from ADDRESS…`.
 pub async fn intercept(request: &mut Request, pass: &'static Pass) -> Action {
     let settings = &request.location.gateway(pass.protocol).cache;
-    // The key that a GET would have, as it may have the method in it.
-    let (method, mut key) = (std::mem::replace(&mut request.method, Method::Get), Vec::new());
-    caching::key(request, pass, &mut key);
-    request.method = method;
+    let mut key = caching::key_of_get(request, pass).into_vec();
     if request.location.slice > 0
         && let Some((before, after)) = purge::without_slice_range(&key)
     {
