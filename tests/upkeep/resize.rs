@@ -41,10 +41,12 @@ fn a_zone_too_small_for_its_entries_keeps_the_most_recent() {
     fetch(&proxy, 0..200, "MISS");
     reload_with(&proxy, "keys_zone=z:8k");
     wait_for_loader(&proxy);
-    wait_until("the zone to match the disk", || {
-        entries(&proxy) == 97 && stored(&proxy).len() == 97
+    let kept = wait_for("the zone to match the disk", || {
+        Some(stored(&proxy)).filter(|kept| kept.len() <= 97 && kept.len() as u64 == entries(&proxy))
     });
-    assert_eq!(stored(&proxy), Vec::from_iter(103..200));
+    // Seven eighths of its 110 nodes, less the one that the loader borrows to delete a file.
+    let oldest = if kept.len() == 97 { 103 } else { 104 };
+    assert_eq!(kept, Vec::from_iter(oldest..200));
 }
 
 #[test]

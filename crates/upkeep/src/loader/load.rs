@@ -29,12 +29,21 @@ pub struct Load<'a> {
     /// By `Entry::position`: whether the walk found its file.
     found: Vec<bool>,
     files: u64,
+    /// The zone has had no room for a file. What room appears later is for keys that are asked for.
+    is_full: bool,
     buffer: Vec<u8>,
 }
 
 impl<'a> Load<'a> {
     pub fn new(cache: &'a Cache) -> Load<'a> {
-        Load { cache, stage: Stage::Unclaimed, found: Vec::new(), files: 0, buffer: Vec::new() }
+        Load {
+            cache,
+            stage: Stage::Unclaimed,
+            found: Vec::new(),
+            files: 0,
+            is_full: false,
+            buffer: Vec::new(),
+        }
     }
 
     /// Does one batch, and returns the pause before the next; None when the cache is loaded.
@@ -151,14 +160,15 @@ impl<'a> Load<'a> {
             }
         };
         // Keys that have been asked for are worth more than a file that was merely found.
-        let adopted = if zone.is_at_watermark() {
+        let adopted = if self.is_full || zone.is_at_watermark() {
             Err(Refusal::Full)
         } else {
             zone.adopt(&file.hash, length, Time::now())
         };
         match adopted {
             Ok(entry) => self.mark_found(entry),
-            Err(Refusal::Full | Refusal::TooLarge) => {
+            Err(refusal @ (Refusal::Full | Refusal::TooLarge)) => {
+                self.is_full |= refusal == Refusal::Full;
                 throttled!(
                     Warn,
                     zone = self.cache.name(),
