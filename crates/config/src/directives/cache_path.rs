@@ -1,8 +1,7 @@
 //! The parameters of `proxy_cache_path` and `fastcgi_cache_path`.
 
-use super::access::name_and_size;
 use crate::problem::{Fault, Result, quote};
-use crate::reader::{Call, parameter};
+use crate::reader::{Call, name_and_size, parameter};
 use crate::{CachePath, Eviction};
 use std::time::Duration;
 

@@ -1,6 +1,6 @@
-use super::{access::find_named, cache_path::cache_path, gateway::failures};
+use super::{cache_path::cache_path, gateway::failures};
 use crate::problem::Result;
-use crate::reader::Call;
+use crate::reader::{Call, find_named};
 use crate::{CacheChoice, CacheId, Variable};
 use std::time::Duration;
 

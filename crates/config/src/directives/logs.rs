@@ -1,6 +1,6 @@
-use super::{Context, access::find_named};
+use super::Context;
 use crate::problem::{Fault, Result, quote};
-use crate::reader::{Call, Reader, parameter};
+use crate::reader::{Call, Reader, find_named, parameter};
 use crate::*;
 use logging::{Destination, Level};
 use std::path::PathBuf;

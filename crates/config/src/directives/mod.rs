@@ -43,6 +43,7 @@ mod filters;
 mod gateway;
 mod geo;
 mod hints;
+mod limit_req;
 mod listen;
 mod logs;
 mod lookup;

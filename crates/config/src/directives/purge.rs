@@ -1,6 +1,6 @@
-use super::{Context, access::clients, caching::zone};
+use super::{Context, caching::zone};
 use crate::problem::{Fault, Result};
-use crate::reader::Call;
+use crate::reader::{Call, clients};
 use crate::{Handler, Network, PurgeTrigger};
 
 section! { "Purging and insight"

@@ -5,7 +5,6 @@ use crate::directives::Directive;
 use crate::problem::{Fault, Result, quote, suggest};
 use crate::syntax::Node;
 use crate::*;
-use std::net::{IpAddr, ToSocketAddrs};
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
@@ -240,49 +239,24 @@ pub(crate) fn parameter(word: &[u8]) -> (&[u8], Option<&[u8]>) {
     }
 }
 
-/// The addresses of a TCP host, each once.
-pub(crate) fn resolve(host: Host) -> Result<Vec<IpAddr>> {
-    let name = match host {
-        Host::Ip(ip) => return Ok(vec![ip]),
-        Host::Name(name) => name,
-        Host::Unix(path) => {
-            return Err(format!("the unix socket {} cannot be used", quote(path)).into());
-        }
-    };
-    let mut addresses = Vec::new();
-    for address in (name, 0).to_socket_addrs().into_iter().flatten() {
-        if !addresses.contains(&address.ip()) {
-            addresses.push(address.ip());
-        }
+/// Splits the `NAME:SIZE` of a zone.
+pub(crate) fn name_and_size(c: &Call, value: &[u8]) -> Result<(String, u64)> {
+    match c.text_of(value)?.split_once(':') {
+        Some((name, size)) if !name.is_empty() => Ok((name.into(), c.size_of(size.as_bytes())?)),
+        _ => Err(c.invalid(value, "a zone is written as NAME:SIZE, such as main:10m")),
     }
-    if addresses.is_empty() {
-        return Err(Fault::new(
-            format!("host {} not found", quote(name)),
-            "correct the name, or give an address",
-        ));
-    }
-    Ok(addresses)
 }
 
-/// `all`, `unix:`, an address or a CIDR block.
-pub(crate) fn network(word: &[u8]) -> Result<Network> {
-    let cidr = || {
-        let text = str::from_utf8(word).ok()?;
-        let (address, prefix) =
-            text.split_once('/').map_or((text, None), |(ip, bits)| (ip, Some(bits)));
-        let address: IpAddr = address.parse().ok()?;
-        let bits = if address.is_ipv4() { 32 } else { 128 };
-        let prefix = prefix.map_or(Some(bits), |prefix| parse_number(prefix.as_bytes()))?;
-        (prefix <= bits).then_some(Network::Cidr { address, prefix: prefix as u8 })
-    };
-    match word {
-        b"all" => Ok(Network::All),
-        b"unix:" => Ok(Network::Unix),
-        _ => cidr().ok_or_else(|| {
-            Fault::new(
-                format!("invalid network {}", quote(word)),
-                "write it as 192.0.2.1, 10.0.0.0/8 or 2001:db8::/32",
-            )
-        }),
-    }
+/// The index of the zone, format or the like that has this name.
+pub(crate) fn find_named<'a>(
+    word: &[u8],
+    names: impl Iterator<Item = &'a String> + Clone,
+    what: &str,
+    definer: &str,
+) -> Result<usize> {
+    names.clone().position(|name| name.as_bytes() == word).ok_or_else(|| {
+        let remedy = suggest(word, names.map(String::as_str))
+            .unwrap_or(format!("define it with \"{definer}\""));
+        Fault::new(format!("unknown {what} {}", quote(word)), remedy)
+    })
 }

@@ -3,13 +3,15 @@
 //! Inheritance is a copy: a block starts from its parent's finished settings. So that the order of
 //! lines does not matter where it does not in nginx, a block is read in three [`Stage`]s.
 
+mod addresses;
 mod arguments;
 mod finish;
 mod listeners;
 mod scope;
 mod variables;
 
-pub(crate) use arguments::{Call, network, parameter, resolve};
+pub(crate) use addresses::{clients, network, resolve};
+pub(crate) use arguments::{Call, find_named, name_and_size, parameter};
 pub(crate) use listeners::Listen;
 pub(crate) use scope::Scope;
 
