@@ -17,7 +17,7 @@ use rustix::event::{PollFd, PollFlags};
 use rustix::net::SocketType;
 use zone::{Limits, Policy, Zone};
 
-use crate::inbox::Logs;
+use crate::logs::Logs;
 use crate::message::{Command, Report, decode, encode};
 use crate::packet::{self, Packet};
 use crate::snapshot::read_snapshot;

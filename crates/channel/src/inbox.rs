@@ -3,12 +3,11 @@ use std::io;
 use std::os::fd::{AsFd, AsRawFd, BorrowedFd, OwnedFd, RawFd};
 use std::time::{Duration, Instant};
 
-use config::Config;
 use nix::sys::signal::{SigSet, Signal};
 use nix::sys::signalfd::{SfdFlags, SignalFd};
-use region::Role;
 use rustix::event::{PollFd, PollFlags, Timespec, epoll};
 
+use crate::logs::Logs;
 use crate::message::{Command, Report, decode, encode};
 use crate::{Peers, packet};
 
@@ -40,33 +39,6 @@ pub struct Inbox {
     closed: bool,
     peers: Peers,
     logs: Logs,
-}
-
-/// Log files that have arrived, and what it takes to put them to use.
-#[derive(Debug)]
-pub(crate) struct Logs {
-    pub(crate) config: &'static Config,
-    pub(crate) role: Role,
-    pub(crate) journal: bool,
-    pub(crate) error: Vec<Option<OwnedFd>>,
-    pub(crate) access: Vec<Option<OwnedFd>>,
-}
-
-impl Logs {
-    /// Switches the error log and returns the access logs, unless a descriptor did not arrive.
-    pub(crate) fn switch(&mut self) -> Option<Vec<File>> {
-        let whole = |files: &mut Vec<Option<OwnedFd>>| {
-            files.drain(..).map(|file| file.map(File::from)).collect::<Option<Vec<_>>>()
-        };
-        let (files, access) = whole(&mut self.error).zip(whole(&mut self.access))?;
-        logging::install(logging::Setup {
-            role: self.role.name(),
-            sets: &self.config.main.error_logs,
-            files,
-            journal: self.journal,
-        });
-        Some(access)
-    }
 }
 
 impl Inbox {

@@ -12,6 +12,7 @@
 
 mod child;
 mod inbox;
+mod logs;
 mod message;
 mod outbox;
 pub mod packet;

@@ -9,8 +9,9 @@ use wire::Head;
 
 use crate::balance::{Affinity, Group, Lease, Selection};
 use crate::connection::{Connection, Dial};
-use crate::exchange::{Opening, exchange};
+use crate::exchange::exchange;
 use crate::fault::{Failure, Fault, Incident, Phase};
+use crate::head::Opening;
 use crate::payload::{Engaged, Payload};
 use crate::pool::Route;
 use crate::tries::{Running, Try};

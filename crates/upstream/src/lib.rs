@@ -15,6 +15,7 @@ mod connection;
 mod content;
 mod exchange;
 mod fault;
+mod head;
 mod payload;
 mod pool;
 mod read_ahead;

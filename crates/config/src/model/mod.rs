@@ -6,6 +6,8 @@
 mod access;
 mod address;
 mod caching;
+mod client;
+mod files;
 mod filters;
 mod gateway;
 mod listen;
@@ -24,6 +26,8 @@ mod variable;
 pub use access::*;
 pub use address::*;
 pub use caching::*;
+pub use client::*;
+pub use files::*;
 pub use filters::*;
 pub use gateway::*;
 pub use listen::*;
