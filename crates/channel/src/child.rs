@@ -20,8 +20,9 @@ use zone::{Limits, Policy, Zone};
 use crate::logs::Logs;
 use crate::message::{Command, Report, decode, encode};
 use crate::packet::{self, Packet};
+use crate::privileges::become_user;
 use crate::snapshot::read_snapshot;
-use crate::{Inbox, Peers, become_user};
+use crate::{Inbox, Peers};
 
 /// Everything a child works with.
 pub struct Child {

@@ -25,6 +25,5 @@ pub use inbox::{Event, Inbox, child_signals};
 pub use message::{Command, Peer, Report, decode, encode};
 pub use outbox::Outbox;
 pub use peers::Peers;
-pub use privileges::become_user;
 pub use region::Role;
 pub use snapshot::write_snapshot;

@@ -4,7 +4,7 @@ use anyhow::{Context, Result};
 use nix::unistd::{Gid, Uid, geteuid, initgroups, setgid, setuid};
 
 /// Gives up root for the configuration's `user`. Does nothing in a process that is not root.
-pub fn become_user(user: Option<&config::User>) -> Result<()> {
+pub(crate) fn become_user(user: Option<&config::User>) -> Result<()> {
     let Some(user) = user.filter(|_| geteuid().is_root()) else { return Ok(()) };
     let (uid, gid) = (Uid::from_raw(user.uid), Gid::from_raw(user.gid));
     setgid(gid).with_context(|| format!("setgid({gid}) failed"))?;

@@ -15,7 +15,6 @@ use hickory_resolver::proto::rr::{Name, RData, RecordType};
 use hickory_resolver::proto::xfer::{
     DnsHandle, DnsRequestOptions, DnsResponse, FirstAnswer, Protocol,
 };
-
 use tokio::sync::OnceCell;
 
 /// Names that one worker remembers.
@@ -45,7 +44,6 @@ struct Answer {
 /// Asks the configured name servers about every name, `localhost` too, and nobody else.
 pub struct Resolver {
     settings: &'static config::Resolver,
-
     /// The server that the next lookup begins with.
     turn: Cell<usize>,
     lookups: RefCell<HashMap<String, Lookup>>,

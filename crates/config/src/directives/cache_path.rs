@@ -21,7 +21,6 @@ pub(super) fn cache_path(c: &mut Call) -> Result {
     }
     let states = |name: &str| c.args.iter().any(|word| parameter(word).0 == name.as_bytes());
     cache.loader.stated = states("loader_files") || states("loader_sleep");
-    cache.manager.stated = states("manager_files") || states("manager_sleep");
     if !states("keys_zone") {
         let message = format!("\"{}\" must have \"keys_zone\" parameter", c.directive.name);
         return Err(Fault::new(message, "add keys_zone=NAME:10m"));

@@ -47,8 +47,8 @@ pub(super) fn geo(c: &mut Call) -> Result {
     if let [source, _] = c.args {
         geo.source = Some(c.reader.lone_variable(source)?);
     }
-    if let (name, Some(&Variable::Geo(id))) = c.reader.table_variable(&c.args[c.args.len() - 1])? {
-        c.reader.config[id] = Geo { name, ..geo };
+    if let Some(&Variable::Geo(id)) = c.reader.table_variable(&c.args[c.args.len() - 1])? {
+        c.reader.config[id] = geo;
     }
     Ok(())
 }

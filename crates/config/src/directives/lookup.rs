@@ -46,8 +46,8 @@ fn define_map(c: &mut Call, read_lines: fn(&mut Call, &mut Map)) -> Result {
     let mut map = Map::default();
     read_lines(c, &mut map);
     map.source = c.template()?;
-    if let (name, Some(&Variable::Map(id))) = c.reader.table_variable(&c.args[1])? {
-        c.reader.config[id] = Map { name, ..map };
+    if let Some(&Variable::Map(id)) = c.reader.table_variable(&c.args[1])? {
+        c.reader.config[id] = map;
     }
     Ok(())
 }

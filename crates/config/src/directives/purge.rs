@@ -39,9 +39,7 @@ fn purge(c: &mut Call) -> Result {
         }
         _ if names_method => Some(by_method(c)?),
         [_, key] if c.scope.context == Context::Location => {
-            let protocol = c.directive.protocol();
-            c.location().handler =
-                Handler::Purge { protocol, zone: zone(c)?, key: c.reader.template(key)? };
+            c.location().handler = Handler::Purge { zone: zone(c)?, key: c.reader.template(key)? };
             return Ok(());
         }
         [_, _] => {

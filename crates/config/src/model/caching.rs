@@ -41,7 +41,7 @@ pub struct Pacing {
     pub files: u32,
     pub sleep: Duration,
     pub threshold: Duration,
-    /// Whether the configuration gave `files` or `sleep`.
+    /// For the loader: whether the configuration gave `files` or `sleep`.
     pub stated: bool,
 }
 

@@ -97,7 +97,6 @@ pub enum Handler {
     Dashboard,
     /// `proxy_cache_purge ZONE KEY`.
     Purge {
-        protocol: Protocol,
         zone: CacheChoice,
         key: Template,
     },

@@ -7,7 +7,6 @@ use std::net::IpAddr;
 /// `map`, and also `split_clients`.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Map {
-    pub name: String,
     pub source: Template,
     /// Exact keys are in lower case, and match in any. Wildcards occur only with `hostnames`.
     pub entries: Vec<(ServerName, Template)>,
@@ -21,7 +20,6 @@ pub struct Map {
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Geo {
-    pub name: String,
     /// The variable that holds the address. `None` is the client's.
     pub source: Option<Variable>,
     /// Where spans overlap, the later one wins. A network follows those that contain it.

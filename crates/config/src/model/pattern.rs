@@ -7,7 +7,7 @@ use std::fmt::{self, Write};
 use std::sync::{Mutex, PoisonError};
 
 /// Steps of backtracking that one match may take.
-pub const MATCH_LIMIT: u32 = 1_000_000;
+const MATCH_LIMIT: u32 = 1_000_000;
 const LIMIT_PREFIX: &str = "(*LIMIT_MATCH=";
 const JIT_STACK: usize = 256 * 1024;
 
@@ -27,7 +27,7 @@ struct Source {
     named: Vec<(usize, SlotId)>,
 }
 
-/// A match was given up at [`MATCH_LIMIT`]. The request should fail with 500.
+/// A match was given up for the work that it took. The request should fail with 500.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct TooComplex;
 
@@ -51,11 +51,6 @@ impl Captures {
     pub fn get(&self, group: usize) -> &[u8] {
         let span = self.spans.get(group);
         span.and_then(|&(start, end)| self.subject.get(start..end)).unwrap_or_default()
-    }
-
-    /// Where the whole match lies in the subject.
-    pub fn range(&self) -> std::ops::Range<usize> {
-        self.spans.first().map_or(0..0, |&(start, end)| start.min(end)..end)
     }
 
     pub fn clear(&mut self) {
@@ -83,7 +78,10 @@ impl Pattern {
     }
 
     /// Ties each named group to a variable.
-    pub fn bind<E>(&mut self, mut slot: impl FnMut(&str) -> Result<SlotId, E>) -> Result<(), E> {
+    pub(crate) fn bind<E>(
+        &mut self,
+        mut slot: impl FnMut(&str) -> Result<SlotId, E>,
+    ) -> Result<(), E> {
         for (group, name) in self.regex.capture_names().iter().enumerate() {
             if let Some(name) = name {
                 self.source.named.push((group, slot(name)?));

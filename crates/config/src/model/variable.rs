@@ -24,7 +24,7 @@ macro_rules! variables {
         }
 
         /// The variables with fixed names: their spellings and their description.
-        pub const BUILT_IN_VARIABLES: &[(&[&str], Variable, &str)] =
+        pub(crate) const BUILT_IN_VARIABLES: &[(&[&str], Variable, &str)] =
             &[$((&[$($name),+], Variable::$variant, $doc)),*];
     };
 }
@@ -135,13 +135,13 @@ fn header(name: &str) -> String {
 
 impl Variable {
     /// The variable with this fixed, lower-case name.
-    pub fn built_in(name: &str) -> Option<Self> {
+    pub(crate) fn built_in(name: &str) -> Option<Self> {
         let found = BUILT_IN_VARIABLES.iter().find(|(names, ..)| names.contains(&name));
         found.map(|(_, variable, _)| variable.clone())
     }
 
     /// The `$arg_*`, `$http_*` or like variable with this lower-case name.
-    pub fn of_family(name: &str) -> Option<Self> {
+    pub(crate) fn of_family(name: &str) -> Option<Self> {
         VARIABLE_FAMILIES.iter().find_map(|(prefix, make, _)| name.strip_prefix(prefix).map(make))
     }
 }

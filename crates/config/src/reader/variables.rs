@@ -54,14 +54,12 @@ impl Reader<'_> {
         }
     }
 
-    /// The name in `$name`, and the map or geo that was declared for it.
-    pub fn table_variable(&self, word: &[u8]) -> Result<(String, Option<&Variable>)> {
-        let name = defined_name(word)?;
-        let table = match self.variables.get(&name) {
+    /// The map or geo that was declared for `$name`.
+    pub fn table_variable(&self, word: &[u8]) -> Result<Option<&Variable>> {
+        Ok(match self.variables.get(&defined_name(word)?) {
             Some(Variable::Slot(slot)) => self.config[*slot].fallback.as_ref(),
             other => other,
-        };
-        Ok((name, table))
+        })
     }
 
     pub fn set_target(&self, word: &[u8]) -> Result<SetTarget> {
