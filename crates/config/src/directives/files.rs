@@ -66,11 +66,11 @@ fn root(c: &mut Call, kind: RootKind) -> Result {
         Some(Part::Literal(first)) => drop(first.splice(..0, prefix.iter().copied())),
         _ => drop(path.parts.splice(..0, Template::literal(prefix).parts)),
     }
-    if path
-        .variables()
-        .any(|variable| matches!(variable, Variable::DocumentRoot | Variable::RealpathRoot))
-    {
-        return Err(c.invalid(c.arg(), "it cannot be made from $document_root or $realpath_root"));
+    // These are made from the root, so rendering it would never end.
+    let derived = [Variable::DocumentRoot, Variable::RealpathRoot, Variable::RequestFilename];
+    if path.variables().any(|variable| derived.contains(variable)) {
+        let remedy = "it cannot be made from $document_root, $realpath_root or $request_filename";
+        return Err(c.invalid(c.arg(), remedy));
     }
     c.location().files.root = Root { path, kind };
     Ok(())
@@ -89,4 +89,19 @@ fn types(c: &mut Call) {
         c.reader.config[id].0.extend(extensions);
         Ok(())
     });
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn a_root_cannot_be_made_from_itself() {
+        for directive in ["root", "alias"] {
+            for name in ["document_root", "realpath_root", "request_filename"] {
+                let text =
+                    format!("http {{ server {{ location / {{ {directive} /${name}; }} }} }}");
+                let rejected = crate::load_text(&text, &crate::Options::default()).unwrap_err();
+                assert!(rejected.to_string().contains("cannot be made from"), "{rejected}");
+            }
+        }
+    }
 }
