@@ -1,23 +1,25 @@
 //! The table of live children, and the upkeep of every child's table of peers.
 
 mod backoff;
+mod ending;
 mod limits;
 mod member;
 mod programs;
 mod slots;
 
 use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
+use std::process::ExitStatus;
 use std::rc::Rc;
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, anyhow};
 use channel::{Command, Peer, packet};
 use logging::OsError;
-use nix::sys::wait::WaitStatus;
 use region::{Process, Region, Role, Roster};
 use rustix::event::{PollFd, PollFlags, Timespec};
 
 pub use backoff::Backoff;
+pub use ending::Ending;
 pub use limits::raise_descriptor_limit;
 pub use member::{Member, Seat};
 pub use programs::Programs;
@@ -45,7 +47,7 @@ pub struct Death {
     pub seat: Seat,
     pub retired: bool,
     pub lived: Duration,
-    pub status: WaitStatus,
+    pub status: ExitStatus,
     /// A sentence for the log.
     pub account: String,
 }
@@ -178,8 +180,8 @@ impl Children {
     }
 
     /// Removes a child that has exited. `None` if the process was not a child in the table.
-    pub fn bury(&mut self, status: WaitStatus) -> Option<Death> {
-        let pid = status.pid()?.as_raw() as u32;
+    pub fn bury(&mut self, ending: Ending) -> Option<Death> {
+        let Ending { pid, status } = ending;
         let mut member =
             self.members.remove(self.members.iter().position(|member| member.peer.pid == pid)?);
         member.listen();
@@ -187,8 +189,7 @@ impl Children {
         self.slots.release(member.peer.slot);
         self.announce_death(member.peer);
         let reason = member.failure.map(|reason| format!(": {reason}")).unwrap_or_default();
-        let account =
-            format!("{} process {pid} {}{reason}", member.seat.role.name(), describe_exit(status));
+        let account = format!("{} process {pid} {ending}{reason}", member.seat.role.name());
         Some(Death {
             slot: member.peer.slot,
             seat: member.seat,
@@ -247,17 +248,4 @@ impl Children {
 fn is_hung_up(channel: &OwnedFd) -> bool {
     rustix::event::poll(&mut [PollFd::new(channel, PollFlags::empty())], Some(&Timespec::default()))
         == Ok(1)
-}
-
-/// In nginx's words.
-pub fn describe_exit(status: WaitStatus) -> String {
-    match status {
-        WaitStatus::Exited(_, code) => format!("exited with code {code}"),
-        WaitStatus::Signaled(_, signal, core) => format!(
-            "exited on signal {}{}",
-            signal as i32,
-            if core { " (core dumped)" } else { "" }
-        ),
-        _ => "exited".into(),
-    }
 }

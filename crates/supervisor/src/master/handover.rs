@@ -7,13 +7,12 @@ use std::time::{Duration, Instant};
 
 use anyhow::{Result, anyhow, bail, ensure};
 use nix::sys::signal::{Signal, kill};
-use nix::sys::wait::WaitStatus;
 use nix::unistd::Pid;
 use region::{Role, Roster};
 
 use super::start::bind_control;
 use super::{Master, Phase};
-use crate::children::describe_exit;
+use crate::children::Ending;
 use crate::control::{Caller, Reply};
 use crate::pid_file;
 use crate::status::State;
@@ -160,20 +159,15 @@ impl Master {
         }
     }
 
-    pub(super) fn on_other_exit(&mut self, status: WaitStatus) {
+    pub(super) fn on_other_exit(&mut self, ending: Ending) {
         // Its last words may have come after this turn's reading.
         self.hear_other_masters();
-        let Some(successor) = self
-            .successor
-            .as_mut()
-            .filter(|successor| status.pid() == Some(Pid::from_raw(successor.pid as i32)))
+        let Some(successor) =
+            self.successor.as_mut().filter(|successor| successor.pid == ending.pid)
         else {
             return;
         };
-        let reason = successor
-            .failure
-            .take()
-            .unwrap_or_else(|| format!("the new master {}", describe_exit(status)));
+        let reason = successor.failure.take().unwrap_or_else(|| format!("the new master {ending}"));
         self.take_back(&anyhow!(reason));
     }
 

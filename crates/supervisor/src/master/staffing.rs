@@ -3,11 +3,10 @@
 use std::time::{Duration, Instant};
 
 use anyhow::anyhow;
-use nix::sys::wait::{WaitPidFlag, WaitStatus, waitpid};
 use region::Role;
 
 use super::{Master, Phase};
-use crate::children::{Death, Seat};
+use crate::children::{Death, Ending, Seat};
 use crate::status::State;
 
 impl Master {
@@ -64,24 +63,19 @@ impl Master {
     }
 
     pub(super) fn reap(&mut self) {
-        while let Ok(status @ (WaitStatus::Exited(..) | WaitStatus::Signaled(..))) =
-            waitpid(None, Some(WaitPidFlag::WNOHANG))
-        {
-            match self.children.bury(status) {
+        while let Some(ending) = Ending::reap() {
+            match self.children.bury(ending) {
                 Some(death) => self.on_death(death),
-                None => self.on_other_exit(status),
+                None => self.on_other_exit(ending),
             }
         }
     }
 
     fn on_death(&mut self, Death { slot, seat, retired, lived, status, account }: Death) {
         self.current.metrics().release(slot.into());
-        let clean = matches!(status, WaitStatus::Exited(_, 0));
+        let clean = status.success();
         // A child that gives up by itself would do so again; one that was killed deserves another try.
-        let gave_up = !retired
-            && !clean
-            && seat.role != Role::Loader
-            && matches!(status, WaitStatus::Exited(..));
+        let gave_up = !retired && !clean && seat.role != Role::Loader && status.code().is_some();
         if gave_up && self.abandon_generation(seat, anyhow!("{account}")).is_none() {
             return;
         }
