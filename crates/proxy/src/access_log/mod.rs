@@ -12,8 +12,7 @@ use std::path::PathBuf;
 use std::rc::Rc;
 use std::time::Duration;
 
-use config::{AccessLog, Config, LogPath, Part, Template};
-use wire::uri;
+use config::{AccessLog, Config, LogPath, Template};
 
 use self::sink::{Destination, Sink};
 use crate::request::Request;
@@ -82,13 +81,11 @@ impl AccessLogs {
     }
 
     fn named_sink(&self, request: &Request, template: &Template) -> Option<Rc<Sink>> {
-        let name = request.rendered(template);
-        let climbs_as_written =
-            |part: &Part| matches!(part, Part::Literal(text) if uri::is_unsafe(text));
-        if uri::is_unsafe(&name) && !template.parts.iter().any(climbs_as_written) {
+        let Some(name) = request.rendered_path(template).filter(|name| !name.is_empty()) else {
+            let name = request.rendered(template);
             logging::throttled!(Error, "unsafe access log path {name:?}{}", request.context());
             return None;
-        }
+        };
         let path = request.config().main.prefix.join(OsStr::from_bytes(&name));
         let mut named = self.named.borrow_mut();
         if named.len() > MOST_NAMED {

@@ -5,7 +5,7 @@ use std::fmt;
 use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 
-use config::{Part, RootKind, Variable};
+use config::{RootKind, Variable};
 use logging::OsError;
 use wire::{Scratch, uri};
 
@@ -17,22 +17,8 @@ pub struct FilePath(Scratch);
 impl FilePath {
     /// The `root` or `alias` in force. Here and below, an error is the status to answer with.
     pub fn root(request: &Request) -> Result<Self, u16> {
-        let (mut path, mut supplied) = (Scratch::new(), Vec::new());
-        for part in &request.location.files.root.path.parts {
-            match part {
-                Part::Literal(text) => path.extend_from_slice(text),
-                Part::Variable(variable) => {
-                    let start = path.len();
-                    request.variable(variable, &mut path);
-                    supplied.push(start..path.len());
-                }
-            }
-        }
-        // The configuration may say `..`; a variable may not, nor complete one.
-        let is_dots = |at: usize| path[at] == b'.' && segment_at(&path, at) == b"..";
-        if supplied.into_iter().flatten().any(|at| path[at] == 0 || is_dots(at)) {
-            return Err(refuse(request));
-        }
+        let path = request.rendered_path(&request.location.files.root.path);
+        let path = path.ok_or_else(|| refuse(request))?;
         if path.starts_with(b"/") {
             return Ok(Self(path));
         }
@@ -73,13 +59,6 @@ impl FilePath {
 /// Whether `name` has a `..` segment or a NUL.
 pub fn climbs(name: &[u8]) -> bool {
     !name.is_empty() && uri::is_unsafe(name)
-}
-
-/// The segment around `at`, or enough of it to tell that it is longer than two bytes.
-fn segment_at(path: &[u8], at: usize) -> &[u8] {
-    let before = path[..at].iter().rev().take(2).take_while(|&&byte| byte != b'/').count();
-    let after = path[at..].iter().take(3).take_while(|&&byte| byte != b'/').count();
-    &path[at - before..at + after]
 }
 
 /// The part of the request's path that follows the root.

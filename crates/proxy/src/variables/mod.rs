@@ -3,6 +3,7 @@
 mod assigned;
 mod built_in;
 mod fields;
+mod path;
 
 use config::{Part, Template, Variable};
 use wire::Scratch;
