@@ -50,10 +50,10 @@ section! { "Caching"
          Unless this is set, it is when the response has `stale-while-revalidate`."
         |c| c.cache().background_update = Some(c.flag()?);
     "*_cache_lock" "on | off" in LEVELS = "off"
-        "Whether requests for a missing entry share one fetch, and stream from it as it arrives."
+        "Whether requests for a missing or stale entry share one fetch, and stream from it as it arrives."
         |c| c.cache().lock = c.flag()?;
     "*_cache_lock_age" "TIME" in LEVELS = "5s"
-        "How long that fetch may take before another request may start one."
+        "How long that fetch may go without progress before another request takes over."
         |c| c.cache().lock_age = c.time()?;
     "*_cache_lock_timeout" "TIME" in LEVELS = "5s"
         "How long a request waits before it asks the origin itself, without storing the answer."
@@ -62,7 +62,7 @@ section! { "Caching"
         "A range that starts beyond this, of an entry that is not stored, is passed to the origin."
         |c| c.cache().max_range_offset = Some(c.size()?);
     "*_cache_max_variants" "NUMBER" in LEVELS = "64"
-        "How many `Vary` variants of one key are stored."
+        "How many `Vary` variants of one key each worker stores."
         |c| c.cache().max_variants = c.number_from(c.arg(), 1)?;
     "slice" "SIZE" in LEVELS = "0"
         "Fetches and stores a response in pieces. Put `$slice_range` in the key and in `Range`. `0` is off."

@@ -13,7 +13,7 @@ section! { "Clients"
         "A line of the head may fill one buffer, and the head all of them."
         |c| c.server().head.large_buffers = c.buffers()?;
     "max_headers" "NUMBER" in HTTP_SERVER = "1000"
-        "How many header lines a request may have."
+        "How many header lines a request may have. More than 1,000 are never accepted."
         |c| c.server().head.max_headers = c.number()?;
     "ignore_invalid_headers" "on | off" in HTTP_SERVER = "on"
         "Whether to drop headers whose names have more than letters, digits and hyphens."

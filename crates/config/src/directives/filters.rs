@@ -26,7 +26,7 @@ section! { "Responses"
         "The media types that get a charset, with `text/html`. `*` is any."
         |c| media_types(c, |location| &mut location.charset.types)?;
     "override_charset" "on | off" in LEVELS_IF = "off"
-        "Whether to replace a charset that the origin named."
+        "With `on`, a response that names another charset is logged as an error. It keeps its label."
         |c| c.location().charset.override_origin = c.flag()?;
     "gzip" "on | off" in LEVELS_IF = "off"
         "Compresses responses for clients that accept it."

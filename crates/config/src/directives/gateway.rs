@@ -22,7 +22,8 @@ section! { "Passing requests on, by HTTP or FastCGI"
         |c| c.gateway().socket_keepalive = c.flag()?;
     "*_next_upstream" "off | CASE..." in LEVELS = "error timeout", repeats
         "When to try the next server: `error`, `timeout`, `invalid_header`, and `http_` with 403, 404, 429, 500, \
-         502, 503 or 504. A POST, LOCK or PATCH that was sent is sent again only with `non_idempotent`."
+         502, 503 or 504. Once it was sent, a request whose method is not known to be idempotent, such as \
+         POST, is sent again only with `non_idempotent`."
         |c| failures(c, "non_idempotent", |to| (&mut to.next_upstream, &mut to.next_upstream_non_idempotent))?;
     "*_next_upstream_tries" "NUMBER" in LEVELS = "0"
         "How many servers are tried. `0` is no limit."

@@ -26,10 +26,10 @@ section! { "Processes"
         "The workers' nice value, from -20 to 20."
         |c| c.main().worker_priority = Some(priority(c)?);
     "worker_rlimit_nofile" "NUMBER" in MAIN
-        "The workers' limit of open files."
+        "The children's limit of open files. The default is the hard limit."
         |c| c.main().worker_rlimit_nofile = Some(c.number()?);
     "worker_rlimit_core" "SIZE" in MAIN
-        "The workers' limit for the size of a core file."
+        "The children's limit for the size of a core file."
         |c| c.main().worker_rlimit_core = Some(c.size()?);
     "worker_shutdown_timeout" "TIME" in MAIN
         "How long a worker that was told to quit waits for its requests. The default is no limit."
@@ -47,7 +47,7 @@ section! { "Processes"
         "Holds the settings for connections. It may be left out."
         |c| nested(c, Context::Events);
     "worker_connections" "NUMBER" in EVENTS = "512"
-        "How many connections one worker holds at once."
+        "How many client connections one worker holds at once."
         |c| c.main().worker_connections = c.number_from(c.arg(), 1)?;
     "http" "{ }" in MAIN, late
         "Holds the servers and everything that they share."

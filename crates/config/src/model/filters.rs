@@ -96,7 +96,7 @@ impl MediaTypes {
 pub struct Charset {
     pub name: Option<Template>,
     pub types: MediaTypes,
-    /// Whether to relabel an origin's response that names a charset.
+    /// `override_charset`, which would take recoding: a response in another charset is only logged.
     pub override_origin: bool,
 }
 

@@ -15,7 +15,7 @@ pub struct Location {
     pub script: Vec<Op>,
     pub try_files: Option<TryFiles>,
     pub limit_except: Option<LimitExcept>,
-    /// Inherited by `if`, and by `limit_except` when it is a `proxy_pass`.
+    /// Inherited by `if` and `limit_except`.
     pub handler: Handler,
     /// A request for this prefix without its last slash gets a 301.
     pub auto_redirect: bool,
