@@ -107,7 +107,9 @@ impl Children {
         });
         let (channel, pid) = started.map_err(|error| {
             self.slots.release(slot);
-            anyhow!("cannot start {} ({})", role.program(), OsError(&error))
+            let directory = main.working_directory.as_ref();
+            let place = directory.map(|path| format!(" in {path:?}")).unwrap_or_default();
+            anyhow!("cannot start {}{place} ({})", role.program(), OsError(&error))
         })?;
         logging::notice!("start {} process {pid}", role.name());
         limits.report(pid);
