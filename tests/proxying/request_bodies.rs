@@ -3,7 +3,7 @@
 use std::io::{BufRead, BufReader, Read, Write};
 use std::net::{TcpListener, TcpStream};
 
-use testbed::{PATIENCE, Proxy, Request, Setup, assert_seeded, seeded};
+use testbed::{PATIENCE, Proxy, Request, Setup, Uninterrupted, assert_seeded, seeded};
 
 use crate::named;
 
@@ -19,11 +19,11 @@ fn streaming(more: &str) -> (Proxy, TcpListener) {
 }
 
 /// The next connection, with the request's head read.
-fn accept(listener: &TcpListener) -> BufReader<TcpStream> {
+fn accept(listener: &TcpListener) -> BufReader<Uninterrupted<TcpStream>> {
     listener.set_nonblocking(true).unwrap();
     let (stream, _) = testbed::wait_for("the proxy to connect", || listener.accept().ok());
     stream.set_read_timeout(Some(PATIENCE)).unwrap();
-    let mut reader = BufReader::new(stream);
+    let mut reader = BufReader::new(Uninterrupted(stream));
     (&mut reader).lines().map(Result::unwrap).take_while(|line| !line.is_empty()).for_each(drop);
     reader
 }

@@ -3,7 +3,7 @@
 use std::net::UdpSocket;
 use std::sync::{Arc, Mutex};
 
-use testbed::{Origin, PATIENCE, Proxy, Setup, in_parallel, wait_until};
+use testbed::{Origin, Proxy, Setup, in_parallel, wait_until};
 
 use crate::named;
 
@@ -19,7 +19,6 @@ struct NameServer {
 impl NameServer {
     fn start() -> Self {
         let socket = UdpSocket::bind("127.0.0.1:0").unwrap();
-        socket.set_read_timeout(Some(PATIENCE)).unwrap();
         let server = Self { port: socket.local_addr().unwrap().port(), asked: Arc::default() };
         let asked = server.asked.clone();
         std::thread::spawn(move || {

@@ -2,14 +2,16 @@
 
 use std::net::{TcpListener, TcpStream};
 
-use testbed::{Origin, PATIENCE, Proxy, Reply, Setup, seeded};
+use testbed::{Origin, PATIENCE, Proxy, Reply, Setup, Uninterrupted, seeded};
 use tungstenite::{Message, WebSocket};
+
+type Socket = WebSocket<Uninterrupted<TcpStream>>;
 
 const UPGRADE: &str =
     "proxy_set_header Upgrade $http_upgrade; proxy_set_header Connection upgrade;";
 
 /// A client that is connected through the proxy to a server that greets it and then echoes.
-fn connected(change: impl FnOnce(Setup) -> Setup) -> (Proxy, WebSocket<TcpStream>) {
+fn connected(change: impl FnOnce(Setup) -> Setup) -> (Proxy, Socket) {
     let listener = TcpListener::bind("127.0.0.1:0").unwrap();
     let setup = Setup::new().set("ORIGIN", listener.local_addr().unwrap());
     let proxy = change(setup.location("proxy_pass http://%ORIGIN%;").location(UPGRADE)).start();
@@ -24,12 +26,13 @@ fn connected(change: impl FnOnce(Setup) -> Setup) -> (Proxy, WebSocket<TcpStream
     });
     let stream = TcpStream::connect(("127.0.0.1", proxy.port())).unwrap();
     stream.set_read_timeout(Some(PATIENCE)).unwrap();
-    let (mut client, _) = tungstenite::client("ws://localhost/chat", stream).unwrap();
+    let (mut client, _) =
+        tungstenite::client("ws://localhost/chat", Uninterrupted(stream)).unwrap();
     assert_eq!(client.read().unwrap(), "welcome".into());
     (proxy, client)
 }
 
-fn assert_echoes(client: &mut WebSocket<TcpStream>, message: Message) {
+fn assert_echoes(client: &mut Socket, message: Message) {
     client.send(message.clone()).unwrap();
     assert!(client.read().unwrap() == message);
 }

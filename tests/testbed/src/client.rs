@@ -1,12 +1,12 @@
 use crate::reader::{self, Failure, Framing, malformed};
-use crate::{PATIENCE, Request, Response};
+use crate::{PATIENCE, Request, Response, Uninterrupted};
 use std::collections::VecDeque;
 use std::io::{BufRead, BufReader, Read, Write};
 use std::net::{Ipv4Addr, TcpStream};
 
 /// One HTTP/1 connection. It never reconnects, so a test that reuses it proves keep-alive.
 pub struct Client<S = TcpStream> {
-    stream: BufReader<S>,
+    stream: BufReader<Uninterrupted<S>>,
     /// For each request sent and not yet answered, whether it was a HEAD.
     asked_head: VecDeque<bool>,
     reading: Option<(Response, Framing)>,
@@ -31,14 +31,14 @@ impl<S: Read + Write> Client<S> {
     /// Speaks over any stream, such as a unix socket or TLS. The caller sets its timeouts.
     pub fn over(stream: S) -> Self {
         Self {
-            stream: BufReader::with_capacity(64 << 10, stream),
+            stream: BufReader::with_capacity(64 << 10, Uninterrupted(stream)),
             asked_head: VecDeque::new(),
             reading: None,
         }
     }
 
     pub fn stream(&self) -> &S {
-        self.stream.get_ref()
+        &self.stream.get_ref().0
     }
 
     #[track_caller]

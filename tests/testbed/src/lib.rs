@@ -27,6 +27,7 @@ mod reader;
 mod reply;
 mod seeded;
 mod setup;
+mod uninterrupted;
 mod wait;
 
 pub use client::Client;
@@ -42,4 +43,5 @@ pub use reader::Failure;
 pub use reply::Reply;
 pub use seeded::{assert_seeded, fill_seeded, seeded};
 pub use setup::Setup;
+pub use uninterrupted::Uninterrupted;
 pub use wait::{PATIENCE, in_parallel, wait_for, wait_until};
