@@ -13,6 +13,7 @@ fn damaged(length: usize, damage: impl Fn(&Path)) -> (Origin, Proxy) {
     proxy.stop();
     damage(&only_file(&proxy));
     proxy.start();
+    proxy.wait_for_loader();
     (origin, proxy)
 }
 

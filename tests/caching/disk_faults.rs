@@ -74,7 +74,6 @@ fn a_removed_directory_is_made_again() {
 fn a_failing_directory_is_logged_sparingly() {
     let origin = origin();
     let proxy = setup(&origin).start();
-    proxy.wait_until_warm();
     fs::rename(proxy.path("cache"), proxy.path("away")).unwrap();
     proxy.write("cache", "not a directory");
     assert_all_whole(&proxy, "", MIB);

@@ -12,13 +12,7 @@ const MIB: u64 = 1 << 20;
 const SLACK: u64 = 8 * MIB;
 
 fn start(origin: &Origin, parameters: &str) -> Proxy {
-    let proxy = Setup::caching(origin)
-        .cache(parameters)
-        .workers(2)
-        .location("proxy_http_version 1.1;")
-        .start();
-    proxy.wait_until_warm();
-    proxy
+    Setup::caching(origin).cache(parameters).workers(2).location("proxy_http_version 1.1;").start()
 }
 
 /// Disk use at one instant. A walk of a changing tree would count files that never coexisted.

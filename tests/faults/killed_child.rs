@@ -26,7 +26,6 @@ fn a_dead_workers_temporary_file_and_reservation_are_released() {
             .cache(format!("max_size=9500k use_temp_path={use_temp_path}"))
             .location("proxy_cache_lock on; proxy_cache_lock_age 1h; proxy_cache_lock_timeout 1h;")
             .start();
-        proxy.wait_until_warm();
         let mut client = proxy.begin(Request::get("/"));
         client.read_body(1000);
         wait_until("the temporary file", || proxy.temporary_files().len() == 1);
@@ -68,7 +67,6 @@ fn a_new_manager_clears_up_after_a_worker_that_died_with_the_old_one() {
     let origin =
         Origin::start(move |_| Reply::seeded(1, 2 << 20).max_age(60).hold_at(1 << 20, &never));
     let proxy = Setup::caching(&origin).start();
-    proxy.wait_until_warm();
     let mut client = proxy.begin(Request::get("/"));
     client.read_body(1000);
     wait_until("the temporary file", || proxy.temporary_files().len() == 1);

@@ -24,7 +24,6 @@ fn orphans_finish_their_requests_while_a_new_master_adopts_the_zone() {
     let gate = Gate::new();
     let origin = origin(&gate);
     let proxy = Setup::caching(&origin).workers(2).location("proxy_cache_lock on;").start();
-    proxy.wait_until_warm();
     proxy.get("/stored");
     let zone = proxy.zone_files().pop().unwrap();
     let inode = zone.metadata().unwrap().ino();
@@ -59,7 +58,6 @@ fn nothing_is_left_over_when_every_process_is_killed() {
         let proxy = Setup::caching(&origin)
             .location("proxy_cache_lock on; proxy_cache_lock_timeout 1h;")
             .start();
-        proxy.wait_until_warm();
         proxy.get("/stored");
         let mut client = proxy.begin(Request::get("/held"));
         client.read_body(1000);
@@ -81,7 +79,6 @@ fn nothing_is_left_over_when_every_process_is_killed() {
 fn the_removal_of_the_zones_file_does_not_disturb_a_running_server() {
     let origin = origin(&Gate::new());
     let proxy = Setup::caching(&origin).start();
-    proxy.wait_until_warm();
     proxy.get("/stored");
     proxy.zone_files().iter().for_each(|zone| std::fs::remove_file(zone).unwrap());
     proxy.reload();

@@ -54,7 +54,6 @@ fn use_is_shown_against_the_limits_and_evictions_by_cause() {
     let evicted = |cause: &str| {
         metric(&proxy, &format!("evictions_total{{zone=\"z\",cause=\"{cause}\"}}")).unwrap()
     };
-    proxy.wait_until_warm();
     (0..12).for_each(|number| _ = proxy.get(&format!("/{number}")));
     wait_until("max_size to hold", || {
         of_zone("disk_bytes") <= of_zone("disk_limit_bytes") && evicted("max_size") > 0.0

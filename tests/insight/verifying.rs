@@ -18,7 +18,6 @@ pub fn change(file: &Path, edit: impl FnOnce(&mut Vec<u8>)) {
 fn each_kind_of_damage_is_named_and_repaired() {
     let origin = origin();
     let proxy = setup(&origin).start();
-    proxy.wait_until_warm();
     let targets = ["/0", "/1", "/2", "/3", "/4", "/5"];
     targets.iter().for_each(|target| _ = proxy.get(target));
     assert!(proxy.run(&["verify"]).success().contains("checked 6 files"));

@@ -60,7 +60,6 @@ fn a_dead_workers_fill_is_cleaned_up_and_taken_over() {
 fn orphans_let_go_of_the_port_finish_their_requests_and_leave_the_zone_to_the_next_master() {
     let (origin, gate) = holding_origin();
     let proxy = Setup::caching(&origin).workers(3).start();
-    proxy.wait_until_warm();
     (0..5).for_each(|number| drop(proxy.get(&format!("/{number}"))));
     let client = begin_held(&proxy);
     proxy.signal(Signal::SIGKILL);

@@ -50,7 +50,6 @@ fn children_and_their_directories_belong_to_the_user() {
 fn a_removed_cache_directory_is_made_again_for_the_user() {
     let origin = echo_origin();
     let proxy = Setup::caching(&origin).main("user nobody;").start();
-    proxy.wait_until_warm();
     for directory in ["cache", "proxy_temp"] {
         fs::remove_dir_all(proxy.path(directory)).unwrap();
     }

@@ -89,7 +89,6 @@ fn a_reload_whose_workers_cannot_start_is_taken_back() {
 fn a_resized_zone_keeps_its_entries_and_is_not_cold() {
     let origin = echo_origin();
     let proxy = Setup::caching(&origin).start();
-    proxy.wait_until_warm();
     (0..20).for_each(|number| drop(proxy.get(&format!("/{number}"))));
     for size in ["4m", "256k"] {
         let capacity = proxy.zone("z")["capacity"].clone();
@@ -129,7 +128,6 @@ fn zones_come_and_go() {
 fn a_burst_of_signals_settles_and_leaks_nothing() {
     let origin = echo_origin();
     let proxy = Setup::caching(&origin).workers(2).start();
-    proxy.wait_until_warm();
     let settle = || wait_until("one generation", || proxy.pids().len() == 4);
     settle();
     let descriptors = process::open_files(proxy.pid()).len();

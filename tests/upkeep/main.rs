@@ -23,9 +23,7 @@ fn origin(length: usize) -> Origin {
 }
 
 fn start(origin: &Origin, parameters: &str) -> Proxy {
-    let proxy = Setup::caching(origin).cache(parameters).location("proxy_cache_key $uri;").start();
-    proxy.wait_until_warm();
-    proxy
+    Setup::caching(origin).cache(parameters).location("proxy_cache_key $uri;").start()
 }
 
 /// Requests the objects in order, and insists on their cache status.
@@ -73,8 +71,7 @@ fn entries(proxy: &Proxy) -> u64 {
 
 #[track_caller]
 fn wait_for_loader(proxy: &Proxy) {
-    proxy.wait_until_warm();
-    wait_until("the loader to exit", || proxy.pids_of("cache-loader").is_empty());
+    proxy.wait_for_loader();
 }
 
 fn saved_index(proxy: &Proxy) -> PathBuf {

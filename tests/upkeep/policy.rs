@@ -34,9 +34,11 @@ fn s3fifo_remembers_across_a_restart_and_a_crash() {
     let proxy = start(&origin, &format!("{LIMIT} policy=s3fifo"));
     make_popular(&proxy);
     proxy.restart();
+    proxy.wait_for_loader();
     assert_eq!(popular_after_scan(&proxy, 100), 5);
     proxy.kill_all();
     proxy.start();
+    proxy.wait_for_loader();
     assert_eq!(popular_after_scan(&proxy, 200), 5);
 }
 

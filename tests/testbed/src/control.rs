@@ -186,6 +186,17 @@ impl Proxy {
         });
     }
 
+    /// Waits until every zone is loaded and the loader has exited.
+    #[track_caller]
+    pub fn wait_for_loader(&self) {
+        wait_until("the loader to finish", || {
+            let status = self.status();
+            let all = |list: &str| status[list].as_array().expect("a list").iter();
+            all("zones").all(|zone| zone["loader"]["done"] == true)
+                && all("processes").all(|process| process["role"] != "loader")
+        });
+    }
+
     fn executable(&self) -> PathBuf {
         let programs = self.setup.lock().unwrap().programs.clone();
         programs.map_or_else(

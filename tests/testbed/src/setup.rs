@@ -111,10 +111,14 @@ impl Setup {
         Proxy::new(self)
     }
 
+    /// Returns once the loader has seen the empty cache, so that it meets none of the test's files.
     #[track_caller]
     pub fn start(self) -> Proxy {
         let proxy = self.prepare();
         proxy.start();
+        if !proxy.zone_files().is_empty() {
+            proxy.wait_for_loader();
+        }
         proxy
     }
 
