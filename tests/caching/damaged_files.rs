@@ -1,6 +1,6 @@
 use std::path::Path;
 
-use testbed::{Failure, Origin, Proxy, Reply, Request, assert_seeded, wait_until};
+use testbed::{Failure, Origin, Proxy, Reply, Request, assert_seeded};
 
 use crate::support::*;
 
@@ -54,6 +54,7 @@ fn in_a_larger_body_the_last_byte_waits_for_the_verdict() {
 fn a_range_read_starts_a_check_in_the_background() {
     let (_origin, proxy) = damaged(3 * MIB, |file| flip_bit(file, 1));
     assert_seeded(&proxy.send(Request::get("/").with("Range", "bytes=0-99")).body, 1, 100);
-    wait_until("the file to be removed", || proxy.cache_files().is_empty());
+    wait_for_entries(&proxy, 0);
+    assert!(proxy.cache_files().is_empty());
     assert_fetched_again(&proxy, 3 * MIB);
 }

@@ -59,6 +59,7 @@ fn head_fills_the_cache_for_get() {
     let proxy = caching(&origin).start();
     assert_eq!(proxy.send(Request::new("HEAD", "/")).cache_status(), "MISS");
     assert_eq!(origin.last_request().method, "GET");
+    wait_for_entries(&proxy, 1);
     assert_eq!(proxy.get("/").text(), "1");
 }
 

@@ -39,6 +39,7 @@ fn only_the_slices_of_a_range_are_fetched_and_each_once() {
     let part = proxy.send(range(250 * KIB, 400 * KIB));
     assert_eq!(part.status, 206);
     assert!(part.body == seeded(1, LENGTH)[250 * KIB..=400 * KIB]);
+    wait_for_entries(&proxy, 3);
     assert_eq!(origin.count(), 3);
     for _ in 0..2 {
         assert_seeded(&proxy.get("/").body, 1, LENGTH);
@@ -65,6 +66,7 @@ fn a_changed_object_cuts_one_download_and_the_next_is_whole() {
     let proxy = sliced(&origin).start();
     proxy.send(range(0, 150 * KIB));
     proxy.send(range(900 * KIB, 900 * KIB));
+    wait_for_entries(&proxy, 3);
     version.store(2, SeqCst);
     let mut client = proxy.begin(Request::get("/"));
     assert!(client.finish().is_err());
@@ -77,6 +79,7 @@ fn an_old_slice_further_on_is_replaced_without_a_cut() {
     let (origin, version) = changing_origin();
     let proxy = sliced(&origin).start();
     proxy.send(range(500 * KIB, 650 * KIB));
+    wait_for_entries(&proxy, 2);
     version.store(2, SeqCst);
     assert_seeded(&proxy.get("/").body, 2, LENGTH);
 }

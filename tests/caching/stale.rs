@@ -35,7 +35,7 @@ fn an_uncacheable_answer_ends_the_stale_entry() {
         let proxy = caching(&origin).location(IN_BACKGROUND).start();
         proxy.get("/");
         wait_until("the old page to end", || proxy.get("/").status == status);
-        assert!(proxy.cache_files().is_empty());
+        wait_until("its file to go", || proxy.cache_files().is_empty());
     }
 }
 

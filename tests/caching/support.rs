@@ -69,6 +69,13 @@ pub fn locking(setup: Setup) -> Setup {
         .server("location = /status { stub_status; }")
 }
 
+/// A client that takes only part of a response may be done before its fill is. The zone is asked
+/// because it learns of a file just after the directory does.
+#[track_caller]
+pub fn wait_for_entries(proxy: &Proxy, count: usize) {
+    wait_until(&format!("{count} entries"), || proxy.zone("z")["entries"] == count);
+}
+
 pub fn only_file(proxy: &Proxy) -> PathBuf {
     let mut files = proxy.cache_files();
     assert_eq!(files.len(), 1, "{files:?}");

@@ -1,5 +1,6 @@
 //! Each example, with its addresses moved to this machine.
 
+use std::os::unix::net::UnixStream;
 use std::process::{Child, Command};
 use testbed::{
     Origin, Outcome, Proxy, Reply, Request, Response, Setup, Signal, process, wait_until,
@@ -128,7 +129,7 @@ fn the_php_site_caches_pages_for_strangers() {
         .expect("php-fpm");
     let _php =
         Php(Command::new(php).args(["-FR", "-y"]).arg(proxy.path("php.conf")).spawn().unwrap());
-    wait_until("php-fpm listens", || proxy.path("php.sock").exists());
+    wait_until("php-fpm to listen", || UnixStream::connect(proxy.path("php.sock")).is_ok());
 
     let page = proxy.get("/post");
     assert!(page.text().starts_with("/post "), "{page:?}");

@@ -49,7 +49,7 @@ fn highest_use_under_load(proxy: &Proxy) -> u64 {
         },
     );
     assert_eq!(tally.cut.into_inner(), 0);
-    highest
+    highest.max(frozen_disk_use(proxy))
 }
 
 #[test]

@@ -1,4 +1,4 @@
-use testbed::{Gate, Origin, Reply, Request, Setup, in_parallel};
+use testbed::{Gate, Origin, Reply, Request, Setup, in_parallel, wait_until};
 
 use crate::churn::{self, fetch, wait_until_settled};
 
@@ -26,12 +26,15 @@ fn a_worker_that_finds_the_zone_full_evicts_for_itself() {
     let origin = churn::origin();
     let proxy =
         Setup::caching(&origin).cache("keys_zone=z:8k manager_files=1 manager_sleep=1h").start();
-    for seed in (1..).step_by(5).take(200) {
+    for (count, seed) in (1..=200).zip((1..).step_by(5)) {
         assert_eq!(
             [(); 2].map(|()| fetch(&proxy, seed, 100).unwrap()),
             ["MISS", "HIT"],
             "object {seed}"
         );
+        if count == 111 {
+            wait_until("the manager's only eviction", || proxy.zone("z")["entries"] == 109);
+        }
     }
     assert_eq!(proxy.cache_files().len(), 110);
 }
