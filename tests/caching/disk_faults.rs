@@ -74,13 +74,12 @@ fn a_removed_directory_is_made_again() {
 fn a_failing_directory_is_logged_sparingly() {
     let origin = origin();
     let proxy = setup(&origin).start();
-    fs::rename(proxy.path("cache"), proxy.path("away")).unwrap();
-    proxy.write("cache", "not a directory");
+    proxy.write("spare", "not a directory");
+    proxy.swap("cache", "spare");
     assert_all_whole(&proxy, "", MIB);
     assert_eq!(outcome(&proxy.get("/10")), "MISS disk-error");
     assert!((1..=4).contains(&proxy.error_log().matches("Not a directory").count()));
-    fs::remove_file(proxy.path("cache")).unwrap();
-    fs::rename(proxy.path("away"), proxy.path("cache")).unwrap();
+    proxy.swap("cache", "spare");
     assert_caching_resumes(&proxy);
 }
 

@@ -72,7 +72,8 @@ fn a_reload_that_cannot_bind_changes_nothing() {
     assert_one_line(&proxy.run(&["reload"]).failure(), &["Address already in use"]);
     assert!(Client::try_connect(proxy.other_port(2)).is_err());
     assert_eq!([0, 1].map(|_| proxy.get("/page").cache_status().to_owned()), ["MISS", "HIT"]);
-    drop(taken);
+    // Unlike closing, this reaches a copy in a process that another test is starting.
+    rustix::net::shutdown(&taken, rustix::net::Shutdown::Both).unwrap();
     proxy.reload();
 }
 

@@ -48,8 +48,8 @@ fn the_temporary_file_stays_within_its_limit() {
 fn without_a_temporary_directory_the_response_is_still_whole() {
     let origin = Origin::start(|_| Reply::seeded(5, LARGE));
     let proxy = Setup::proxying(&origin).start();
-    std::fs::remove_dir_all(proxy.path("proxy_temp")).unwrap();
-    proxy.write("proxy_temp", "not a directory");
+    proxy.write("spare", "not a directory");
+    proxy.swap("proxy_temp", "spare");
     let mut client = proxy.begin(Request::get("/"));
     proxy.wait_for_log("cannot buffer a response");
     assert_seeded(&client.response().body, 5, LARGE);

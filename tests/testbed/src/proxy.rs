@@ -1,5 +1,6 @@
 use crate::process::Group;
 use crate::{Client, Failure, Request, Response, Setup, free_port, wait_until};
+use nix::fcntl::{AT_FDCWD, RenameFlags, renameat2};
 use std::fs::{self, Permissions};
 use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
@@ -125,6 +126,13 @@ impl Proxy {
         let path = self.path(relative);
         fs::create_dir_all(path.parent().expect("a parent")).expect("a directory in the prefix");
         fs::write(path, content).expect("a file in the prefix");
+    }
+
+    /// Exchanges two names in one step. The master would fill a gap with a new directory.
+    pub fn swap(&self, one: &str, other: &str) {
+        let (one, other) = (self.path(one), self.path(other));
+        renameat2(AT_FDCWD, &one, AT_FDCWD, &other, RenameFlags::RENAME_EXCHANGE)
+            .expect("two names in the prefix");
     }
 
     /// A text file under the prefix; empty if there is none.
