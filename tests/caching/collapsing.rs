@@ -132,12 +132,12 @@ fn a_waiter_gets_only_its_own_variant() {
 
 #[test]
 fn a_waiter_that_times_out_is_not_stored_and_one_past_lock_age_is() {
-    for (directive, expected) in
-        [("proxy_cache_lock_timeout", "MISS lock-timeout"), ("proxy_cache_lock_age", "MISS absent")]
+    for (timeout, age, expected) in
+        [("50ms", "1h", "MISS lock-timeout"), ("1h", "50ms", "MISS absent")]
     {
         let (origin, gate) = slow_origin(|request| numbered(request).max_age(60));
-        let proxy =
-            caching(&origin).location(format!("proxy_cache_lock on; {directive} 50ms;")).start();
+        let times = format!("proxy_cache_lock_timeout {timeout}; proxy_cache_lock_age {age};");
+        let proxy = caching(&origin).location("proxy_cache_lock on;").location(times).start();
         let mut first = proxy.begin(Request::get("/"));
         origin.wait_for_requests(1);
         assert_eq!(outcome(&proxy.get("/")), expected);

@@ -53,12 +53,15 @@ fn a_hot_copy_ends_when_another_worker_replaces_the_entry() {
 #[test]
 fn an_entry_that_is_being_sent_outlasts_inactive() {
     let origin = origin();
-    let proxy = caching(&origin).cache("inactive=2s").start();
+    let proxy = caching(&origin).start();
     let large = format!("/{}?1", 16 * MIB);
     proxy.get(&large);
     let mut slow = proxy.begin(Request::get(&large));
     assert_eq!(slow.head().cache_status(), "HIT");
     proxy.get("/10?2");
+    // Set only now, or the entry could go before it is asked for again.
+    proxy.configure(|setup| setup.cache("inactive=1s"));
+    proxy.reload();
     wait_until("the newer entry to go", || proxy.cache_files().len() < 2);
     assert!(only_file(&proxy).metadata().unwrap().len() > MIB as u64);
     assert_seeded(&slow.response().body, 1, 16 * MIB);

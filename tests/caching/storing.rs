@@ -162,7 +162,10 @@ fn cache_status_tells_the_story() {
         told(Request::get("/")),
         "inner; hit, cache-master; fwd=uri-miss; fwd-status=200; stored; detail=absent"
     );
-    assert!(told(Request::get("/")).starts_with("inner; hit, cache-master; hit; ttl=5"));
+    let hit = told(Request::get("/"));
+    let ttl =
+        hit.strip_prefix("inner; hit, cache-master; hit; ttl=").and_then(|ttl| ttl.parse().ok());
+    assert!(matches!(ttl, Some(500..=600)), "{hit}");
     assert_eq!(
         told(Request::get("/private")),
         "cache-master; fwd=uri-miss; fwd-status=200; detail=private"

@@ -62,11 +62,9 @@ pub fn wait_for_requests_in_progress(proxy: &Proxy, count: usize) {
     });
 }
 
-/// `proxy_cache_lock on`, with times that never run out, for [`wait_for_requests_in_progress`].
+/// [`Setup::locking`], with the status page for [`wait_for_requests_in_progress`].
 pub fn locking(setup: Setup) -> Setup {
-    setup
-        .location("proxy_cache_lock on; proxy_cache_lock_timeout 1m; proxy_cache_lock_age 1m;")
-        .server("location = /status { stub_status; }")
+    setup.locking().server("location = /status { stub_status; }")
 }
 
 /// A client that takes only part of a response may be done before its fill is. The zone is asked

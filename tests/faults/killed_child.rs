@@ -24,7 +24,7 @@ fn a_dead_workers_temporary_file_and_reservation_are_released() {
         // There is room for one reservation only.
         let proxy = Setup::caching(&origin)
             .cache(format!("max_size=9500k use_temp_path={use_temp_path}"))
-            .location("proxy_cache_lock on; proxy_cache_lock_age 1h; proxy_cache_lock_timeout 1h;")
+            .locking()
             .start();
         let mut client = proxy.begin(Request::get("/"));
         client.read_body(1000);
@@ -84,11 +84,14 @@ fn a_killed_loader_is_started_again() {
     (0..10).for_each(|seed| drop(fetch(&proxy, seed, 100).unwrap()));
     proxy.stop();
     std::fs::remove_file(proxy.path("cache/.cache-master.index")).unwrap();
-    proxy.configure(|setup| setup.cache("loader_files=1 loader_sleep=300ms"));
+    // The first loader stalls after 16 of the 20 files, having deleted six strays or more. What is
+    // left fits in the next one's first batch.
+    (0..10).for_each(|stray| proxy.write(&format!("cache/{stray:032}"), ""));
+    proxy.configure(|setup| setup.cache("loader_files=16 loader_threshold=1h loader_sleep=1h"));
     proxy.start();
-    wait_until("the loader to begin", || proxy.zone("z")["entries"] != 0);
+    wait_until("the loader to stall", || proxy.zone("z")["loader"]["files"] == 16);
 
-    kill(&proxy, "cache-loader");
+    process::kill(proxy.pids_of("cache-loader")[0], Signal::SIGKILL);
     wait_until_settled(&proxy, 1, u64::MAX);
     assert_eq!(proxy.zone("z")["entries"], 10);
 }

@@ -23,7 +23,7 @@ fn origin(gate: &Gate) -> Origin {
 fn orphans_finish_their_requests_while_a_new_master_adopts_the_zone() {
     let gate = Gate::new();
     let origin = origin(&gate);
-    let proxy = Setup::caching(&origin).workers(2).location("proxy_cache_lock on;").start();
+    let proxy = Setup::caching(&origin).workers(2).locking().start();
     proxy.get("/stored");
     let zone = proxy.zone_files().pop().unwrap();
     let inode = zone.metadata().unwrap().ino();
@@ -55,9 +55,7 @@ fn orphans_finish_their_requests_while_a_new_master_adopts_the_zone() {
 fn nothing_is_left_over_when_every_process_is_killed() {
     for zone_survives in [true, false] {
         let origin = origin(&Gate::new());
-        let proxy = Setup::caching(&origin)
-            .location("proxy_cache_lock on; proxy_cache_lock_timeout 1h;")
-            .start();
+        let proxy = Setup::caching(&origin).locking().start();
         proxy.get("/stored");
         let mut client = proxy.begin(Request::get("/held"));
         client.read_body(1000);

@@ -45,9 +45,7 @@ fn a_killed_loader_is_started_again() {
 #[test]
 fn a_dead_workers_fill_is_cleaned_up_and_taken_over() {
     let (origin, gate) = holding_origin();
-    let proxy = Setup::caching(&origin)
-        .location("proxy_cache_lock on; proxy_cache_lock_age 1h; proxy_cache_lock_timeout 1h;")
-        .start();
+    let proxy = Setup::caching(&origin).locking().start();
     let _client = begin_held(&proxy);
     let temporary = wait_for("a temporary file", || proxy.temporary_files().pop());
     process::kill(running(&proxy, "worker")[0], Signal::SIGKILL);

@@ -23,7 +23,7 @@ fn reloads_drop_no_request_and_return_once_only_the_new_workers_accept() {
 #[test]
 fn an_old_worker_finishes_its_request() {
     let (origin, gate) = holding_origin();
-    let proxy = Setup::caching(&origin).location("proxy_cache_lock on;").start();
+    let proxy = Setup::caching(&origin).locking().start();
     let (old, client) = (running(&proxy, "worker")[0], begin_held(&proxy));
     proxy.reload();
     assert!(

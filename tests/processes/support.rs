@@ -1,10 +1,10 @@
 use std::fs;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicUsize};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use tempfile::TempDir;
-use testbed::{Gate, Origin, Proxy, Reply, Request, program, wait_for, wait_until};
+use testbed::{Failure, Gate, Origin, Proxy, Reply, Request, program, wait_for, wait_until};
 
 pub const PROGRAMS: [&str; 4] = ["cache-master", "cache-worker", "cache-manager", "cache-loader"];
 
@@ -57,6 +57,11 @@ pub fn wait_for_new(proxy: &Proxy, role: &str, count: usize, gone: &[u32]) -> Ve
     })
 }
 
+/// A worker that is quitting promises to keep an idle connection for a second, and no longer.
+fn is_past_grace(last_asked: Instant) -> bool {
+    last_asked.elapsed() >= Duration::from_secs(1)
+}
+
 /// Runs `event` `times` times while clients ask for hits and misses, and fails if any request does.
 pub fn under_load(proxy: &Proxy, times: usize, event: impl Fn(usize)) {
     struct StopOnDrop<'a>(&'a AtomicBool);
@@ -71,10 +76,15 @@ pub fn under_load(proxy: &Proxy, times: usize, event: impl Fn(usize)) {
         let mut kept = None;
         for number in (0..).take_while(|_| !stop.load(Relaxed)) {
             let target = format!("/{modulus}/{}", number % modulus);
-            let mut connection = kept.take().unwrap_or_else(|| proxy.connect());
-            let response = connection.get(&target);
+            let asked = Instant::now();
+            let (mut connection, last_asked) =
+                kept.take().map_or_else(|| (proxy.connect(), None), |(kept, at)| (kept, Some(at)));
+            let response = match connection.try_send(Request::get(&target)) {
+                Err(Failure::Closed) if last_asked.is_some_and(is_past_grace) => continue,
+                response => response.expect("a whole response"),
+            };
             kept = (keep_alive && response.header("Connection") != Some("close"))
-                .then_some(connection);
+                .then_some((connection, asked));
             assert_eq!((response.status, response.text()), (200, target.as_str()));
             answered.fetch_add(1, Relaxed);
             std::thread::sleep(Duration::from_millis(1));

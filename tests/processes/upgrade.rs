@@ -23,7 +23,7 @@ fn upgrades_drop_no_request_and_keep_the_zone_and_counters() {
 #[test]
 fn a_fill_in_an_old_worker_is_followed_two_upgrades_later() {
     let (origin, gate) = holding_origin();
-    let proxy = Setup::caching(&origin).location("proxy_cache_lock on;").start();
+    let proxy = Setup::caching(&origin).locking().start();
     let client = begin_held(&proxy);
     proxy.run(&["upgrade"]).success();
     proxy.run(&["upgrade"]).success();

@@ -83,7 +83,8 @@ fn a_silent_origin_times_out() {
         }
         Reply::ok("abcdef").hold_at(3, &held)
     });
-    let proxy = Setup::proxying(&origin).location("proxy_read_timeout 1s;").start();
+    // Long, since the head of `/body` has to arrive within it.
+    let proxy = Setup::proxying(&origin).location("proxy_read_timeout 5s;").start();
     let mut in_body = proxy.begin(Request::get("/body"));
     assert_eq!(proxy.get("/head").status, 504);
     assert!(matches!(in_body.finish(), Err(Failure::Cut)));

@@ -2,6 +2,7 @@
 
 use std::net::UdpSocket;
 use std::sync::{Arc, Mutex};
+use std::time::Instant;
 
 use testbed::{Origin, Proxy, Setup, in_parallel, wait_until};
 
@@ -92,13 +93,16 @@ fn answer(question: &[u8], name: &str, is_for_ipv4: bool) -> Vec<u8> {
 fn an_answer_is_shared_and_kept_for_its_ttl() {
     let (names, origin) = (NameServer::start(), named("found"));
     let proxy = names.proxy(&origin, "");
+    let began = Instant::now();
     in_parallel(8, |_| assert_eq!(proxy.get("/?ttl3600.test").text(), "found"));
+    // A question is sent again after two seconds without an answer.
+    let resends = began.elapsed().as_secs() as usize / 2;
     wait_until("the short answer to expire", || {
         assert_eq!(proxy.get("/?ttl1.test").text(), "found");
         names.count("ttl1.test") >= 2
     });
     assert_eq!(proxy.get("/?TTL3600.test").text(), "found");
-    assert_eq!(names.count("ttl3600.test"), 1);
+    assert!((1..=1 + resends).contains(&names.count("ttl3600.test")));
 }
 
 #[test]

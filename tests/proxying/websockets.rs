@@ -58,7 +58,8 @@ fn a_tunnel_passes_a_cache_and_outlives_a_reload() {
 
 #[test]
 fn an_idle_tunnel_is_closed_after_the_read_timeout() {
-    let (proxy, mut client) = connected(|setup| setup.location("proxy_read_timeout 1s;"));
+    // Long, since the handshake has to fit in it too.
+    let (proxy, mut client) = connected(|setup| setup.location("proxy_read_timeout 5s;"));
     assert!(client.read().is_err());
     proxy.wait_for_log("timed out while proxying upgraded connection");
 }

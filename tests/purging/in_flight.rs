@@ -44,9 +44,7 @@ fn a_later_request_does_not_join_it() {
     for before_head in [true, false] {
         let gate = Gate::new();
         let origin = slow_origin(&gate, before_head);
-        let proxy = setup(&origin)
-            .location("proxy_cache_lock on; proxy_cache_lock_timeout 1m; proxy_cache_lock_age 1m;")
-            .start();
+        let proxy = setup(&origin).locking().start();
         let mut first = proxy.begin(Request::get("/a"));
         gate.wait_for_arrivals(1);
         purge(&proxy, &["--tag", "red"]);

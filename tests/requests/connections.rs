@@ -37,12 +37,16 @@ fn a_connection_ends_after_keepalive_requests() {
 }
 
 #[test]
-fn silent_and_slow_clients_are_closed() {
-    let timeouts = "client_header_timeout 500ms; keepalive_timeout 100ms;";
-    let proxy = Setup::new().http(timeouts).location("return 204;").start();
+fn an_idle_client_is_closed() {
+    let proxy = Setup::new().http("keepalive_timeout 100ms;").location("return 204;").start();
     let mut idle = proxy.connect();
     idle.get("/");
     assert!(idle.is_closed());
+}
+
+#[test]
+fn silent_and_slow_clients_are_closed() {
+    let proxy = Setup::new().http("client_header_timeout 500ms;").location("return 204;").start();
     assert!(proxy.connect().is_closed());
     assert!(proxy.connect().write("GET / HTTP/1.1\r\nHost").is_closed());
 }

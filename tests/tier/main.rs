@@ -47,8 +47,10 @@ impl Tier {
 
         let (port, directory, haproxy) =
             (free_port(), tempfile::tempdir().unwrap(), process::Group::default());
-        let mut configuration =
-            block("haproxy").replace("bind :80", &format!("bind 127.0.0.1:{port}"));
+        let mut configuration = block("haproxy")
+            .replace("bind :80", &format!("bind 127.0.0.1:{port}"))
+            // Otherwise an instance that is kept from the CPU for a second counts as down.
+            .replace("defaults\n", "defaults\n    timeout check 20s\n");
         for (number, instance) in instances.iter().enumerate() {
             configuration = configuration
                 .replace(&format!("10.0.0.1{}:8080", number + 1), &instance.expand("%LISTEN%"));

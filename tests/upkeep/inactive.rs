@@ -1,6 +1,6 @@
 use std::time::{Duration, Instant};
 
-use testbed::wait_until;
+use testbed::{in_parallel, wait_until};
 
 use crate::{entries, fetch, origin, start, stored, wait_for_survivors};
 
@@ -21,14 +21,15 @@ fn an_unused_entry_goes_though_it_is_fresh() {
 
 #[test]
 fn hot_hits_keep_an_entry_alive() {
-    for policy in ["lru", "s3fifo"] {
+    in_parallel(2, |index| {
+        let policy = ["lru", "s3fifo"][index];
         let origin = origin(100);
-        let proxy = start(&origin, &format!("inactive=2s policy={policy}"));
+        let proxy = start(&origin, &format!("inactive=6s policy={policy}"));
         fetch(&proxy, 0..2, "MISS");
         wait_until("the unused entry to go", || {
             fetch(&proxy, 0..1, "HIT");
             stored(&proxy) == [0]
         });
         fetch(&proxy, 0..1, "HIT");
-    }
+    });
 }

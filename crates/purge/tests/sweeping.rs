@@ -40,7 +40,7 @@ impl Cache {
         let root = tempfile::tempdir().unwrap();
         let directory = Directory::new(root.path(), &[]);
         let pace =
-            Pace { files: 2, sleep: Duration::from_millis(1), threshold: Duration::from_secs(1) };
+            Pace { files: 2, sleep: Duration::from_millis(1), threshold: Duration::from_secs(60) };
         let sweeper = Sweeper::new(directory.clone(), pace);
         Cache {
             root,

@@ -1,12 +1,14 @@
 //! Starting, signalling and questioning a [`Proxy`].
 
 use crate::proxy::{CONFIGURATION, OUTPUT, PID_FILE};
-use crate::{Proxy, Signal, process, wait_for, wait_until};
+use crate::wait::wait_within;
+use crate::{PATIENCE, Proxy, Signal, process, wait_for, wait_until};
 use serde_json::Value;
 use std::fs::{self, File};
 use std::path::{Path, PathBuf};
 use std::process::{Command, ExitStatus, Stdio};
 use std::sync::PoisonError;
+use std::time::Duration;
 
 /// How a command ended.
 #[derive(Debug)]
@@ -18,20 +20,20 @@ pub struct Outcome {
 }
 
 impl Outcome {
-    /// Runs any command to its end.
+    /// Runs any command to its end. A browser's first start on a cold disk can be very slow.
     #[track_caller]
     pub fn of(command: &mut Command) -> Self {
-        Self::in_group(&process::Group::default(), command)
+        Self::in_group(&process::Group::default(), command, 6 * PATIENCE)
     }
 
     /// Output goes to files, since a daemon that the command leaves behind could hold a pipe open.
     #[track_caller]
-    fn in_group(group: &process::Group, command: &mut Command) -> Self {
+    fn in_group(group: &process::Group, command: &mut Command, limit: Duration) -> Self {
         let files = [(); 2].map(|()| tempfile::NamedTempFile::new().expect("a file for output"));
         let [stdout, stderr] =
             files.each_ref().map(|file| file.reopen().expect("a file for output"));
         let mut child = group.spawn(command.stdin(Stdio::null()).stdout(stdout).stderr(stderr));
-        let status = wait_for(&format!("the end of {command:?}"), || {
+        let status = wait_within(limit, &format!("the end of {command:?}"), || {
             child.try_wait().expect("the command's status")
         });
         let [stdout, stderr] = files
@@ -72,7 +74,7 @@ impl Proxy {
     #[track_caller]
     pub fn run(&self, arguments: &[&str]) -> Outcome {
         self.zone_files();
-        Outcome::in_group(&self.group, self.command().args(arguments))
+        Outcome::in_group(&self.group, self.command().args(arguments), PATIENCE)
     }
 
     /// Starts the product, and returns once the pid file names it.

@@ -7,7 +7,7 @@
 //!
 //! ```ignore
 //! let origin = Origin::start(|_| Reply::ok("hello").max_age(60));
-//! let proxy = Setup::caching(&origin).location("proxy_cache_lock on;").workers(2).start();
+//! let proxy = Setup::caching(&origin).locking().workers(2).start();
 //! assert_eq!(proxy.get("/").cache_status(), "MISS");
 //! assert_eq!(proxy.get("/").cache_status(), "HIT");
 //! assert_eq!(origin.count(), 1);

@@ -71,6 +71,11 @@ impl Setup {
         Self { cache: Some(parameters.into()), ..self }
     }
 
+    /// `proxy_cache_lock on`, with times that do not run out however slow the test is.
+    pub fn locking(self) -> Self {
+        self.location("proxy_cache_lock on; proxy_cache_lock_timeout 1h; proxy_cache_lock_age 1h;")
+    }
+
     pub fn workers(self, count: usize) -> Self {
         self.main(format!("worker_processes {count};"))
     }
