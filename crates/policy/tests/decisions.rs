@@ -5,6 +5,7 @@ use policy::{
     Exchange, Lifetime, Millis, Reason, Stale, Trouble, merge_not_modified, storable, vary,
 };
 use proptest::prelude::*;
+use proptest::test_runner::RngSeed;
 use wire::{Head, Headers};
 
 /// Sun, 06 Nov 1994 08:49:37 GMT.
@@ -175,6 +176,8 @@ fn selectors_differ_only_where_meanings_do() {
 }
 
 proptest! {
+    #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Default::default() })]
+
     #[test]
     fn no_store_is_obeyed_whatever_stands_before_it(junk in "[ -~]{0,30}", age in "[0-9]{0,25}", strict: bool) {
         let mut settings = defaults();
