@@ -2,7 +2,7 @@ use std::fs;
 use std::os::unix::fs::{MetadataExt, chown, symlink};
 use std::time::{Duration, Instant};
 
-use testbed::{Gate, Origin, Reply, Request, Setup, assert_seeded, wait_until};
+use testbed::{Gate, Origin, Reply, Request, Setup, assert_seeded, wait_for, wait_until};
 
 use crate::{
     BODY, STALLED_LOADER, entries, fetch, files, origin, start, stop_and_forget, stored,
@@ -140,8 +140,10 @@ fn files_that_the_zone_has_no_room_for_are_deleted() {
     proxy.configure(|setup| setup.cache("keys_zone=z:8k"));
     proxy.start();
     wait_for_loader(&proxy);
-    wait_until("the zone to match the disk", || {
-        entries(&proxy) == 97 && stored(&proxy).len() == 97
+    let kept = wait_for("the zone to match the disk", || {
+        Some(entries(&proxy)).filter(|&kept| kept <= 97 && kept == stored(&proxy).len() as u64)
     });
+    // Seven eighths of its 110 nodes, less the one that the loader borrows to delete a file.
+    assert!(kept >= 96, "{kept}");
     proxy.wait_for_log("raise the size in keys_zone");
 }
