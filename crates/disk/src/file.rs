@@ -166,6 +166,7 @@ impl FileSlice {
     }
 }
 
-fn truncated() -> io::Error {
+/// The error for a file that ends before its slice does.
+pub fn truncated() -> io::Error {
     io::Error::new(io::ErrorKind::UnexpectedEof, "the file is shorter than its response")
 }

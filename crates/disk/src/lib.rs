@@ -10,7 +10,7 @@ mod pool;
 mod spool;
 
 pub use batch::offload_batched;
-pub use file::{FileSlice, SharedFile, try_read_at};
-pub use open::{metadata, open, try_open_at};
+pub use file::{FileSlice, SharedFile, truncated, try_read_at};
+pub use open::{metadata, open};
 pub use pool::offload;
 pub use spool::Spool;

@@ -2,7 +2,6 @@
 
 use std::fs::{File, Metadata};
 use std::io;
-use std::os::fd::AsFd;
 use std::path::Path;
 
 use rustix::fs::{CWD, Mode, OFlags, ResolveFlags};
@@ -13,14 +12,9 @@ use crate::offload;
 /// `NONBLOCK` keeps a FIFO in a served directory from hanging the caller.
 const READ: OFlags = OFlags::RDONLY.union(OFlags::CLOEXEC).union(OFlags::NONBLOCK);
 
-/// Opens `path` for reading, or returns `None` if that takes a trip to the pool.
-pub fn try_open_at(dir: impl AsFd, path: impl rustix::path::Arg) -> Option<io::Result<File>> {
-    open_cached(dir, path, READ)
-}
-
 /// Opens `path` for reading.
 pub async fn open(path: &Path) -> io::Result<File> {
-    if let Some(opened) = try_open_at(CWD, path) {
+    if let Some(opened) = open_cached(path, READ) {
         return opened;
     }
     let path = path.to_owned();
@@ -29,19 +23,16 @@ pub async fn open(path: &Path) -> io::Result<File> {
 
 /// What `stat` says of `path`.
 pub async fn metadata(path: &Path) -> io::Result<Metadata> {
-    if let Some(opened) = open_cached(CWD, path, OFlags::PATH | OFlags::CLOEXEC) {
+    if let Some(opened) = open_cached(path, OFlags::PATH | OFlags::CLOEXEC) {
         return opened?.metadata();
     }
     let path = path.to_owned();
     offload(move || path.metadata()).await
 }
 
-fn open_cached(
-    dir: impl AsFd,
-    path: impl rustix::path::Arg,
-    flags: OFlags,
-) -> Option<io::Result<File>> {
-    match rustix::fs::openat2(dir, path, flags, Mode::empty(), ResolveFlags::CACHED) {
+/// `None` if it takes a trip to the pool.
+fn open_cached(path: &Path, flags: OFlags) -> Option<io::Result<File>> {
+    match rustix::fs::openat2(CWD, path, flags, Mode::empty(), ResolveFlags::CACHED) {
         Ok(fd) => Some(Ok(fd.into())),
         // All but the first come from kernels before 5.12 and from seccomp filters.
         Err(Errno::AGAIN | Errno::NOSYS | Errno::INVAL | Errno::PERM) => None,

@@ -46,8 +46,13 @@ impl Directory {
     pub fn relative(&self, hash: &Hash) -> Relative {
         let name = hex(hash);
         let mut relative = Relative([0; _]);
-        let levels = self.level_names(&name).flat_map(|level| level.iter().chain(b"/"));
-        relative.0.iter_mut().zip(levels.chain(&name)).for_each(|(to, from)| *to = *from);
+        let mut len = 0;
+        for level in self.level_names(&name) {
+            relative.0[len..][..level.len()].copy_from_slice(level);
+            relative.0[len + level.len()] = b'/';
+            len += level.len() + 1;
+        }
+        relative.0[len..][..name.len()].copy_from_slice(&name);
         relative
     }
 

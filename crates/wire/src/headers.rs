@@ -43,6 +43,17 @@ impl Headers {
         Self::default()
     }
 
+    /// httparse has refused CR, LF and NUL already.
+    pub(crate) fn parsed(fields: &[httparse::Header<'_>]) -> Self {
+        let mut headers = Self::new();
+        for field in fields {
+            let start = headers.begin(field.name.as_bytes());
+            headers.text.extend_from_slice(field.value);
+            headers.finish(field.name.as_bytes(), start);
+        }
+        headers
+    }
+
     pub fn len(&self) -> usize {
         self.index.len() / ENTRY
     }
@@ -132,9 +143,13 @@ impl Headers {
         let name = name.as_ref();
         let start = self.begin(name);
         write(&mut self.text);
+        for byte in &mut self.text[start..] {
+            *byte = if matches!(*byte, b'\r' | b'\n' | 0) { b' ' } else { *byte };
+        }
         self.finish(name, start);
     }
 
+    #[inline]
     fn begin(&mut self, name: &[u8]) -> usize {
         if self.text.capacity() == 0 {
             (self.text, self.index) = (Scratch::new(), Scratch::new());
@@ -144,12 +159,9 @@ impl Headers {
         self.text.len()
     }
 
+    #[inline]
     fn finish(&mut self, name: &[u8], value_start: usize) {
-        let value = &mut self.text[value_start..];
-        for byte in value.iter_mut() {
-            *byte = if matches!(*byte, b'\r' | b'\n' | 0) { b' ' } else { *byte };
-        }
-        let entry = name.len() as u64 | (value.len() as u64) << 32;
+        let entry = name.len() as u64 | ((self.text.len() - value_start) as u64) << 32;
         self.index.extend_from_slice(&entry.to_le_bytes());
         self.text.extend_from_slice(b"\r\n");
         self.signatures.0 |= signature(name);
@@ -203,14 +215,14 @@ impl Headers {
     }
 
     /// Gives back spare capacity, for headers that are kept long.
-    pub fn shrink_to_fit(&mut self) {
-        self.text.shrink_to_fit();
-        self.index.shrink_to_fit();
+    pub fn trim(&mut self) {
+        self.text.trim();
+        self.index.trim();
     }
 
-    /// The bytes held on the heap.
-    pub fn heap_size(&self) -> usize {
-        self.text.capacity() + self.index.capacity()
+    /// What it keeps on the heap.
+    pub fn buffers(&self) -> [&Vec<u8>; 2] {
+        [&self.index, &self.text]
     }
 }
 

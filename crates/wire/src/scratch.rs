@@ -4,13 +4,21 @@ use std::cell::RefCell;
 use std::fmt;
 use std::ops::{Deref, DerefMut};
 
-/// A buffer that grew past this is freed, so that one odd request does not pin its memory.
-const LARGEST_KEPT: usize = 8 << 10;
-const MOST_KEPT: usize = 256;
-const INITIAL_CAPACITY: usize = 512;
+/// Buffers come in two sizes. In one pool they would all grow large, and since large ones begin at
+/// the same place in a page, a request's few bytes in each would crowd one corner of the CPU's cache.
+const SMALL: usize = 512;
+const LARGE: usize = 10 << 10;
+/// Enough of each for the requests of one turn of the event loop.
+const MOST_SMALL: usize = 1024;
+const MOST_LARGE: usize = 128;
 
 thread_local! {
-    static SPARE: RefCell<Vec<Vec<u8>>> = const { RefCell::new(Vec::new()) };
+    static SPARE: RefCell<Spare> = const { RefCell::new(Spare { small: Vec::new(), large: Vec::new() }) };
+}
+
+struct Spare {
+    small: Vec<Vec<u8>>,
+    large: Vec<Vec<u8>>,
 }
 
 /// A `Vec<u8>` that goes back to its thread's pool when dropped.
@@ -22,8 +30,28 @@ pub struct Scratch(Vec<u8>);
 impl Scratch {
     #[inline]
     pub fn new() -> Self {
-        let spare = SPARE.with_borrow_mut(Vec::pop);
-        Self(spare.unwrap_or_else(|| Vec::with_capacity(INITIAL_CAPACITY)))
+        let spare = SPARE.with_borrow_mut(|spare| spare.small.pop());
+        Self(spare.unwrap_or_else(|| Vec::with_capacity(SMALL)))
+    }
+
+    /// A buffer for what goes to or comes from a socket.
+    #[inline]
+    pub fn large() -> Self {
+        let spare = SPARE.with_borrow_mut(|spare| spare.large.pop());
+        Self(spare.unwrap_or_else(|| Vec::with_capacity(LARGE)))
+    }
+
+    /// Moves a few bytes out of a large buffer, which the next caller then finds in the CPU's cache.
+    #[inline]
+    pub fn compact(&mut self) {
+        if self.len() <= SMALL {
+            *self = self.clone();
+        }
+    }
+
+    /// Trades a pooled buffer for one of the exact size.
+    pub fn trim(&mut self) {
+        *self = Self(self.0.clone());
     }
 
     pub fn into_vec(mut self) -> Vec<u8> {
@@ -52,7 +80,7 @@ impl Clone for Scratch {
 impl Drop for Scratch {
     #[inline]
     fn drop(&mut self) {
-        if (INITIAL_CAPACITY..=LARGEST_KEPT).contains(&self.0.capacity()) {
+        if self.0.capacity() >= SMALL {
             recycle(std::mem::take(&mut self.0));
         }
     }
@@ -62,9 +90,12 @@ fn recycle(mut buffer: Vec<u8>) {
     buffer.clear();
     // The pool is already gone while its thread ends.
     let _ = SPARE.try_with(|spare| {
-        let mut spare = spare.borrow_mut();
-        if spare.len() < MOST_KEPT {
-            spare.push(buffer);
+        let Spare { small, large } = &mut *spare.borrow_mut();
+        // One that grew far is freed, so that an odd request does not pin its memory.
+        if buffer.capacity() <= 4 * SMALL && small.len() < MOST_SMALL {
+            small.push(buffer);
+        } else if buffer.capacity() == LARGE && large.len() < MOST_LARGE {
+            large.push(buffer);
         }
     });
 }

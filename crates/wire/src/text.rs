@@ -1,5 +1,7 @@
 //! The small grammars that header values share.
 
+use std::time::Duration;
+
 /// The members of a comma-separated list, trimmed, without the empty ones.
 pub fn split_list(value: &[u8]) -> impl Iterator<Item = &[u8]> {
     value.split(|&byte| byte == b',').map(<[u8]>::trim_ascii).filter(|member| !member.is_empty())
@@ -17,6 +19,13 @@ pub fn parse_number(digits: &[u8]) -> Option<u64> {
 #[inline]
 pub fn push_number(out: &mut Vec<u8>, value: u64) {
     out.extend_from_slice(itoa::Buffer::new().format(value).as_bytes());
+}
+
+/// Appends `time` in seconds, with three decimals.
+pub fn push_seconds(out: &mut Vec<u8>, time: Duration) {
+    push_number(out, time.as_secs());
+    out.push(b'.');
+    out.extend([100, 10, 1].map(|unit| b'0' + (time.subsec_millis() / unit % 10) as u8));
 }
 
 /// Appends `byte` as two upper-case hexadecimal digits.

@@ -67,7 +67,10 @@ pub fn run(bench: &Bench, report: &mut Report, workload: &Workload) {
         nix::unistd::sync();
         bench.measure_with(server, &keys, workload.protocol, seconds)
     };
-    for server in servers.iter().filter(|server| server.peer != BareLoop) {
+    let caches = || servers.iter().filter(|server| server.peer != BareLoop);
+    caches().for_each(|server| keys.fill(server));
+    for server in caches() {
+        // Some hosts drop pages that lay idle while the others were filled.
         keys.fill(server);
         measure(server, 1);
     }

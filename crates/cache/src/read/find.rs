@@ -31,16 +31,19 @@ impl Cache {
     pub fn hot(&'static self, ask: &Ask, request: &Headers) -> Option<Served> {
         let (now, stamp) = (Time::now(), self.purges.stamp());
         let usable = |stored: &Rc<Stored>| {
-            (stored.is_judged(stamp) || stored.is_live(stamp))
-                && stored.is_on_disk(now)
-                && self.zone().touch(stored.entry, now)
+            (stored.is_judged(stamp) || stored.is_live(stamp)) && stored.is_on_disk(now)
         };
+        let touch = |stored: &Stored| self.zone().touch(stored.entry, now);
         let mut stored = self.copy_of(ask.key, None).filter(usable)?;
         if let Some(variant) = stored.description.other_variant(request) {
+            touch(&stored).then_some(())?;
             stored = self.copy_of(ask.key, Some(&variant)).filter(usable)?;
         }
         let now = clock::now();
-        (stored.is_fresh(now) && stored.can_answer(ask)).then(|| stored.serve(Status::Hit, now))
+        let served = (stored.is_fresh(now) && stored.can_answer(ask))
+            .then(|| stored.serve(Status::Hit, now))?;
+        // Last, so that no atomic operation has to wait for its writes to the zone.
+        touch(&stored).then_some(served)
     }
 
     #[inline]
@@ -50,13 +53,11 @@ impl Cache {
 
     #[inline]
     fn copy_of(&self, key: &[u8], variant: Option<&Key>) -> Option<Rc<Stored>> {
-        self.worker.hot.get(self.hot_hash(key, variant)).inspect(|stored| stored.prefetch()).filter(
-            |stored| {
-                std::ptr::eq(stored.cache, self)
-                    && *stored.description.key == *key
-                    && variant.is_none_or(|name| *name == stored.name)
-            },
-        )
+        self.worker.hot.get(self.hot_hash(key, variant)).filter(|stored| {
+            std::ptr::eq(stored.cache, self)
+                && *stored.description.key == *key
+                && variant.is_none_or(|name| *name == stored.name)
+        })
     }
 
     /// Finds the response for `request`. `variant` is its name if a fill has shown that already.

@@ -9,16 +9,19 @@ use std::time::Duration;
 
 use lru::Lru;
 use rustix::process::{Resource, getrlimit};
+use wire::Head;
 use zone::{Claim, Entry, Time, Zone};
 
 use super::{Content, Stored};
 use crate::Cache;
 
-/// What a copy takes beside its key, head and body.
-const OVERHEAD: usize = size_of::<Stored>() + 320;
+/// What a copy takes beside its buffers: two counted boxes, the body's count, and the table's node.
+const OVERHEAD: usize = block(size_of::<Stored>() + 16) + block(size_of::<Head>() + 16) + 96;
 /// Sizes the node array. Smaller copies than this leave some of the budget unused.
 const TYPICAL_COPY: u64 = 1 << 10;
 const MOST_COPIES: u64 = 1 << 24;
+/// Bounds the work of one eviction when every copy is wanted.
+const MOST_SPARED: usize = 64;
 const RECENT_MISSES: usize = 2048;
 /// An open file keeps its disk space after it is evicted, so the files are looked over often.
 const SWEEP: Duration = Duration::from_millis(100);
@@ -67,8 +70,12 @@ impl HotTier {
 
     #[inline]
     pub fn get(&self, hash: u64) -> Option<Rc<Stored>> {
-        let State { small, files, .. } = &mut *self.state.borrow_mut();
-        small.get(&hash).value().or_else(|| files.get(&hash).value()).cloned()
+        let State { small, files, .. } = &*self.state.borrow();
+        // Reordering the list would touch two more nodes. `evict` catches up on it.
+        let stored = small.peek(&hash).value().or_else(|| files.peek(&hash).value())?;
+        stored.prefetch();
+        stored.wanted.set(true);
+        Some(stored.clone())
     }
 
     pub fn remove(&self, hash: u64) {
@@ -89,10 +96,7 @@ impl HotTier {
         if is_full(&mut state, weight(&stored)) && !state.was_turned_away(hash) {
             return Rc::new(stored);
         }
-        if let Some(head) = Rc::get_mut(&mut stored.description.head) {
-            head.headers.shrink_to_fit();
-            head.reason.shrink_to_fit();
-        }
+        stored.settle();
         let (weight, stored) = (weight(&stored), Rc::new(stored));
         while is_full(&mut state, weight) {
             let over_budget = state.bytes + weight > self.budget;
@@ -147,8 +151,16 @@ impl State {
         self.bytes -= removed.map_or(0, |stored| weight(&stored));
     }
 
+    /// Drops the oldest copy that has not been wanted since its last turn.
     fn evict(&mut self, files: bool) -> bool {
-        self.copies(files).pop_oldest().map(|(_, stored)| self.bytes -= weight(&stored)).is_some()
+        let copies = self.copies(files);
+        for _ in 0..MOST_SPARED {
+            match copies.peek_oldest() {
+                Some((&hash, stored)) if stored.wanted.take() => _ = copies.get(&hash),
+                _ => break,
+            }
+        }
+        copies.pop_oldest().map(|(_, stored)| self.bytes -= weight(&stored)).is_some()
     }
 
     fn was_turned_away(&mut self, hash: u64) -> bool {
@@ -188,7 +200,14 @@ impl State {
 
 fn weight(stored: &Stored) -> usize {
     let body = if let Content::Memory(body) = &stored.content { body.len() } else { 0 };
-    OVERHEAD + stored.description.key.len() + stored.description.head.headers.heap_size() + body
+    let [index, text] = stored.description.head.headers.buffers().map(Vec::len);
+    OVERHEAD + [stored.description.key.len(), index, text, body].map(block).iter().sum::<usize>()
+}
+
+/// What an allocator sets aside for `len` bytes: it has four sizes to each power of two.
+const fn block(len: usize) -> usize {
+    let step = len.next_power_of_two() / 8;
+    len.next_multiple_of(if step < 16 { 16 } else { step })
 }
 
 /// The keys are seeded hashes already.

@@ -7,8 +7,8 @@ use std::io::{self, Read};
 use bytes::Bytes;
 use disk::SharedFile;
 use rustix::fs::{Mode, OFlags};
-use store::{Damage, Prefix, ReadError};
-use zone::{Key, Time};
+use store::{Damage, FIRST_READ, Prefix, ReadError};
+use zone::{Entry, Key, Time};
 
 use super::{Content, Description};
 use crate::Cache;
@@ -33,10 +33,21 @@ pub(super) struct Loaded {
 
 impl Cache {
     /// `None` unless all is well and in the kernel's caches.
-    pub(super) fn try_load(&self, name: &Key, key: &[u8], now: Time) -> Option<Loaded> {
+    pub(super) fn try_load(
+        &self,
+        name: &Key,
+        key: &[u8],
+        entry: Entry,
+        now: Time,
+    ) -> Option<Loaded> {
         let file = self.root.open(&self.storage.directory, name, now)?;
         BUFFER.with_borrow_mut(|buffer| {
-            let count = disk::try_read_at(&file, buffer, 0)?.ok()?;
+            let is_large = self.zone().least_length(entry) > SMALL as u64;
+            let wanted = if is_large { FIRST_READ } else { buffer.len() };
+            let mut count = disk::try_read_at(&file, &mut buffer[..wanted], 0)?.ok()?;
+            if is_large && Prefix::parse(&buffer[..count]).is_err() {
+                count = disk::try_read_at(&file, buffer, 0)?.ok()?;
+            }
             let prefix = Prefix::parse(&buffer[..count]).ok()?;
             let body = &buffer[prefix.body_start..count];
             let recorded = prefix.record.and_then(|record| record.body);

@@ -23,7 +23,7 @@ impl Cache {
             Some(entry) => entry,
             None => Box::pin(self.adopt(key, name, now)).await?,
         };
-        let mut loaded = match self.try_load(&name, key, now) {
+        let mut loaded = match self.try_load(&name, key, entry, now) {
             Some(loaded) => loaded,
             None => Box::pin(self.load_or_drop(key, name, Some(entry))).await?,
         };

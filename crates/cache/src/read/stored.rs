@@ -1,6 +1,7 @@
 //! A stored response that a worker has read, and whether it may still be used.
 
 use std::cell::Cell;
+use std::hint::black_box;
 use std::rc::Rc;
 use std::time::Duration;
 
@@ -14,7 +15,7 @@ use zone::{Entry, Key, Time};
 
 use super::Description;
 use super::check::Check;
-use super::prefetch::prefetch;
+use super::prefetch::Span;
 use crate::{Ask, Cache, Served};
 
 /// How long a file is trusted to be there. With the age of the [`Root`](super::Root), under a second.
@@ -35,6 +36,10 @@ pub(crate) struct Stored {
     judged: Cell<Option<u64>>,
     /// When its file was last seen.
     pub seen: Cell<Time>,
+    /// It has been asked for since the hot tier last looked.
+    pub wanted: Cell<bool>,
+    /// The head's buffers, so that they can be fetched without waiting for the head.
+    head_buffers: [Span; 2],
 }
 
 pub(crate) enum Content {
@@ -67,20 +72,32 @@ impl Stored {
             expires,
             judged: Cell::new(None),
             seen: Cell::new(now),
+            wanted: Cell::new(false),
+            head_buffers: Default::default(),
         }
+    }
+
+    /// Makes it as small and as quick to read as it can be, for keeping.
+    pub fn settle(&mut self) {
+        if let Some(head) = Rc::get_mut(&mut self.description.head) {
+            head.headers.trim();
+            head.reason.trim();
+        }
+        self.head_buffers = self.description.head.headers.buffers().map(|it| Span::of(&it[..]));
     }
 
     /// A copy lies in several allocations, and reading each in turn would wait for memory each time.
     #[inline]
-    pub fn prefetch(&self) {
-        prefetch(self);
-        prefetch(&*self.description.key);
-        prefetch(&*self.description.head);
-        // The zone's node and the head's fields load side by side, and the body behind them.
-        std::hint::black_box(self.cache.zone().is_current(self.entry));
-        prefetch(self.description.head.headers.as_bytes());
+    pub fn prefetch(self: &Rc<Self>) {
+        Span::of_shared(self).prefetch();
+        Span::of(&*self.description.key).prefetch();
+        Span::of_shared(&self.description.head).prefetch();
+        self.head_buffers.into_iter().for_each(Span::prefetch);
+        // The zone's node and the body's count are out of reach, but reading them does as well.
+        black_box(self.cache.zone().is_current(self.entry));
         if let Content::Memory(body) = &self.content {
-            prefetch(&body[..]);
+            black_box(body.is_unique());
+            Span::of(&body[..]).prefetch();
         }
     }
 

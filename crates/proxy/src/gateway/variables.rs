@@ -1,6 +1,5 @@
 //! `$upstream_*`, `$proxy_*` and `$fastcgi_*`.
 
-use std::io::Write;
 use std::time::Duration;
 
 use config::{Handler, Protocol, Variable};
@@ -89,7 +88,7 @@ fn push_of_try(record: &Try, variable: &Variable, out: &mut Vec<u8>) {
 
 fn push_time(out: &mut Vec<u8>, time: Option<Duration>) {
     match time {
-        Some(time) => drop(write!(out, "{}.{:03}", time.as_secs(), time.subsec_millis())),
+        Some(time) => wire::text::push_seconds(out, time),
         None => out.push(b'-'),
     }
 }

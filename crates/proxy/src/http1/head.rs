@@ -1,6 +1,6 @@
 //! The head of a response, and what it promises about the body and the connection.
 
-use wire::{Head, Method, Scratch, Version, status, text};
+use wire::{Head, Method, Version, status, text};
 
 use super::Link;
 use crate::clock::Format;
@@ -9,7 +9,7 @@ use crate::respond;
 
 /// Decides how the body is delimited and whether the connection is kept, and writes the head.
 #[inline]
-pub(super) fn compose(request: &mut Request, link: &Link) -> Scratch {
+pub(super) fn compose(request: &mut Request, link: &Link, out: &mut Vec<u8>) {
     let has_body = request.sent.head.allows_body() && request.head.method != Method::Head;
     let can_chunk = request.head.version == Version::Http11
         && request.location.client.chunked_transfer_encoding;
@@ -24,8 +24,7 @@ pub(super) fn compose(request: &mut Request, link: &Link) -> Scratch {
     request.sent.keep_alive = !ends_with_close && may_keep_alive(request, link);
 
     let sent = &request.sent;
-    let mut out = Scratch::new();
-    push_status_line(&sent.head, &mut out);
+    push_status_line(&sent.head, out);
     if respond::supplies(request, "server") {
         out.extend_from_slice(b"Server: ");
         out.extend_from_slice(respond::product(request).as_bytes());
@@ -33,12 +32,12 @@ pub(super) fn compose(request: &mut Request, link: &Link) -> Scratch {
     }
     if respond::supplies(request, "date") {
         out.extend_from_slice(b"Date: ");
-        request.worker.clock.push(Format::Http, &mut out);
+        request.worker.clock.push(Format::Http, out);
         out.extend_from_slice(b"\r\n");
     }
     if let Some(length) = sent.head.length {
         out.extend_from_slice(b"Content-Length: ");
-        text::push_number(&mut out, length);
+        text::push_number(out, length);
         out.extend_from_slice(b"\r\n");
     } else if sent.chunked {
         out.extend_from_slice(b"Transfer-Encoding: chunked\r\n");
@@ -47,12 +46,11 @@ pub(super) fn compose(request: &mut Request, link: &Link) -> Scratch {
     out.extend_from_slice(connection_token(sent).as_bytes());
     if let Some(seconds) = request.location.client.keepalive_header.filter(|_| sent.keep_alive) {
         out.extend_from_slice(b"\r\nKeep-Alive: timeout=");
-        text::push_number(&mut out, seconds);
+        text::push_number(out, seconds);
     }
     out.extend_from_slice(b"\r\n");
     out.extend_from_slice(sent.head.headers.as_bytes());
     out.extend_from_slice(b"\r\n");
-    out
 }
 
 #[inline]

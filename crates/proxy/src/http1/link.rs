@@ -72,6 +72,8 @@ impl Link {
         let received = self.poll_more(cx);
         if received.is_pending() {
             self.input.take();
+        } else {
+            self.input.borrow_mut().compact();
         }
         received.map(|count| count.is_ok_and(|count| count > 0))
     }
@@ -99,7 +101,7 @@ impl Link {
         ready!(stream.poll_readable(cx))?;
         let mut input = self.input.borrow_mut();
         if input.capacity() == 0 {
-            *input = Scratch::new();
+            *input = Scratch::large();
         }
         input.reserve_exact(room);
         stream.poll_recv(cx, &mut input)

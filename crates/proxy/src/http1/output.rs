@@ -95,10 +95,7 @@ impl<'a> Output<'a> {
             };
             let count = within(self.timeout, send).await?;
             if count == 0 {
-                return Err(io::Error::new(
-                    ErrorKind::UnexpectedEof,
-                    "the file is shorter than its response",
-                ));
+                return Err(disk::truncated());
             }
             self.written += count as u64;
             self.pacer.iter_mut().for_each(|pacer| pacer.count(count));

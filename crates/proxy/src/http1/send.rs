@@ -7,7 +7,7 @@ use std::task::{Context, Poll};
 
 use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 use wire::http1::chunked;
-use wire::{Body, Chunk, Method};
+use wire::{Body, Chunk, Method, Scratch};
 
 use super::output::Output;
 use super::{Link, head};
@@ -23,7 +23,9 @@ pub(super) async fn response(request: &mut Request, link: &Link, mut body: Body)
     if request.connection.tls.is_some() || !(settings.sendfile || request.answer.from_origin) {
         body = body.in_memory();
     }
-    let head = head::compose(request, link);
+    // A body in memory may join the head. A long download should hold no more than it needs.
+    let mut head = if matches!(body, Body::Bytes(_)) { Scratch::large() } else { Scratch::new() };
+    head::compose(request, link, &mut head);
     let head_bytes = head.len() as u64;
     let mut output = Output::new(link, head, settings.send_timeout, respond::pacer(request));
     let outcome = content(request, &mut output, &mut body).await;

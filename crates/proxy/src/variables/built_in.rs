@@ -3,7 +3,7 @@
 use std::io::Write;
 use std::net::IpAddr;
 use std::os::unix::ffi::OsStrExt;
-use std::time::{Duration, SystemTime};
+use std::time::SystemTime;
 
 use config::Variable::{self, *};
 use wire::{Chunk, Version, text, uri};
@@ -57,7 +57,7 @@ pub(super) fn push(request: &Request, variable: &Variable, out: &mut Vec<u8>) ->
         RequestLength => {
             text::push_number(out, request.head_length as u64 + request.client.body_bytes_read())
         }
-        RequestTime => seconds(out, request.started.elapsed()),
+        RequestTime => text::push_seconds(out, request.started.elapsed()),
         Pipe => put(out, if request.pipelined { "p" } else { "." }),
         LimitReqStatus => return optional(out, request.limit_req.map(|it| it.word())),
 
@@ -78,7 +78,7 @@ pub(super) fn push(request: &Request, variable: &Variable, out: &mut Vec<u8>) ->
         ServerPort => drop(number(out, connection.local.port())),
         Connection => text::push_number(out, connection.serial),
         ConnectionRequests => text::push_number(out, connection.requests.get()),
-        ConnectionTime => seconds(out, connection.opened.elapsed()),
+        ConnectionTime => text::push_seconds(out, connection.opened.elapsed()),
         Scheme => put(out, connection.scheme()),
         Https => put(out, tls.map_or("", |_| "on")),
         Http2 if head.version == Version::Http2 => put(out, tls.map_or("h2c", |_| "h2")),
@@ -120,7 +120,7 @@ pub(super) fn push(request: &Request, variable: &Variable, out: &mut Vec<u8>) ->
         ConnectionsReading => text::push_number(out, worker.census.totals().reading),
         ConnectionsWaiting => text::push_number(out, worker.census.totals().waiting),
         ConnectionsWriting => text::push_number(out, worker.census.totals().writing),
-        Msec => seconds(out, SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default()),
+        Msec => text::push_seconds(out, SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default()),
         TimeLocal => worker.clock.push(Format::CommonLog, out),
         TimeIso8601 => worker.clock.push(Format::Iso8601, out),
         DateGmt => worker.clock.push(Format::LongUtc, out),
@@ -170,12 +170,4 @@ fn optional(out: &mut Vec<u8>, value: Option<impl AsRef<[u8]>>) -> bool {
 
 fn number(out: &mut Vec<u8>, value: Option<impl Into<u64>>) -> bool {
     value.map(|value| text::push_number(out, value.into())).is_some()
-}
-
-/// Seconds with three decimals.
-fn seconds(out: &mut Vec<u8>, time: Duration) {
-    text::push_number(out, time.as_secs());
-    let millis = time.subsec_millis();
-    out.push(b'.');
-    out.extend([100, 10, 1].map(|unit| b'0' + (millis / unit % 10) as u8));
 }

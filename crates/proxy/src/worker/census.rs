@@ -87,8 +87,8 @@ impl Census {
         self.counters.accepted(true);
         self.counters.enter(Activity::Waiting);
         self.accepted.set(self.accepted.get() + 1);
-        // The slot in the low digits keeps the workers' numbers apart with no shared counter.
-        let serial = self.accepted.get() * 1000 + u64::from(self.slot);
+        // The slot in the low bits keeps the workers' numbers apart with no shared counter.
+        let serial = self.accepted.get() * u64::from(zone::MAX_SLOTS) + u64::from(self.slot);
         self.open.borrow_mut().insert(serial, presence.clone());
         Seat { census: self, serial, presence }
     }

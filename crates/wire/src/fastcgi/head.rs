@@ -2,8 +2,8 @@
 
 use super::record::{Decoder, Event, STDOUT, push_header};
 use crate::http1::Framing;
-use crate::http1::response::{ResponseError, collect_fields, count_lines, unusual_reason};
-use crate::{Head, Version, text};
+use crate::http1::response::{ResponseError, count_lines, unusual_reason};
+use crate::{Head, Headers, Version, text};
 
 /// Parses the head at the start of `output` and says how long it is, or `None` if more must come.
 pub fn parse_head(output: &[u8]) -> Result<Option<(Head, usize)>, ResponseError> {
@@ -14,7 +14,7 @@ pub fn parse_head(output: &[u8]) -> Result<Option<(Head, usize)>, ResponseError>
     else {
         return Ok(None);
     };
-    let headers = collect_fields(fields);
+    let headers = Headers::parsed(fields);
     let mut head = match headers.get("status") {
         Some(status) => parse_status(status).ok_or(ResponseError::BadStatusField)?,
         None if headers.contains("location") => Head::new(302),

@@ -168,7 +168,7 @@ fn parse_into<'a>(
         return Err(RequestError::BadLine);
     };
     let version = if request.version == Some(0) { Version::Http10 } else { Version::Http11 };
-    let headers = request.headers.iter().map(|field| (field.name, field.value)).collect();
+    let headers = Headers::parsed(request.headers);
     Ok(Some((RequestHead::new(method.as_bytes(), target.as_bytes(), version, headers), len)))
 }
 

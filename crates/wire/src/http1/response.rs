@@ -93,15 +93,11 @@ fn parse_into<'a>(
     let status = response.code.unwrap_or_default();
     let head = Head {
         reason: unusual_reason(status, response.reason.unwrap_or_default().as_bytes()),
-        headers: collect_fields(response.headers),
+        headers: Headers::parsed(response.headers),
         ..Head::new(status)
     };
     let version = if response.version == Some(0) { Version::Http10 } else { Version::Http11 };
     Ok(Some((head, version, len)))
-}
-
-pub(crate) fn collect_fields(fields: &[httparse::Header<'_>]) -> Headers {
-    fields.iter().map(|field| (field.name, field.value)).collect()
 }
 
 /// An upper bound on the number of fields in `input`.

@@ -4,7 +4,7 @@ use std::io;
 use std::time::{Duration, Instant};
 
 use crate::memory::{Queue, SECTOR};
-use crate::{Cause, Claim, Key, Refusal, Time, Zone};
+use crate::{Cause, Claim, Entry, Key, Refusal, Time, Zone};
 
 /// What a node can record, less a margin for rounding up to a block.
 pub(super) const LARGEST_FILE: u64 = (1 << 32) * SECTOR - (1 << 30);
@@ -66,10 +66,18 @@ impl Zone {
         self.limits.ceiling().is_none_or(|ceiling| others.saturating_add(length) <= ceiling)
     }
 
+    /// How long the file of `entry` is at least. The zone knows it only in blocks.
+    pub fn least_length(&self, entry: Entry) -> u64 {
+        entry.size().saturating_sub(self.block() - 1)
+    }
+
+    fn block(&self) -> u64 {
+        u64::from(self.memory.header().block.get()).max(SECTOR)
+    }
+
     pub(crate) fn size_on_disk(&self, length: u64) -> Result<u64, Refusal> {
-        let block = u64::from(self.memory.header().block.get()).max(SECTOR);
         length
-            .checked_next_multiple_of(block)
+            .checked_next_multiple_of(self.block())
             .filter(|&size| size <= LARGEST_FILE)
             .ok_or(Refusal::TooLarge)
     }

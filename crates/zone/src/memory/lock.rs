@@ -89,8 +89,11 @@ impl Drop for Held<'_> {
     #[inline]
     fn drop(&mut self) {
         let word = if std::thread::panicking() { ABANDONED } else { FREE };
-        if self.lock.0.swap(word, Release) & CONTENDED != 0 {
-            // A waiter that misses this wakes by its timeout.
+        // A swap would wait for every write under the lock to reach memory. A waiter that comes
+        // between these two steps, or misses the wake, wakes by its timeout.
+        let before = self.lock.0.load(Relaxed);
+        self.lock.0.store(word, Release);
+        if before & CONTENDED != 0 {
             let _ = futex::wake(&self.lock.0, futex::Flags::empty(), 1);
         }
     }
