@@ -15,7 +15,7 @@ test: ## Run the tests that need only Rust and a C compiler
 	$(CARGO) test --workspace --locked
 
 test-peers: ## Run the tests against nginx, php-fpm, curl and others (needs root; see .ci/run)
-	$(CARGO) test --locked --tests -- --ignored
+	$(CARGO) test --workspace --locked --tests -- --ignored
 
 lint: ## Check formatting and lints
 	$(CARGO) fmt --all --check

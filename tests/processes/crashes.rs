@@ -1,4 +1,6 @@
-use testbed::{Client, Request, Setup, Signal, process, wait_for, wait_until};
+use std::process::Command;
+
+use testbed::{Client, Outcome, Request, Setup, Signal, process, wait_for, wait_until};
 
 use crate::support::*;
 
@@ -23,6 +25,16 @@ fn a_child_that_keeps_dying_keeps_being_replaced() {
             .count(),
         8
     );
+}
+
+#[test]
+fn a_child_killed_by_a_real_time_signal_is_replaced() {
+    let proxy = Setup::new().location("return 204;").start();
+    let old = running(&proxy, "worker");
+    Outcome::of(Command::new("sh").args(["-c", &format!("kill -40 {}", old[0])])).success();
+    wait_for_new(&proxy, "worker", 1, &old);
+    assert_eq!(proxy.get("/").status, 204);
+    proxy.stop();
 }
 
 #[test]

@@ -5,6 +5,7 @@
 //! when it began: such a fetch could publish a file behind it.
 
 use std::collections::VecDeque;
+use std::fs::File;
 use std::io;
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::SeqCst;
@@ -28,8 +29,8 @@ const REST_FACTOR: u32 = 4;
 
 /// What a sweep needs of the zone.
 pub trait Index {
-    /// Deletes an entry's file, and its node if it has one.
-    fn remove(&mut self, hash: &Hash) -> io::Result<()>;
+    /// Deletes `file`, and its node if it has one, unless a newer file has taken its name.
+    fn remove(&mut self, hash: &Hash, file: &File) -> io::Result<()>;
     /// An entry's file was expired in place: the workers' copies of it are out of date.
     fn expired(&mut self, hash: &Hash);
     /// How long the oldest claim has been held.
@@ -186,9 +187,10 @@ impl Sweeper {
     fn next_file(&mut self, index: &mut impl Index) -> Result<Option<bool>, String> {
         if let Some(hash) = self.named.pop() {
             // Only a short cut: the walk comes to this file too, and reports any error.
-            let file = store::open_entry(&self.directory.path(&hash));
-            let purged = file.is_ok_and(|file| matches!(self.judge(&file), Ok(Verdict::Purged)));
-            return Ok(Some(purged && index.remove(&hash).is_ok()));
+            return Ok(Some(store::open_entry(&self.directory.path(&hash)).is_ok_and(|file| {
+                matches!(self.judge(&file), Ok(Verdict::Purged))
+                    && index.remove(&hash, &file).is_ok()
+            })));
         }
         let Some(mut pass) = self.pass.take() else { return Ok(None) };
         let Some(found) = pass.walk.next() else { return self.end_pass(pass).map(|()| None) };
@@ -222,19 +224,24 @@ impl Sweeper {
         if matches!(found.kind, Kind::Temp(_)) {
             return Ok(false);
         }
-        match self.judge(&found.open()?)? {
+        let file = found.open()?;
+        match self.judge(&file)? {
             Verdict::Live => return Ok(false),
             Verdict::Purged if found.kind == Kind::Misplaced => found.remove()?,
-            Verdict::Purged => index.remove(&found.hash)?,
-            Verdict::Expired { valid_sec } => {
-                store::expire(&found.open_for_update()?, valid_sec)?;
-                index.expired(&found.hash);
+            Verdict::Purged => index.remove(&found.hash, &file)?,
+            Verdict::Expired { .. } => {
+                // By now the name may be that of a newer file.
+                let file = found.open_for_update()?;
+                if let Verdict::Expired { valid_sec } = self.judge(&file)? {
+                    store::expire(&file, valid_sec)?;
+                    index.expired(&found.hash);
+                }
             }
         }
         Ok(true)
     }
 
-    fn judge(&mut self, file: &std::fs::File) -> io::Result<Verdict> {
+    fn judge(&mut self, file: &File) -> io::Result<Verdict> {
         // Without this, reading each head would pull the start of each body into the page cache.
         let _ = rustix::fs::fadvise(file, 0, None, rustix::fs::Advice::Random);
         let prefix = match store::read_prefix(file, &mut self.buffer) {

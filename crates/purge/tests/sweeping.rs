@@ -15,7 +15,7 @@ struct Zone {
 }
 
 impl Index for Zone {
-    fn remove(&mut self, hash: &Hash) -> io::Result<()> {
+    fn remove(&mut self, hash: &Hash, _: &fs::File) -> io::Result<()> {
         fs::remove_file(self.directory.path(hash))
     }
 

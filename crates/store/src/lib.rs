@@ -36,5 +36,5 @@ pub use prefix::{FIRST_READ, Prefix, TooLong};
 pub use read::{open_entry, read_prefix, verify_body};
 pub use record::{Body, Record};
 pub use temp::TempFile;
-pub use update::{expire, overwrite_prefix};
+pub use update::{expire, is_replaced, overwrite_prefix};
 pub use walk::{Found, Kind, Stat, Walk};

@@ -76,8 +76,11 @@ fn with_parents<T>(path: &Path, attempt: impl Fn() -> io::Result<T>) -> io::Resu
         let (true, Some(parent)) = (outcome.as_ref().is_err_and(is_missing), path.parent()) else {
             break;
         };
-        outcome =
-            DirBuilder::new().recursive(true).mode(0o700).create(parent).and_then(|()| attempt());
+        outcome = match DirBuilder::new().recursive(true).mode(0o700).create(parent) {
+            // That is also what it reports of a directory that was pruned as it looked.
+            Err(error) if error.kind() != ErrorKind::AlreadyExists => Err(error),
+            _ => attempt(),
+        };
     }
     outcome
 }

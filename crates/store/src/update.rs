@@ -1,6 +1,6 @@
 //! Changing a published file without moving its body.
 
-use std::fs::File;
+use std::fs::{File, Metadata};
 use std::io;
 use std::os::unix::fs::{FileExt, MetadataExt};
 use std::path::Path;
@@ -21,12 +21,20 @@ pub fn overwrite_prefix(path: &Path, original: &File, prefix: &[u8]) -> io::Resu
         Err(rustix::io::Errno::NOENT) => return Ok(false),
         Err(errno) => return Err(errno.into()),
     };
-    let (now, then) = (file.metadata()?, original.metadata()?);
-    if (now.dev(), now.ino()) != (then.dev(), then.ino()) {
+    if !is_same(&file.metadata()?, &original.metadata()?) {
         return Ok(false);
     }
     file.write_all_at(prefix, 0)?;
     Ok(true)
+}
+
+/// Whether `path` has come to name another file than the open `file`.
+pub fn is_replaced(file: &File, path: &Path) -> bool {
+    matches!((file.metadata(), path.symlink_metadata()), (Ok(a), Ok(b)) if !is_same(&a, &b))
+}
+
+fn is_same(a: &Metadata, b: &Metadata) -> bool {
+    (a.dev(), a.ino()) == (b.dev(), b.ino())
 }
 
 /// Makes `valid_sec` the last second in which an entry is fresh, unless that is earlier already.

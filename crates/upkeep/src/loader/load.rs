@@ -1,6 +1,8 @@
 //! The loading of one cache.
 
+use std::fs::File;
 use std::io;
+use std::os::unix::fs::MetadataExt;
 use std::time::Duration;
 
 use channel::Peers;
@@ -145,7 +147,8 @@ impl<'a> Load<'a> {
             self.mark_found(entry);
             return Ok(());
         }
-        let length = match self.validate(file) {
+        let opened = file.open()?;
+        let length = match self.validate(file, &opened) {
             Ok(length) => length,
             Err(ReadError::Io(error)) => return Err(error),
             Err(ReadError::Damaged(damage)) => {
@@ -155,7 +158,7 @@ impl<'a> Load<'a> {
                     "cache file \"{}\" is deleted: {damage}",
                     file.path().display()
                 );
-                self.delete(file, Cause::Damaged);
+                self.delete(file, &opened, Cause::Damaged);
                 return Ok(());
             }
         };
@@ -166,6 +169,8 @@ impl<'a> Load<'a> {
             zone.adopt(&file.hash, length, Time::now())
         };
         match adopted {
+            // It was evicted while it was read.
+            Ok(entry) if opened.metadata()?.nlink() == 0 => self.confirm(&file.hash, entry),
             Ok(entry) => self.mark_found(entry),
             Err(refusal @ (Refusal::Full | Refusal::TooLarge)) => {
                 self.is_full |= refusal == Refusal::Full;
@@ -174,7 +179,7 @@ impl<'a> Load<'a> {
                     zone = self.cache.name(),
                     "the cache has more files than its zone has room for; raise the size in keys_zone"
                 );
-                self.delete(file, Cause::Nodes);
+                self.delete(file, &opened, Cause::Nodes);
             }
             // It is being replaced or deleted, or the zone is.
             Err(_) => {}
@@ -183,22 +188,21 @@ impl<'a> Load<'a> {
     }
 
     /// Returns the length of a file whose name, head and size agree. The body is not read.
-    fn validate(&mut self, found: &Found) -> Result<u64, ReadError> {
-        let file = found.open()?;
+    fn validate(&mut self, found: &Found, file: &File) -> Result<u64, ReadError> {
         // Without this, reading each head would pull the start of each body into the page cache.
-        let _ = rustix::fs::fadvise(&file, 0, None, rustix::fs::Advice::Random);
+        let _ = rustix::fs::fadvise(file, 0, None, rustix::fs::Advice::Random);
         let length = file.metadata()?.len();
-        let prefix = store::read_prefix(&file, &mut self.buffer)?;
+        let prefix = store::read_prefix(file, &mut self.buffer)?;
         prefix.check_name(&found.hash)?;
         prefix.check_size(&prefix.parse_head()?, length)?;
         Ok(length)
     }
 
-    fn delete(&self, file: &Found, cause: Cause) {
-        let _ = self
-            .cache
-            .zone
-            .remove(&file.hash, None, cause, |_| self.cache.deleted(&file.path(), file.remove()));
+    fn delete(&self, found: &Found, file: &File, cause: Cause) {
+        let path = found.path();
+        let unlink = |_: &Key| self.cache.deleted(&path, found.remove());
+        let is_replaced = || store::is_replaced(file, &path);
+        let _ = self.cache.zone.remove_found(&found.hash, is_replaced, cause, unlink);
     }
 
     fn mark_found(&mut self, entry: Entry) {

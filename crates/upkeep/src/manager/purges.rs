@@ -1,5 +1,6 @@
 //! Driving the sweep that deletes purged files.
 
+use std::fs::File;
 use std::io;
 use std::time::Duration;
 
@@ -28,8 +29,9 @@ impl Purges {
 }
 
 impl Index for Cache {
-    fn remove(&mut self, key: &Key) -> io::Result<()> {
-        self.zone.remove(key, None, Cause::Purged, |key| self.unlink_entry(key)).map(drop)
+    fn remove(&mut self, key: &Key, file: &File) -> io::Result<()> {
+        let is_replaced = || store::is_replaced(file, &self.directory.path(key));
+        self.zone.remove_found(key, is_replaced, Cause::Purged, |key| self.unlink_entry(key))
     }
 
     fn expired(&mut self, key: &Key) {

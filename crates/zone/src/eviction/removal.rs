@@ -21,13 +21,45 @@ impl Zone {
         key: &Key,
         only: Option<Entry>,
         cause: Cause,
-        mut unlink: impl FnMut(&Key) -> io::Result<()>,
+        unlink: impl FnMut(&Key) -> io::Result<()>,
     ) -> io::Result<bool> {
+        let is_meant = |entry| only.is_none() || only == entry;
+        Ok(self.remove_when(key, is_meant, cause, unlink)? == Some(true))
+    }
+
+    /// Removes a file that was found on disk, and its entry if it has one, but not a newer file that
+    /// has taken its name, which `is_replaced` looks for.
+    pub fn remove_found(
+        &self,
+        key: &Key,
+        is_replaced: impl Fn() -> bool,
+        cause: Cause,
+        mut unlink: impl FnMut(&Key) -> io::Result<()>,
+    ) -> io::Result<()> {
+        loop {
+            // A rename after the look at the name changes the entry too.
+            let seen = self.peek(key);
+            if is_replaced()
+                || self.remove_when(key, |now| now == seen, cause, &mut unlink)?.is_some()
+            {
+                return Ok(());
+            }
+        }
+    }
+
+    /// Says whether there was an entry, or nothing if the key's entry is not the one meant.
+    fn remove_when(
+        &self,
+        key: &Key,
+        is_meant: impl Fn(Option<Entry>) -> bool,
+        cause: Cause,
+        mut unlink: impl FnMut(&Key) -> io::Result<()>,
+    ) -> io::Result<Option<bool>> {
         for _ in 0..ATTEMPTS {
             let (shard, found) = self.locate(key);
             let entry = found.and_then(|id| shard.entry(id));
-            if only.is_some() && only != entry {
-                return Ok(false);
+            if !is_meant(entry) {
+                return Ok(None);
             }
             let now = Time::now();
             let id = match found {
@@ -37,7 +69,7 @@ impl Zone {
                     Ok(id) => id,
                     Err(_) => {
                         drop(shard);
-                        return gone(unlink(key)).map(|()| false);
+                        return gone(unlink(key)).map(|()| Some(false));
                     }
                 },
             };
@@ -45,7 +77,7 @@ impl Zone {
                 drop(shard);
                 let unlinked = gone(unlink(key));
                 self.finish_unlink(claim, cause);
-                return unlinked.map(|()| entry.is_some());
+                return unlinked.map(|()| Some(entry.is_some()));
             }
             drop(shard);
             std::thread::sleep(PAUSE);

@@ -152,3 +152,23 @@ fn racing_threads_never_pass_the_ceiling() {
         assert!(zone.stats().removed(Cause::MaxSize) > 10_000);
     }
 }
+
+#[test]
+fn removing_a_file_that_was_found_spares_one_that_replaces_it() {
+    for is_indexed in [true, false] {
+        let zone = zone(1 << 20, None, Policy::Lru);
+        if is_indexed {
+            store(&zone, 1, 10, Time::now());
+        }
+        // The new file arrives just after the old one is seen to have its name.
+        let newer = std::cell::OnceCell::new();
+        let is_replaced =
+            || newer.get().is_some() || newer.set(store(&zone, 1, 10, Time::now())).is_err();
+        let unlink = |_: &_| panic!("the newer file was deleted");
+        zone.remove_found(&key(1), is_replaced, Cause::Purged, unlink).unwrap();
+        assert_eq!(zone.peek(&key(1)), newer.get().copied());
+
+        zone.remove_found(&key(1), || false, Cause::Purged, |_| Ok(())).unwrap();
+        assert_eq!(zone.peek(&key(1)), None);
+    }
+}
