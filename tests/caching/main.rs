@@ -9,6 +9,7 @@ mod dying_fills;
 mod freshness;
 mod hot_tier;
 mod invalidation;
+mod removed_files;
 mod revalidation;
 mod slices;
 mod stale;

@@ -1,6 +1,6 @@
 use std::os::unix::fs::PermissionsExt;
 
-use testbed::{Failure, Gate, Origin, Reply, Request, assert_seeded, process, wait_until};
+use testbed::{Failure, Gate, Origin, Reply, Request, assert_seeded, process};
 
 use crate::support::*;
 
@@ -117,21 +117,6 @@ fn what_must_not_be_stored_says_why() {
     }
     assert_eq!(outcome(&proxy.get("/missing")), "MISS no-lifetime");
     assert!(proxy.cache_files().is_empty());
-}
-
-#[test]
-fn a_file_deleted_by_hand_is_a_miss() {
-    let origin = Origin::start(|request| {
-        Reply::seeded(5, request.path()[1..].parse().unwrap()).max_age(600)
-    });
-    let proxy = caching(&origin).start();
-    for target in ["/10", "/100000"] {
-        let statuses = [(); 3].map(|()| proxy.get(target).cache_status().to_owned());
-        assert_eq!(statuses, ["MISS", "HIT", "HIT"]);
-        proxy.cache_files().iter().for_each(|file| std::fs::remove_file(file).unwrap());
-        wait_until("a miss", || proxy.get(target).cache_status() == "MISS");
-        assert_eq!(proxy.get(target).cache_status(), "HIT");
-    }
 }
 
 #[test]

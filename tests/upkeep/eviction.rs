@@ -112,3 +112,17 @@ fn an_entry_that_is_being_read_is_skipped() {
     assert_eq!(stored(&proxy), [0, 2]);
     assert_seeded(&slow.response().body, 0, LARGE);
 }
+
+#[test]
+fn a_file_deleted_by_hand_stops_counting_without_being_asked_for() {
+    let origin = origin(10);
+    let proxy = start(&origin, "levels=1");
+    // One that goes before its directory is watched is only found out by a request.
+    let object = std::cell::Cell::new(0);
+    wait_until("an entry to go with its file", || {
+        let number = object.replace(object.get() + 1);
+        fetch(&proxy, number..number + 1, "MISS");
+        proxy.cache_files().iter().for_each(|file| std::fs::remove_file(file).unwrap());
+        entries(&proxy) <= number
+    });
+}

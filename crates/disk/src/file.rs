@@ -3,6 +3,7 @@
 use std::cell::Cell;
 use std::fs::File;
 use std::io::{self, IoSliceMut};
+use std::num::NonZero;
 use std::os::fd::{AsFd, BorrowedFd};
 use std::os::unix::fs::FileExt;
 use std::rc::Rc;
@@ -10,6 +11,7 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use bytes::Bytes;
+use rustix::fs::{Advice, fadvise};
 use rustix::io::{Errno, ReadWriteFlags};
 
 use crate::offload;
@@ -142,10 +144,12 @@ impl FileSlice {
         let (start, end) = self.window();
         let file = self.file.handle().clone();
         offload(move || {
-            let mut scratch = vec![0; (end - start).min(256 << 10) as usize];
-            let mut offset = start;
+            // One request to the device, and then reads that only wait for it.
+            let _ = fadvise(&file, start, NonZero::new(end - start), Advice::WillNeed);
+            let (mut scratch, mut offset) = ([0; 64 << 10], start);
             while offset < end {
-                match file.read_at(&mut scratch, offset)? {
+                let wanted = scratch.len().min((end - offset) as usize);
+                match file.read_at(&mut scratch[..wanted], offset)? {
                     0 => return Err(truncated()),
                     count => offset += count as u64,
                 }

@@ -7,10 +7,12 @@ mod batch;
 mod file;
 mod open;
 mod pool;
+mod priority;
 mod spool;
 
 pub use batch::offload_batched;
 pub use file::{FileSlice, SharedFile, truncated, try_read_at};
 pub use open::{metadata, open};
 pub use pool::offload;
+pub use priority::defer_to_event_loop;
 pub use spool::Spool;

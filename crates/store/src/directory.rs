@@ -65,7 +65,7 @@ impl Directory {
     /// that `max_size` does not count. With many more `entries` than directories none is likely to
     /// be empty, and nothing is tried.
     pub fn prune(&self, hash: &Hash, entries: u64) {
-        let widths = self.levels.into_iter().take_while(|width| *width > 0);
+        let widths = self.widths();
         if entries < 4 << (4 * widths.clone().sum::<u8>()) {
             let path = self.path(hash);
             let _ = path.ancestors().skip(1).take(widths.count()).try_for_each(std::fs::remove_dir);
@@ -77,18 +77,20 @@ impl Directory {
         Walk::new(self.clone())
     }
 
+    /// The length of the names at each level.
+    pub(crate) fn widths(&self) -> impl Iterator<Item = u8> + Clone + use<> {
+        self.levels.into_iter().take_while(|width| *width > 0)
+    }
+
     /// The directories above a file, outermost first. They are cut from the end of its name.
     pub(crate) fn level_names<'a>(
         &self,
         name: &'a [u8; 32],
     ) -> impl Iterator<Item = &'a [u8]> + use<'a> {
-        self.levels.into_iter().take_while(|width| *width > 0).scan(
-            name.len(),
-            move |end, width| {
-                let level = &name[*end - usize::from(width)..*end];
-                *end -= level.len();
-                Some(level)
-            },
-        )
+        self.widths().scan(name.len(), move |end, width| {
+            let level = &name[*end - usize::from(width)..*end];
+            *end -= level.len();
+            Some(level)
+        })
     }
 }

@@ -26,6 +26,7 @@ mod record;
 mod temp;
 mod update;
 mod walk;
+mod watch;
 
 pub use checksum::{Checksum, checksum};
 pub use damage::{Damage, ReadError};
@@ -38,3 +39,4 @@ pub use record::{Body, Record};
 pub use temp::TempFile;
 pub use update::{expire, is_replaced, overwrite_prefix};
 pub use walk::{Found, Kind, Stat, Walk};
+pub use watch::{Coverage, Watch};

@@ -81,7 +81,12 @@ impl Name {
     }
 }
 
-pub(crate) fn hex_digit(digit: u8) -> Option<u8> {
+/// Whether a directory of this name can be one of the `levels`.
+pub(crate) fn is_level(name: &[u8]) -> bool {
+    matches!(name.len(), 1 | 2) && name.iter().all(|digit| hex_digit(*digit).is_some())
+}
+
+fn hex_digit(digit: u8) -> Option<u8> {
     match digit {
         b'0'..=b'9' => Some(digit - b'0'),
         b'a'..=b'f' => Some(digit - b'a' + 10),

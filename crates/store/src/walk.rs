@@ -15,7 +15,7 @@ use rustix::fs::{AtFlags, Dir, FileType, Mode, OFlags};
 use rustix::io::Errno;
 
 use crate::directory::MAX_LEVELS;
-use crate::name::hex_digit;
+use crate::name::is_level;
 use crate::{Directory, Hash, Name, hex};
 
 const DIRECTORY: OFlags = OFlags::DIRECTORY.union(OFlags::CLOEXEC);
@@ -96,7 +96,7 @@ impl Walk {
                 continue;
             };
             let name = entry.file_name();
-            if is_level(name) && parent.levels.len() < MAX_LEVELS {
+            if is_level(name.to_bytes()) && parent.levels.len() < MAX_LEVELS {
                 let opened = rustix::fs::openat(
                     &parent.fd,
                     name,
@@ -133,11 +133,6 @@ impl Iterator for Walk {
     fn next(&mut self) -> Option<Self::Item> {
         self.advance().transpose()
     }
-}
-
-fn is_level(name: &CStr) -> bool {
-    let name = name.to_bytes();
-    name.len() <= 2 && name.iter().all(|digit| hex_digit(*digit).is_some())
 }
 
 impl Parent {

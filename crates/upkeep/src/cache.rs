@@ -5,7 +5,7 @@ use channel::Child;
 use config::CachePath;
 use logging::{OsError, throttled};
 use store::Directory;
-use zone::{Key, Zone};
+use zone::{Cause, Entry, Key, Zone};
 
 /// One cache: its settings, its index and its files.
 #[derive(Clone)]
@@ -35,6 +35,15 @@ impl Cache {
         self.unlink(&self.directory.path(key))?;
         self.directory.prune(key, self.zone.files());
         Ok(())
+    }
+
+    /// Removes `entry` if it has no file.
+    pub fn drop_if_missing(&self, key: &Key, entry: Entry) -> io::Result<()> {
+        match self.directory.path(key).symlink_metadata() {
+            Ok(file) if file.is_file() => Ok(()),
+            Err(error) if !is_absent(&error) => Err(error),
+            _ => self.zone.remove(key, Some(entry), Cause::Missing, |_| Ok(())).map(drop),
+        }
     }
 
     /// Deletes a file, if it is there, and logs a failure.

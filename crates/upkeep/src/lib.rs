@@ -1,7 +1,7 @@
 //! The two programs that keep a zone and its directory in line with each other.
 //!
 //! ```text
-//! manager   woken at a limit ─▶ evict · expire · sweep purges · clear up after the dead
+//! manager   woken at a limit ─▶ evict · expire · sweep purges · notice `rm` · clear up after the dead
 //! loader    walk the disk ─▶ add what the index lacks ─▶ drop what the disk lacks ─▶ exit
 //! ```
 //!

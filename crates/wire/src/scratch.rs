@@ -4,13 +4,11 @@ use std::cell::RefCell;
 use std::fmt;
 use std::ops::{Deref, DerefMut};
 
-/// Buffers come in two sizes. In one pool they would all grow large, and since large ones begin at
-/// the same place in a page, a request's few bytes in each would crowd one corner of the CPU's cache.
+/// Buffers come in two sizes, so that a few bytes never take a large one and none has to grow.
 const SMALL: usize = 512;
 const LARGE: usize = 10 << 10;
-/// Enough of each for the requests of one turn of the event loop.
 const MOST_SMALL: usize = 1024;
-const MOST_LARGE: usize = 128;
+const MOST_LARGE: usize = 64;
 
 thread_local! {
     static SPARE: RefCell<Spare> = const { RefCell::new(Spare { small: Vec::new(), large: Vec::new() }) };
@@ -39,14 +37,6 @@ impl Scratch {
     pub fn large() -> Self {
         let spare = SPARE.with_borrow_mut(|spare| spare.large.pop());
         Self(spare.unwrap_or_else(|| Vec::with_capacity(LARGE)))
-    }
-
-    /// Moves a few bytes out of a large buffer, which the next caller then finds in the CPU's cache.
-    #[inline]
-    pub fn compact(&mut self) {
-        if self.len() <= SMALL {
-            *self = self.clone();
-        }
     }
 
     /// Trades a pooled buffer for one of the exact size.

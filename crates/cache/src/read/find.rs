@@ -25,8 +25,8 @@ pub(crate) struct Found {
 }
 
 impl Cache {
-    /// A fresh hit from the hot tier. It allocates nothing, and makes no system call but for a look
-    /// at the file once a second.
+    /// A fresh hit from the hot tier. It allocates nothing. Its only system call is a look at the
+    /// file once a second, if that is open or the manager cannot watch it.
     #[inline]
     pub fn hot(&'static self, ask: &Ask, request: &Headers) -> Option<Served> {
         let (now, stamp) = (Time::now(), self.purges.stamp());

@@ -9,14 +9,12 @@ use std::time::Duration;
 
 use lru::Lru;
 use rustix::process::{Resource, getrlimit};
-use wire::Head;
 use zone::{Claim, Entry, Time, Zone};
 
+use super::weight::weight;
 use super::{Content, Stored};
 use crate::Cache;
 
-/// What a copy takes beside its buffers: two counted boxes, the body's count, and the table's node.
-const OVERHEAD: usize = block(size_of::<Stored>() + 16) + block(size_of::<Head>() + 16) + 96;
 /// Sizes the node array. Smaller copies than this leave some of the budget unused.
 const TYPICAL_COPY: u64 = 1 << 10;
 const MOST_COPIES: u64 = 1 << 24;
@@ -196,18 +194,6 @@ impl State {
         }
         !(self.files.is_empty() && self.pins.is_empty())
     }
-}
-
-fn weight(stored: &Stored) -> usize {
-    let body = if let Content::Memory(body) = &stored.content { body.len() } else { 0 };
-    let [index, text] = stored.description.head.headers.buffers().map(Vec::len);
-    OVERHEAD + [stored.description.key.len(), index, text, body].map(block).iter().sum::<usize>()
-}
-
-/// What an allocator sets aside for `len` bytes: it has four sizes to each power of two.
-const fn block(len: usize) -> usize {
-    let step = len.next_power_of_two() / 8;
-    len.next_multiple_of(if step < 16 { 16 } else { step })
 }
 
 /// The keys are seeded hashes already.

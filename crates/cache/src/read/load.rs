@@ -66,9 +66,12 @@ impl Cache {
             let flags = OFlags::NONBLOCK | OFlags::NOFOLLOW | OFlags::CLOEXEC;
             let file = File::from(rustix::fs::open(&path, flags, Mode::empty())?);
             let file_len = file.metadata()?.len();
-            let wanted = file_len.min(LONGEST_PREFIX);
+            let wanted = if file_len > SMALL as u64 { FIRST_READ as u64 } else { file_len };
             let mut bytes = Vec::with_capacity(wanted as usize);
             (&file).take(wanted).read_to_end(&mut bytes)?;
+            if Prefix::parse(&bytes).is_err() {
+                (&file).take(LONGEST_PREFIX).read_to_end(&mut bytes)?;
+            }
             io::Result::Ok((file, file_len, bytes))
         })
         .await?;

@@ -9,6 +9,7 @@ mod open;
 mod prefetch;
 mod root;
 mod stored;
+mod weight;
 
 pub(crate) use check::{CHECKED_FIRST, Checks};
 pub(crate) use description::Description;

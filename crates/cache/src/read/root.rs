@@ -10,14 +10,14 @@ use rustix::io::Errno;
 use store::Directory;
 use zone::{Key, Time};
 
-/// The directory is opened anew this often, as it may have been moved or made again.
-const KEPT: Duration = Duration::from_millis(100);
-
 /// Nothing here blocks. Any failure only means that the caller must ask the pool.
 #[derive(Default)]
 pub(crate) struct Root(RefCell<Option<(OwnedFd, Time)>>);
 
 impl Root {
+    /// The directory is opened anew this often, as it may have been moved or made again.
+    pub const KEPT: Duration = Duration::from_millis(100);
+
     pub fn open(&self, directory: &Directory, name: &Key, now: Time) -> Option<File> {
         // Recording the access would be a write. Only a file's owner may skip it.
         let open = |flags| self.resolve(directory, name, OFlags::NONBLOCK | flags, now);
@@ -46,7 +46,7 @@ impl Root {
     ) -> Result<OwnedFd, Errno> {
         let (mode, cached) = (Mode::empty(), ResolveFlags::CACHED);
         let mut root = self.0.borrow_mut();
-        if root.as_ref().is_none_or(|(_, opened)| now.since(*opened) >= KEPT) {
+        if root.as_ref().is_none_or(|(_, opened)| now.since(*opened) >= Self::KEPT) {
             let flags = OFlags::PATH | OFlags::DIRECTORY | OFlags::CLOEXEC;
             *root = openat2(CWD, directory.root(), flags, mode, cached).ok().map(|fd| (fd, now));
         }

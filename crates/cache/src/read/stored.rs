@@ -13,12 +13,12 @@ use purge::Verdict;
 use wire::Body;
 use zone::{Entry, Key, Time};
 
-use super::Description;
 use super::check::Check;
 use super::prefetch::Span;
+use super::{Description, Root};
 use crate::{Ask, Cache, Served};
 
-/// How long a file is trusted to be there. With the age of the [`Root`](super::Root), under a second.
+/// How long a file is trusted to be there. With the age of the [`Root`], under a second.
 const TRUSTED: Duration = Duration::from_millis(850);
 
 /// A body this large outlasts the socket's buffer, so its entry is kept from eviction meanwhile.
@@ -148,13 +148,13 @@ impl Stored {
             && self.survives_purges(stamp)
     }
 
-    /// Whether its file is still in place, as far as can be told without blocking.
+    /// Whether its file is still in place, as far as can be told without blocking. The answer holds
+    /// only if its entry is then found to be current.
     #[inline]
     pub fn is_on_disk(&self, now: Time) -> bool {
         now.since(self.seen.get()) < TRUSTED || self.look_again(now)
     }
 
-    #[cold]
     fn look_again(&self, now: Time) -> bool {
         let intact = match &self.content {
             Content::File { slice, .. } => rustix::fs::fstat(&slice.file).is_ok_and(|stat| {
@@ -162,11 +162,13 @@ impl Stored {
             }),
             Content::Memory(_) | Content::Absent => true,
         };
-        let present = intact && self.cache.root.has(&self.cache.storage.directory, &self.name, now);
-        if present {
-            self.seen.set(now);
-        }
-        present
+        let cache = self.cache;
+        // What was seen through the root may have been out of date by as much as the root is.
+        let watched = cache.zone().watched_from(self.seen.get() - Root::KEPT);
+        let seen = watched
+            .filter(|&until| now.since(until) < TRUSTED)
+            .or_else(|| cache.root.has(&cache.storage.directory, &self.name, now).then_some(now));
+        seen.filter(|_| intact).inspect(|&seen| self.seen.update(|old| old.max(seen))).is_some()
     }
 
     #[inline]

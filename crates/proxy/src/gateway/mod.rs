@@ -11,6 +11,7 @@ mod cookies;
 mod destination;
 mod fastcgi;
 mod fetch;
+mod fields;
 mod http;
 mod origins;
 mod present;
@@ -70,7 +71,7 @@ pub fn relay(request: &mut Request, pass: &'static Pass, reply: Reply) -> Action
     let body =
         if reply.buffered { upstream::read_ahead(reply.body, allowance) } else { reply.body };
     request.answer.ends_with_client = !settings.ignore_client_abort;
-    present::present_as(request, settings, reply.head, body, present::Source::Origin)
+    present::present_as(request, settings, reply.head, body, fields::Source::Origin)
 }
 
 /// The status of the last try, if an origin answered it.

@@ -72,8 +72,6 @@ impl Link {
         let received = self.poll_more(cx);
         if received.is_pending() {
             self.input.take();
-        } else {
-            self.input.borrow_mut().compact();
         }
         received.map(|count| count.is_ok_and(|count| count > 0))
     }

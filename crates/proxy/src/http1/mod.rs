@@ -18,7 +18,7 @@ pub use link::Link;
 
 use self::slots::Slots;
 use crate::connection::Connection;
-use crate::transport::{Stream, take_turn};
+use crate::transport::Stream;
 use crate::worker::{IdleTimer, Seat};
 
 /// Starts a task for each connection.
@@ -57,7 +57,6 @@ where
         if !begun.await && !link.has_late_request() {
             return link.close_idle();
         }
-        take_turn().await;
         match logging::scoped(std::pin::pin!(slots.run(|| exchange(link.clone())))).await {
             Some(timeout) => patience = timeout,
             None => return,

@@ -13,7 +13,6 @@ use super::output::Output;
 use super::{Link, head};
 use crate::request::Request;
 use crate::respond;
-use crate::transport::take_turn;
 
 /// Sends the head in `request.sent`, and `body`. After an error the response is cut.
 #[inline]
@@ -79,9 +78,6 @@ async fn content(
         for part in [b"0\r\n", request.sent.trailers.as_bytes(), b"\r\n"] {
             output.pending.extend_from_slice(part);
         }
-    }
-    if !output.pending.is_empty() {
-        take_turn().await;
     }
     output.flush().await
 }

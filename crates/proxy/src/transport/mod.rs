@@ -26,19 +26,3 @@ pub async fn within<T>(
     let waiting = Box::pin(tokio::time::timeout(limit, poll_fn(operation)));
     waiting.await.unwrap_or_else(|_| Err(io::ErrorKind::TimedOut.into()))
 }
-
-/// Lets the tasks that are already due go first, without polling for I/O as `yield_now` would.
-///
-/// A system call pushes our code out of the processor's caches. With a turn after the read and one
-/// before the write, requests that arrived together are all read, all handled, and then all sent.
-pub async fn take_turn() {
-    let mut has_waited = false;
-    poll_fn(|cx| {
-        if std::mem::replace(&mut has_waited, true) {
-            return Poll::Ready(());
-        }
-        cx.waker().wake_by_ref();
-        Poll::Pending
-    })
-    .await;
-}

@@ -52,6 +52,7 @@ pub fn run(child: Child) -> Result<()> {
         .max_blocking_threads(DISK_THREADS)
         .thread_stack_size(DISK_THREAD_STACK)
         .thread_name("disk")
+        .on_thread_start(disk::defer_to_event_loop)
         .build()
         .context("cannot start the event loop")?;
     let tasks = LocalSet::new();

@@ -214,9 +214,7 @@ impl<'a> Load<'a> {
 
     /// The entry's file is either gone, or newer than the walk.
     fn confirm(&self, key: &Key, entry: Entry) {
-        let file = self.cache.directory.path(key).symlink_metadata();
-        if file.map_or_else(|error| is_absent(&error), |file| !file.is_file()) {
-            let _ = self.cache.zone.remove(key, Some(entry), Cause::Missing, |_| Ok(()));
-        }
+        // If this fails, the entry goes when it is next asked for.
+        let _ = self.cache.drop_if_missing(key, entry);
     }
 }

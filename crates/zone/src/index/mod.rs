@@ -1,6 +1,7 @@
 //! Finding entries, and counting their uses.
 
 mod loading;
+mod watch;
 
 use std::sync::atomic::AtomicU64;
 

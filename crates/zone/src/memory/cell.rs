@@ -44,6 +44,12 @@ impl Cell32 {
 }
 
 impl Cell64 {
+    /// Makes it at least `value`, with no lock.
+    pub fn raise(&self, value: u64) {
+        before_write();
+        self.0.fetch_max(value, AcqRel);
+    }
+
     /// Adds to a total that a lock protects.
     pub fn adjust(&self, by: i64) {
         self.set(self.get().saturating_add_signed(by));

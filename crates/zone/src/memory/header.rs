@@ -29,7 +29,7 @@ pub(crate) enum Loading {
     Done,
 }
 
-#[repr(C, align(64))]
+#[repr(C, align(128))]
 pub(crate) struct Header {
     // The first cache line is read by every hit and seldom written.
     magic: Cell64,
@@ -47,6 +47,14 @@ pub(crate) struct Header {
 
     pub pool: PoolHead,
     pub counters: Counters,
+    pub watch: Watch,
+}
+
+/// When the manager began to hear of every file that leaves, and how far it has acted on that.
+#[repr(C, align(64))]
+pub(crate) struct Watch {
+    pub since: Cell64,
+    pub until: Cell64,
 }
 
 /// Free nodes and claims, and the bytes that claims have reserved.
@@ -103,6 +111,9 @@ pub(crate) struct QueueHead {
     pub files: Cell64,
     pub bytes: Cell64,
 }
+
+// The shards follow it directly.
+const _: () = assert!(size_of::<Header>().is_multiple_of(align_of::<ShardHead>()));
 
 impl Header {
     /// Makes zeroed memory an empty, cold zone.
