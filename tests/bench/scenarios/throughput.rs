@@ -99,8 +99,6 @@ pub fn run(bench: &Bench, report: &mut Report, workload: &Workload) {
         let table = report.table("System calls", &["workload", "server", "per request"]);
         table.row(&[&workload.name, &server.peer.name(), &calls]);
     }
-    // An instrumented build writes its profile only when it exits by itself.
-    servers.iter().filter(|it| it.peer == CacheMaster).for_each(|it| it.proxy.stop());
 }
 
 fn setup(bench: &Bench, workload: &Workload) -> Setup {
