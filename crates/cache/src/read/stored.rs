@@ -38,8 +38,8 @@ pub(crate) struct Stored {
     pub seen: Cell<Time>,
     /// It has been asked for since the hot tier last looked.
     pub wanted: Cell<bool>,
-    /// The head's buffers, so that they can be fetched without waiting for the head.
-    head_buffers: [Span; 2],
+    /// The head's buffers and the open file, which can then be fetched without waiting for their owners.
+    far_parts: [Span; 3],
 }
 
 pub(crate) enum Content {
@@ -73,7 +73,7 @@ impl Stored {
             judged: Cell::new(None),
             seen: Cell::new(now),
             wanted: Cell::new(false),
-            head_buffers: Default::default(),
+            far_parts: Default::default(),
         }
     }
 
@@ -83,7 +83,12 @@ impl Stored {
             head.headers.trim();
             head.reason.trim();
         }
-        self.head_buffers = self.description.head.headers.buffers().map(|it| Span::of(&it[..]));
+        let [index, text] = self.description.head.headers.buffers().map(|it| Span::of(&it[..]));
+        let file = match &self.content {
+            Content::File { slice, .. } => Span::of(&**slice.file.handle()),
+            _ => Span::default(),
+        };
+        self.far_parts = [index, text, file];
     }
 
     /// A copy lies in several allocations, and reading each in turn would wait for memory each time.
@@ -92,12 +97,16 @@ impl Stored {
         Span::of_shared(self).prefetch();
         Span::of(&*self.description.key).prefetch();
         Span::of_shared(&self.description.head).prefetch();
-        self.head_buffers.into_iter().for_each(Span::prefetch);
+        self.far_parts.into_iter().for_each(Span::prefetch);
         // The zone's node and the body's count are out of reach, but reading them does as well.
         black_box(self.cache.zone().is_current(self.entry));
-        if let Content::Memory(body) = &self.content {
-            black_box(body.is_unique());
-            Span::of(&body[..]).prefetch();
+        match &self.content {
+            Content::Memory(body) => {
+                black_box(body.is_unique());
+                Span::of(&body[..]).prefetch();
+            }
+            Content::File { slice, .. } => Span::of(slice.file.handle()).prefetch(),
+            Content::Absent => {}
         }
     }
 
