@@ -78,6 +78,7 @@ fn a_failing_directory_is_logged_sparingly() {
     proxy.swap("cache", "spare");
     assert_all_whole(&proxy, "", MIB);
     assert_eq!(outcome(&proxy.get("/10")), "MISS disk-error");
+    proxy.wait_for_log("Not a directory");
     assert!((1..=4).contains(&proxy.error_log().matches("Not a directory").count()));
     proxy.swap("cache", "spare");
     assert_caching_resumes(&proxy);

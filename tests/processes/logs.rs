@@ -1,5 +1,7 @@
 use std::fs;
+use std::io::{BufRead, BufReader};
 
+use nix::sys::stat::Mode;
 use testbed::{Setup, Signal, wait_until};
 
 use crate::support::*;
@@ -63,6 +65,26 @@ fn each_error_log_gets_its_own_levels_and_locations() {
     );
     assert!(log.contains("/forged") && !log.contains("\n2030"));
     assert!(!proxy.output().contains("[notice]") && proxy.read("quiet.log").is_empty());
+}
+
+#[test]
+fn an_error_log_that_nobody_reads_holds_up_no_request() {
+    let proxy = Setup::new().server("root absent; error_log pipe;").prepare();
+    nix::unistd::mkfifo(&proxy.path("pipe"), Mode::S_IRWXU).unwrap();
+    let pipe = fs::File::options().read(true).write(true).open(proxy.path("pipe")).unwrap();
+    proxy.start();
+    let (mut client, padding) = (proxy.connect(), "x".repeat(3000));
+    for number in 0..500 {
+        assert_eq!(client.get(&format!("/{number}?{padding}")).status, 404);
+    }
+
+    let mut lines = BufReader::new(pipe).lines().map(Result::unwrap);
+    assert!(lines.next().unwrap().contains("GET /0?"));
+    let reader = std::thread::spawn(move || lines.take_while(|line| !line.contains("/last")).count());
+    proxy.wait_for_log(" lines were dropped");
+    client.get("/last");
+    let dropped = 499 - reader.join().unwrap();
+    assert!(proxy.error_log().contains(&format!("and {dropped} lines were dropped")));
 }
 
 #[test]

@@ -1,11 +1,17 @@
 use std::io;
 
-use tracing::Event;
+use tracing::{Event, Subscriber, Value};
 use tracing_journald::{Priority, PriorityMappings};
-use tracing_subscriber::layer::Context;
+use tracing_subscriber::layer::Layered;
 use tracing_subscriber::{Layer, Registry};
 
 use crate::Level;
+use crate::record::Record;
+
+/// More than any event has.
+const MOST_FIELDS: usize = 8;
+
+type Sender = Layered<tracing_journald::Layer, Registry>;
 
 /// Whether systemd has connected this process's standard error to the journal.
 pub fn stderr_is_journal() -> bool {
@@ -20,9 +26,9 @@ pub fn stderr_is_journal() -> bool {
 /// A journald layer maps each `tracing` level to one priority, so the levels that share `ERROR`
 /// and `INFO` need a layer each.
 pub(crate) struct Journal {
-    plain: tracing_journald::Layer,
-    crit_and_notice: tracing_journald::Layer,
-    alert: tracing_journald::Layer,
+    plain: Sender,
+    crit_and_notice: Sender,
+    alert: Sender,
 }
 
 impl Journal {
@@ -41,7 +47,8 @@ impl Journal {
                         info,
                         debug: Priority::Debug,
                         ..PriorityMappings::new()
-                    }),
+                    })
+                    .with_subscriber(Registry::default()),
             )
         };
         Ok(Self {
@@ -51,13 +58,18 @@ impl Journal {
         })
     }
 
-    pub(crate) fn send(&self, level: Level, event: &Event<'_>, context: Context<'_, Registry>) {
-        let layer = match level {
+    pub(crate) fn send(&self, record: &Record) {
+        let sender = match record.level() {
             // The journal broadcasts its own top priority to every terminal, which a typo does not deserve.
             Level::Emerg | Level::Alert => &self.alert,
             Level::Crit | Level::Notice => &self.crit_and_notice,
             _ => &self.plain,
         };
-        layer.on_event(event, context);
+        let Some((filler, _)) = record.fields.first() else { return };
+        let values: [_; MOST_FIELDS] = std::array::from_fn(|index| match record.fields.get(index) {
+            Some((field, value)) => (field, Some(value as &dyn Value)),
+            None => (filler, None),
+        });
+        sender.event(&Event::new(record.metadata, &record.metadata.fields().value_set(&values)));
     }
 }

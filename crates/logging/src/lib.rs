@@ -9,11 +9,13 @@
 //! A set is the `error_log` directives of one configuration level; set 0 is the main one. A level
 //! that no target wants costs one load and one comparison.
 
+mod backlog;
 mod file;
 mod journal;
 mod level;
 mod line;
 mod local_time;
+mod record;
 mod router;
 mod scope;
 mod throttle;
@@ -22,6 +24,7 @@ use std::path::PathBuf;
 
 use serde::{Deserialize, Serialize};
 
+pub use backlog::{flush, write_in_background};
 pub use file::open_for_append;
 pub use journal::stderr_is_journal;
 pub use level::{Level, UnknownLevel};

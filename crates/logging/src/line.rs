@@ -4,26 +4,27 @@ use std::fmt::{self, Write};
 use std::io;
 use std::time::SystemTime;
 
-use tracing::Event;
-use tracing::field::{Field, Visit};
-
-use crate::{Level, LocalTime};
+use crate::LocalTime;
+use crate::record::Record;
 
 /// Longer lines are cut, so that a client cannot fill the disk, and a write to a pipe stays whole.
 const LONGEST: usize = 4000;
 
-pub(crate) fn format(level: Level, event: &Event<'_>) -> String {
+pub(crate) fn format(record: &Record) -> String {
     let mut line = String::with_capacity(256);
     push_local_time(&mut line);
     let _ = write!(
         line,
-        " [{level}] {}#{}: ",
+        " [{}] {}#{}: ",
+        record.level(),
         std::process::id(),
         rustix::thread::gettid().as_raw_nonzero()
     );
-    let mut text = Text::default();
-    event.record(&mut text);
-    let _ = Escaping(&mut line).write_str(&(text.message + &text.fields));
+    let parts = record.fields.iter().flat_map(|(field, value)| match field.name() {
+        "message" => ["", "", "", value],
+        name => [", ", name, ": ", value],
+    });
+    let _ = Escaping(&mut line).write_str(&parts.collect::<String>());
     line.push('\n');
     line
 }
@@ -32,25 +33,6 @@ fn push_local_time(line: &mut String) {
     let now = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().as_secs();
     let LocalTime { year, month, day, hour, minute, second, .. } = LocalTime::at(now as i64);
     let _ = write!(line, "{year}/{month:02}/{day:02} {hour:02}:{minute:02}:{second:02}");
-}
-
-#[derive(Default)]
-struct Text {
-    message: String,
-    fields: String,
-}
-
-impl Visit for Text {
-    fn record_str(&mut self, field: &Field, value: &str) {
-        self.record_debug(field, &format_args!("{value}"));
-    }
-
-    fn record_debug(&mut self, field: &Field, value: &dyn fmt::Debug) {
-        let _ = match field.name() {
-            "message" => write!(self.message, "{value:?}"),
-            name => write!(self.fields, ", {name}: {value:?}"),
-        };
-    }
 }
 
 /// Keeps a client's text from starting a line of its own or steering a terminal.

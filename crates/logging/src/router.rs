@@ -1,8 +1,10 @@
 //! The subscriber: takes each event to the targets that want it.
 
+use std::collections::HashMap;
 use std::fs::File;
 use std::io::{self, Write};
-use std::sync::{Once, PoisonError, RwLock, RwLockReadGuard};
+use std::sync::{Arc, Once, PoisonError, RwLock, RwLockReadGuard};
+use std::time::Duration;
 
 use tracing::level_filters::LevelFilter;
 use tracing::subscriber::Interest;
@@ -11,10 +13,14 @@ use tracing_subscriber::layer::{Context, SubscriberExt};
 use tracing_subscriber::{Layer, Registry};
 
 use crate::journal::Journal;
-use crate::{Destination, Level, Target, files_of, line, scope};
+use crate::record::Record;
+use crate::{Destination, Level, Target, backlog, files_of, line, scope};
 
 /// Libraries that log through `tracing` too. Their callers report what matters to an operator.
 const SILENCED: [&str; 2] = ["h2::", "hickory_"];
+
+/// How long a panic waits for its line to be written, as the process may be about to end.
+const LAST_WORDS: Duration = Duration::from_millis(100);
 
 /// Where this process logs.
 pub struct Setup<'a> {
@@ -35,14 +41,14 @@ pub fn install(setup: Setup<'_>) {
     SUBSCRIBE.call_once(|| {
         let _ = tracing::subscriber::set_global_default(Registry::default().with(Router));
         std::panic::set_hook(Box::new(|panic| {
-            crate::alert!("{}", panic.to_string().replace('\n', " "))
+            crate::alert!("{}", panic.to_string().replace('\n', " "));
+            backlog::flush(LAST_WORDS);
         }));
     });
     tracing::callsite::rebuild_interest_cache();
 }
 
-static ROUTES: RwLock<Routes> =
-    RwLock::new(Routes { sets: Vec::new(), files: Vec::new(), journal: None, most: Level::Emerg });
+static ROUTES: RwLock<Routes> = RwLock::new(Routes { sets: Vec::new(), most: Level::Emerg });
 
 fn routes() -> RwLockReadGuard<'static, Routes> {
     ROUTES.read().unwrap_or_else(PoisonError::into_inner)
@@ -50,49 +56,44 @@ fn routes() -> RwLockReadGuard<'static, Routes> {
 
 struct Routes {
     sets: Vec<Vec<(Sink, Level)>>,
-    files: Vec<File>,
-    journal: Option<Journal>,
     /// The most talkative level of any target.
     most: Level,
 }
 
-#[derive(Clone, Copy, PartialEq)]
+#[derive(Clone)]
 enum Sink {
     Stderr,
-    File(usize),
+    Journal(Arc<Journal>),
+    File(Arc<File>),
 }
 
 impl Routes {
     fn new(setup: Setup<'_>) -> Self {
-        let paths = files_of(setup.sets);
+        let files: HashMap<_, _> =
+            files_of(setup.sets).into_iter().zip(setup.files.into_iter().map(Arc::new)).collect();
         let journal = setup.journal.then(|| Journal::connect(setup.role).ok()).flatten();
+        let stderr = journal.map_or(Sink::Stderr, |journal| Sink::Journal(Arc::new(journal)));
+        let sink = |target: &Target| match &target.destination {
+            Destination::File(path) if let Some(file) = files.get(path) => Sink::File(file.clone()),
+            _ => stderr.clone(),
+        };
         let route = |targets: &Vec<Target>| {
-            let mut set: Vec<(Sink, Level)> = Vec::new();
-            for target in targets {
-                let sink = match &target.destination {
-                    Destination::Stderr => Sink::Stderr,
-                    Destination::File(path) => paths
-                        .iter()
-                        .position(|known| *known == path)
-                        .map_or(Sink::Stderr, Sink::File),
-                };
-                set.push((sink, target.level));
-            }
-            if journal.is_some() && set.iter().all(|(sink, _)| *sink != Sink::Stderr) {
+            let mut set: Vec<_> = targets.iter().map(|target| (sink(target), target.level)).collect();
+            if matches!(stderr, Sink::Journal(_)) && set.iter().all(|(sink, _)| matches!(sink, Sink::File(_))) {
                 let most = targets.iter().map(|target| target.level).max().unwrap_or(Level::Error);
-                set.push((Sink::Stderr, most.min(Level::Notice)));
+                set.push((stderr.clone(), most.min(Level::Notice)));
             }
             set
         };
         let sets: Vec<_> = setup.sets.iter().map(route).collect();
         let most = sets.iter().flatten().map(|(_, level)| *level).max().unwrap_or(Level::Emerg);
-        Self { sets, files: setup.files, journal, most }
+        Self { sets, most }
     }
 
     /// The sinks of the selected set that take `level`.
-    fn sinks(&self, level: Level) -> impl Iterator<Item = Sink> {
+    fn sinks(&self, level: Level) -> impl Iterator<Item = &Sink> {
         let set = self.sets.get(scope::selected()).or(self.sets.first());
-        set.into_iter().flatten().filter(move |(_, wanted)| level <= *wanted).map(|(sink, _)| *sink)
+        set.into_iter().flatten().filter(move |(_, wanted)| level <= *wanted).map(|(sink, _)| sink)
     }
 }
 
@@ -117,19 +118,20 @@ impl Layer<Registry> for Router {
         Some(routes().most.filter())
     }
 
-    fn on_event(&self, event: &Event<'_>, context: Context<'_, Registry>) {
-        let (routes, level) = (routes(), Level::of(event.metadata()));
-        let line = std::cell::LazyCell::new(|| line::format(level, event));
-        // A log that cannot be written has nowhere to report it.
-        for sink in routes.sinks(level) {
-            match (sink, &routes.journal) {
-                (Sink::Stderr, _) if scope::files_only() => {}
-                (Sink::Stderr, Some(journal)) => journal.send(level, event, context.clone()),
-                (Sink::Stderr, None) => drop(io::stderr().write_all(line.as_bytes())),
-                (Sink::File(index), _) => {
-                    drop(routes.files.get(index).map(|mut file| file.write_all(line.as_bytes())))
+    fn on_event(&self, event: &Event<'_>, _: Context<'_, Registry>) {
+        let record = Record::of(event);
+        let line = line::format(&record);
+        let is_muted = |sink: &Sink| scope::files_only() && !matches!(sink, Sink::File(_));
+        let sinks: Vec<_> = routes().sinks(record.level()).filter(|sink| !is_muted(sink)).cloned().collect();
+        backlog::submit(line.len() + record.text_len(), move || {
+            // A log that cannot be written has nowhere to report it.
+            for sink in sinks {
+                match sink {
+                    Sink::Stderr => drop(io::stderr().write_all(line.as_bytes())),
+                    Sink::Journal(journal) => journal.send(&record),
+                    Sink::File(mut file) => drop(file.write_all(line.as_bytes())),
                 }
             }
-        }
+        });
     }
 }

@@ -28,7 +28,7 @@ use crate::{caching, gateway, insight};
 /// Enough that a few reads from a slow disk do not hold up all others.
 const DISK_THREADS: usize = 16;
 const DISK_THREAD_STACK: usize = 512 << 10;
-/// How long a fast shutdown waits for the access logs to be written.
+/// How long a fast shutdown waits for each kind of log to be written.
 const LOG_PATIENCE: Duration = Duration::from_millis(500);
 
 /// What all of a worker's requests share. It lives as long as the process.
@@ -47,6 +47,7 @@ pub struct Worker {
 
 /// Serves requests until the master says to stop.
 pub fn run(child: Child) -> Result<()> {
+    logging::write_in_background().context("cannot start the error log's thread")?;
     let runtime = tokio::runtime::Builder::new_current_thread()
         .enable_all()
         .max_blocking_threads(DISK_THREADS)
@@ -60,6 +61,7 @@ pub fn run(child: Child) -> Result<()> {
     // Unwinding thousands of connections, or waiting for a slow disk, would only delay the exit.
     std::mem::forget(tasks);
     runtime.shutdown_background();
+    logging::flush(LOG_PATIENCE);
     outcome
 }
 
