@@ -80,7 +80,8 @@ fn an_error_log_that_nobody_reads_holds_up_no_request() {
 
     let mut lines = BufReader::new(pipe).lines().map(Result::unwrap);
     assert!(lines.next().unwrap().contains("GET /0?"));
-    let reader = std::thread::spawn(move || lines.take_while(|line| !line.contains("/last")).count());
+    let reader =
+        std::thread::spawn(move || lines.take_while(|line| !line.contains("/last")).count());
     proxy.wait_for_log(" lines were dropped");
     client.get("/last");
     let dropped = 499 - reader.join().unwrap();

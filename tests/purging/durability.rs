@@ -3,7 +3,7 @@
 use std::fs;
 use std::os::unix::fs::{MetadataExt, PermissionsExt};
 
-use testbed::Proxy;
+use testbed::{Client, Proxy, Signal, wait_until};
 
 use crate::{NO_SWEEP, purge, purge_request, setup, statuses, tagging_origin, warm};
 
@@ -105,4 +105,21 @@ fn a_purge_that_an_old_worker_takes_during_a_resize_reaches_the_new_ones() {
     warm(&proxy, &TARGETS);
     assert_eq!(to_an_old_worker.write("Host: localhost\r\n\r\n").response().status, 200);
     assert_eq!(statuses(&proxy, TARGETS), ["MISS", "MISS", "MISS", "HIT", "HIT"]);
+}
+
+#[test]
+fn a_purge_that_a_new_worker_takes_during_a_resize_reaches_the_old_ones() {
+    let origin = tagging_origin();
+    let proxy =
+        setup(&origin).cache(NO_SWEEP).location("proxy_cache_purge PURGE from 127.0.0.1;").start();
+    warm(&proxy, &TARGETS);
+    let (old, mut to_an_old_worker) = (proxy.pid(), proxy.connect());
+    to_an_old_worker.get("/kept");
+    // After USR2 both generations serve until they are told otherwise.
+    proxy.configure(|setup| setup.cache("keys_zone=z:2m").server("listen 127.0.0.1:%PORT2%;"));
+    proxy.signal(Signal::SIGUSR2);
+    wait_until("the new master", || proxy.pid() != old);
+    assert_eq!(to_an_old_worker.get("/a/1").cache_status(), "HIT");
+    assert_eq!(Client::connect(proxy.other_port(2)).send(purge_request("/a/*")).status, 200);
+    assert_eq!(to_an_old_worker.get("/a/1").cache_status(), "MISS");
 }

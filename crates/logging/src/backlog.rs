@@ -65,7 +65,8 @@ fn write_for_ever() {
             backlog = ADDED.wait(backlog).unwrap_or_else(PoisonError::into_inner);
             continue;
         };
-        let dropped = if backlog.writes.is_empty() { std::mem::take(&mut backlog.dropped) } else { 0 };
+        let dropped =
+            if backlog.writes.is_empty() { std::mem::take(&mut backlog.dropped) } else { 0 };
         drop(backlog);
         write();
         if dropped > 0 {

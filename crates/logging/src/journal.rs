@@ -66,10 +66,11 @@ impl Journal {
             _ => &self.plain,
         };
         let Some((filler, _)) = record.fields.first() else { return };
-        let values: [_; MOST_FIELDS] = std::array::from_fn(|index| match record.fields.get(index) {
-            Some((field, value)) => (field, Some(value as &dyn Value)),
-            None => (filler, None),
-        });
+        let values: [_; MOST_FIELDS] =
+            std::array::from_fn(|index| match record.fields.get(index) {
+                Some((field, value)) => (field, Some(value as &dyn Value)),
+                None => (filler, None),
+            });
         sender.event(&Event::new(record.metadata, &record.metadata.fields().value_set(&values)));
     }
 }

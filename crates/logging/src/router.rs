@@ -78,8 +78,11 @@ impl Routes {
             _ => stderr.clone(),
         };
         let route = |targets: &Vec<Target>| {
-            let mut set: Vec<_> = targets.iter().map(|target| (sink(target), target.level)).collect();
-            if matches!(stderr, Sink::Journal(_)) && set.iter().all(|(sink, _)| matches!(sink, Sink::File(_))) {
+            let mut set: Vec<_> =
+                targets.iter().map(|target| (sink(target), target.level)).collect();
+            if matches!(stderr, Sink::Journal(_))
+                && set.iter().all(|(sink, _)| matches!(sink, Sink::File(_)))
+            {
                 let most = targets.iter().map(|target| target.level).max().unwrap_or(Level::Error);
                 set.push((stderr.clone(), most.min(Level::Notice)));
             }
@@ -122,7 +125,8 @@ impl Layer<Registry> for Router {
         let record = Record::of(event);
         let line = line::format(&record);
         let is_muted = |sink: &Sink| scope::files_only() && !matches!(sink, Sink::File(_));
-        let sinks: Vec<_> = routes().sinks(record.level()).filter(|sink| !is_muted(sink)).cloned().collect();
+        let sinks: Vec<_> =
+            routes().sinks(record.level()).filter(|sink| !is_muted(sink)).cloned().collect();
         backlog::submit(line.len() + record.text_len(), move || {
             // A log that cannot be written has nowhere to report it.
             for sink in sinks {

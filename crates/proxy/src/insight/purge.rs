@@ -114,8 +114,8 @@ async fn append(request: &Request, cache: &Cache, rules: Vec<Rule>) -> Result<()
     }
     let insight = &request.worker.insight;
     insight.counters.zone(cache.name()).purge();
-    if !insight.zone_of(cache).1.is_open() {
-        // A reload is resizing the zone. The new one hears of the rule from its manager.
+    if !insight.zone_of(cache).1.is_the_only_one() {
+        // The other zone hears of the rule from its manager.
         tokio::time::sleep(2 * purge::POLL).await;
     }
     Ok(())

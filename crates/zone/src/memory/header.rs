@@ -44,6 +44,8 @@ pub(crate) struct Header {
     pub loading: Cell32,
     /// Counts the masters that adopted the zone, as each has checksums verified afresh.
     pub starts: Cell32,
+    /// Set while the zone that this one is to replace still answers.
+    pub provisional: Cell32,
 
     pub pool: PoolHead,
     pub counters: Counters,

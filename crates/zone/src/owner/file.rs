@@ -178,6 +178,11 @@ impl ZoneFile {
         self.write(offset_of!(Header, service), &(service as u32).to_ne_bytes())
     }
 
+    /// Says that the zone which this one replaces is out of service.
+    pub fn confirm(&self) -> io::Result<()> {
+        self.write(offset_of!(Header, provisional), &0_u32.to_ne_bytes())
+    }
+
     /// Removes the zones that have taken this one's name, or are waiting to.
     pub fn unlink_replacements(&self) {
         let _ = fs::remove_file(provisional(&self.path));

@@ -32,6 +32,7 @@ impl Owner {
     pub fn replace(&self, spec: Spec) -> Result<Replacement, Error> {
         let path = file::provisional(&file::path(&spec)?);
         let (file, new) = ZoneFile::create(&spec, &path, &self.directory)?;
+        new.memory.header().provisional.set(1);
         // If the old zone cannot be read, the new one starts cold.
         if let Ok(old) = self.seal() {
             if spec.levels == self.spec.levels {
@@ -52,6 +53,7 @@ impl Owner {
         let Replacement { spec, mut file } = replacement;
         let _ = self.file.set_service(Service::Retired);
         self.file.unlink();
+        let _ = file.confirm();
         // Under its provisional name the zone still works; it just cannot be adopted.
         let path = file.path.with_extension("");
         if std::fs::rename(&file.path, &path).is_ok() {

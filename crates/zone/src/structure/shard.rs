@@ -70,8 +70,13 @@ impl Zone {
     }
 
     /// False once a reload has begun to replace this zone.
-    pub fn is_open(&self) -> bool {
+    pub(crate) fn is_open(&self) -> bool {
         self.memory.header().service() == Service::Open
+    }
+
+    /// False while a resize lets other workers serve the same directory from another zone.
+    pub fn is_the_only_one(&self) -> bool {
+        self.is_open() && self.memory.header().provisional.get() == 0
     }
 }
 
