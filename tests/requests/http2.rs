@@ -120,3 +120,18 @@ fn resetting_streams_cannot_pile_up_fetches() {
     assert_eq!(origin.count(), 8);
     gate.open();
 }
+
+#[test]
+fn max_headers_does_not_count_the_authority() {
+    let proxy = Setup::new().server("http2 on; max_headers 3;").location("return 204;").start();
+    connected(&proxy, async |sender| {
+        for (count, status) in [(3, 204), (4, 400)] {
+            let request = http::Request::get("http://localhost/");
+            let request = (0..count).fold(request, |request, it| request.header("x-field", it));
+            let (response, _) =
+                sender.clone().ready().await?.send_request(request.body(())?, true)?;
+            assert_eq!(response.await?.status(), status);
+        }
+        Ok(())
+    });
+}

@@ -2,7 +2,7 @@
 
 use config::{HeadSettings, ServerId};
 use wire::http1::request::{RequestError, Target, host_of};
-use wire::{Method, text, uri};
+use wire::{Method, Version, text, uri};
 
 use super::Request;
 
@@ -54,7 +54,9 @@ impl Request {
     }
 
     fn split_target(&mut self, settings: &HeadSettings) -> Result<(), RequestError> {
-        if self.head.headers.len() > settings.max_headers {
+        // In HTTP/2 the host is not a header.
+        let uncounted = usize::from(self.head.version == Version::Http2);
+        if self.head.headers.len() > settings.max_headers + uncounted {
             return Err(RequestError::TooManyHeaders);
         }
         let target = Target::parse(self.head.target())?;
