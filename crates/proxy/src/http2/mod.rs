@@ -1,6 +1,7 @@
 //! HTTP/2 connections, through the `h2` crate: many requests at once.
 
 mod convert;
+mod cork;
 mod exchange;
 mod link;
 
@@ -8,9 +9,10 @@ use std::cell::Cell;
 use std::future::poll_fn;
 use std::pin::pin;
 use std::rc::Rc;
-use std::task::{Context, Poll, Waker};
+use std::task::{Context, Poll, Waker, ready};
 use std::time::{Duration, Instant};
 
+use anyhow::Result;
 use bytes::Bytes;
 use config::{ClientSettings, Server};
 use h2::Reason;
@@ -20,6 +22,7 @@ use tokio::time::timeout;
 
 pub use link::Link;
 
+use self::cork::Corked;
 use crate::connection::Connection;
 use crate::transport::Stream;
 use crate::worker::{IdleTimer, Seat};
@@ -31,7 +34,7 @@ const SEND_BUFFER: usize = 128 << 10;
 /// How long the last GOAWAY may take to leave.
 const GOODBYE: Duration = Duration::from_secs(1);
 
-type Session = h2::server::Connection<Stream, Bytes>;
+type Session = h2::server::Connection<Corked, Bytes>;
 
 pub fn spawn(connection: Connection, stream: Stream, seat: Seat) {
     spawn_local(async move {
@@ -42,16 +45,19 @@ pub fn spawn(connection: Connection, stream: Stream, seat: Seat) {
     });
 }
 
-async fn serve(connection: Rc<Connection>, stream: Stream, seat: &Seat) -> Result<(), h2::Error> {
+async fn serve(connection: Rc<Connection>, stream: Stream, seat: &Seat) -> Result<()> {
     let config = connection.worker.config;
     let server = &config[connection.server_id];
-    let Ok(session) = timeout(server.head.timeout, builder(server).handshake(stream)).await else {
+    let stream = Corked::new(stream);
+    let Ok(session) = timeout(server.head.timeout, builder(server).handshake(stream.clone())).await
+    else {
         return Ok(());
     };
     let task = poll_fn(|cx| Poll::Ready(cx.waker().clone())).await;
     seat.watch(&task);
     let mut driver = Driver {
         session: session?,
+        stream,
         connection,
         server,
         settings: &config[server.location].client,
@@ -99,6 +105,7 @@ enum State {
 
 struct Driver<'a> {
     session: Session,
+    stream: Corked,
     connection: Rc<Connection>,
     server: &'static Server,
     settings: &'static ClientSettings,
@@ -111,14 +118,31 @@ struct Driver<'a> {
 
 impl Driver<'_> {
     /// Runs the connection until it has ended, or until it should be ended for the reason returned.
-    fn poll(&mut self, cx: &mut Context<'_>) -> Poll<Result<Option<Reason>, h2::Error>> {
+    fn poll(&mut self, cx: &mut Context<'_>) -> Poll<Result<Option<Reason>>> {
+        self.stream.cork();
+        let ended = self.poll_requests(cx);
+        let flushed = self.stream.uncork(cx);
+        match (ended, flushed) {
+            (Poll::Ready(ended), _) => Poll::Ready(ended),
+            (_, Poll::Ready(Err(error))) => Poll::Ready(Err(error.into())),
+            (_, flushed) => match self.deadline(flushed.is_pending()) {
+                Some(deadline) => {
+                    self.timer.poll_until(cx, deadline).map(|()| Ok(Some(Reason::NO_ERROR)))
+                }
+                None => Poll::Pending,
+            },
+        }
+    }
+
+    /// Starts the requests that have arrived, and writes what the running ones have to send.
+    fn poll_requests(&mut self, cx: &mut Context<'_>) -> Poll<Result<Option<Reason>>> {
         loop {
             if !self.closing && self.is_spent() {
                 self.closing = true;
                 self.session.graceful_shutdown();
             }
-            let Poll::Ready(accepted) = self.session.poll_accept(cx) else { break };
-            let Some((request, responder)) = accepted.transpose()? else {
+            let Some((request, responder)) = ready!(self.session.poll_accept(cx)).transpose()?
+            else {
                 return Poll::Ready(Ok(None));
             };
             // A reset frees a stream at once, while its request may still be at the origin.
@@ -132,12 +156,6 @@ impl Driver<'_> {
             self.state = State::Serving;
             self.seat.set(Activity::Writing);
             self.start(cx, exchange::run(self.connection.clone(), request, responder));
-        }
-        match self.deadline() {
-            Some(deadline) => {
-                self.timer.poll_until(cx, deadline).map(|()| Ok(Some(Reason::NO_ERROR)))
-            }
-            None => Poll::Pending,
         }
     }
 
@@ -165,11 +183,11 @@ impl Driver<'_> {
         });
     }
 
-    fn deadline(&mut self) -> Option<Instant> {
+    fn deadline(&mut self, has_output: bool) -> Option<Instant> {
         if self.running.count.get() > 0 {
             return None;
         }
-        self.state = match (self.state, self.session.has_streams()) {
+        self.state = match (self.state, has_output || self.session.has_streams()) {
             (State::Serving, true) => State::Sending(Instant::now()),
             (State::Serving | State::Sending(_), false) => {
                 self.seat.rest();
