@@ -30,6 +30,20 @@ fn limits_priority_directory_and_environment_are_the_configured_ones() {
 }
 
 #[test]
+fn glibc_is_tuned_for_amd_unless_it_is_tuned_already() {
+    let tunables = |setup: Setup| {
+        let proxy = setup.start();
+        let path = format!("/proc/{}/environ", running(&proxy, "worker")[0]);
+        let environment = fs::read_to_string(path).unwrap();
+        ["rep_movsb", "rep_stosb"].map(|name| environment.contains(name))
+    };
+    let is_amd = fs::read_to_string("/proc/cpuinfo").unwrap().contains("AuthenticAMD");
+    assert_eq!(tunables(Setup::new()), [is_amd, false]);
+    let own = "env GLIBC_TUNABLES=glibc.cpu.x86_rep_stosb_threshold=4096;";
+    assert_eq!(tunables(Setup::new().main(own)), [false, true]);
+}
+
+#[test]
 fn auto_starts_one_worker_on_each_cpu() {
     let proxy = Setup::new().main("worker_processes auto; worker_cpu_affinity auto;").start();
     let cpus: std::collections::BTreeSet<usize> = running(&proxy, "worker")

@@ -33,6 +33,8 @@ const HIT_1K: Workload = Workload {
     peers: &[CacheMaster, Nginx, NginxTuned, Varnish, BareLoop],
     target: 2.0,
 };
+const HIT_1M: Workload =
+    Workload { name: "hit-1m", size: 1 << 20, keys: 100, target: 1.2, ..HIT_1K };
 const CACHES: &[Peer] = &[CacheMaster, Nginx, NginxTuned, Varnish];
 const WITH_NGINX: &[Peer] = &[CacheMaster, Nginx, NginxTuned];
 
@@ -40,7 +42,7 @@ pub const WORKLOADS: &[Workload] = &[
     HIT_1K,
     Workload { name: "tail-4k", size: 4 << 10, keys: 100_000, target: 1.8, ..HIT_1K },
     Workload { name: "hit-64k", size: 64 << 10, keys: 2000, target: 1.5, ..HIT_1K },
-    Workload { name: "hit-1m", size: 1 << 20, keys: 100, target: 1.2, ..HIT_1K },
+    HIT_1M,
     Workload { name: "miss-4k", size: 4 << 10, keys: 0, peers: CACHES, target: 1.1, ..HIT_1K },
     Workload { name: "hit-1k-log", access_log: true, peers: WITH_NGINX, target: 1.8, ..HIT_1K },
     Workload {
@@ -57,6 +59,7 @@ pub const WORKLOADS: &[Workload] = &[
         target: 1.3,
         ..HIT_1K
     },
+    Workload { name: "hit-1m-tls", protocol: Protocol::Tls, peers: WITH_NGINX, ..HIT_1M },
 ];
 
 pub fn run(bench: &Bench, report: &mut Report, workload: &Workload) {

@@ -2,6 +2,7 @@
 
 mod backoff;
 mod ending;
+mod environment;
 mod limits;
 mod member;
 mod programs;

@@ -16,12 +16,8 @@ use nix::sys::signal::Signal;
 use region::Role;
 use rustix::fs::{Access, Mode, OFlags};
 
+use super::environment;
 use super::limits::Limits;
-
-/// Beginnings of the variables that children inherit without an `env` directive: the time zone,
-/// and what steers the loader, the allocator and the runtime.
-const INHERITED: [&str; 7] =
-    ["TZ=", "TMPDIR=", "LD_", "MALLOC_", "GLIBC_TUNABLES=", "RUST_", "LLVM_PROFILE_FILE="];
 
 pub struct Programs(Vec<(Role, OwnedFd)>);
 
@@ -59,7 +55,7 @@ impl Programs {
             .1
             .as_raw_fd();
         let arguments = Strings::new([start.role.program().into()])?;
-        let environment = Strings::new(environment(&start.main.env))?;
+        let environment = Strings::new(environment::of_a_child(&start.main.env))?;
         let (master, signals, limits) =
             (nix::unistd::getpid(), channel::child_signals(), start.limits);
 
@@ -95,16 +91,6 @@ impl Programs {
 fn open_executable(path: &Path) -> io::Result<OwnedFd> {
     rustix::fs::access(path, Access::EXEC_OK)?;
     Ok(rustix::fs::open(path, OFlags::PATH | OFlags::CLOEXEC, Mode::empty())?)
-}
-
-/// As with nginx, children get little of root's environment, and what `env` directives set.
-fn environment(directives: &[(String, String)]) -> Vec<OsString> {
-    let set = directives.iter().map(|(name, value)| format!("{name}={value}").into());
-    let own = std::env::vars_os().map(|(name, value)| [name, value].join("=".as_ref()));
-    set.chain(own.filter(|pair| {
-        INHERITED.iter().any(|start| pair.as_encoded_bytes().starts_with(start.as_bytes()))
-    }))
-    .collect()
 }
 
 /// A null-terminated array of C strings, built before the fork.
