@@ -7,7 +7,7 @@ FUZZ_ARGS ?= corpus
 FUZZ_TARGETS := $(basename $(notdir $(wildcard fuzz/targets/*.rs)))
 FUZZ_HOST = $(shell rustc --print host-tuple)
 
-FUZZ_SEEDS_cache_file := $(wildcard crates/store/tests/files/*)
+FUZZ_SEEDS_cache_file := $(wildcard crates/cache/files/tests/files/*)
 FUZZ_SEEDS_configuration := $(wildcard examples/*.conf)
 
 .PHONY: fuzz fuzz-build

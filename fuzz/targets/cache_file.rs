@@ -1,7 +1,7 @@
 //! Any file is damaged or is an entry, and an entry that is written again reads back the same.
 #![no_main]
 
-use store::Prefix;
+use cache_files::Prefix;
 
 const KEY_CRC: usize = 48;
 const HEADER_START: usize = 54;
@@ -38,7 +38,7 @@ fn with_right_checksums(file: &[u8]) -> Option<Vec<u8>> {
     sealed[KEY_CRC..][..4].copy_from_slice(&crc.to_le_bytes());
     if file.get(..body_start)?.ends_with(b"\xff") {
         let seal = body_start.checked_sub(SEAL)?;
-        let hash = xxhash_rust::xxh3::xxh3_64(file.get(store::HEADER_LEN..seal)?);
+        let hash = xxhash_rust::xxh3::xxh3_64(file.get(cache_files::HEADER_LEN..seal)?);
         sealed[seal..][..8].copy_from_slice(&hash.to_le_bytes());
     }
     Some(sealed)

@@ -1,7 +1,7 @@
 //! Any text is refused with a reason, or is a configuration that a worker can receive and route by.
 #![no_main]
 
-use config::{Config, Options};
+use settings::{Config, Options};
 use nix::sched::{CloneFlags, unshare};
 
 /// A configuration names hosts to resolve and files to read, so it gets no network and only this directory.
@@ -14,14 +14,14 @@ fn isolate() {
 }
 
 libfuzzer_sys::fuzz_target!(init: isolate(), |text: &[u8]| {
-    match config::load_text(text, &Options { prefix: Some("/etc".into()), ..Options::default() }) {
+    match settings::load_text(text, &Options { prefix: Some("/etc".into()), ..Options::default() }) {
         Ok(loaded) => {
             let format = bincode::config::standard();
             let snapshot = bincode::serde::encode_to_vec(&loaded.config, format).unwrap();
             let (received, _): (Config, _) = bincode::serde::decode_from_slice(&snapshot, format).unwrap();
-            let router = route::Router::new(&received);
-            for server in (0..received.http.servers.len()).map(config::ServerId) {
-                let found = router.location(server, b"/a/b.php", &mut |pattern: &config::Pattern, path: &[u8]| pattern.is_match(path));
+            let router = router::Router::new(&received);
+            for server in (0..received.http.servers.len()).map(settings::ServerId) {
+                let found = router.location(server, b"/a/b.php", &mut |pattern: &settings::Pattern, path: &[u8]| pattern.is_match(path));
                 assert!(found.ok().is_none_or(|found| found.location.0 < received.http.locations.len()));
             }
         }

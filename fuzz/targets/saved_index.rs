@@ -5,7 +5,7 @@ use std::fs;
 use std::os::fd::AsFd;
 use std::sync::LazyLock;
 
-use zone::{Cause, Limits, Origin, Owner, Policy, SavedIndex, Spec, Time, Zone};
+use cache_index::{Cause, Limits, Origin, Owner, Policy, SavedIndex, Spec, Time, Zone};
 
 const FILE: &str = "cache/.cache-master.index";
 const ENTRY_BYTES: usize = 33;

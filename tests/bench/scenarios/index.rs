@@ -4,7 +4,7 @@ use std::hint::black_box;
 use std::os::fd::AsFd;
 use std::time::Instant;
 
-use zone::{Key, Limits, Owner, Spec, Time, Zone};
+use cache_index::{Key, Limits, Owner, Spec, Time, Zone};
 
 use crate::bench::{Bench, median};
 use crate::report::{Report, figure};

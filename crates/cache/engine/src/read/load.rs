@@ -1,0 +1,112 @@
+//! Reading a cache file. A small one that the kernel has in memory costs open, read and close.
+
+use std::cell::RefCell;
+use std::fs::File;
+use std::io::{self, Read};
+
+use bytes::Bytes;
+use cache_files::{Damage, FIRST_READ, Prefix, ReadError};
+use cache_index::{Entry, Key, Time};
+use file_io::SharedFile;
+use rustix::fs::{Mode, OFlags};
+
+use super::{Content, Description};
+use crate::Cache;
+
+/// A file up to this size is read whole. For a larger one, `sendfile` beats the copy.
+const SMALL: usize = 20 << 10;
+/// The format's offsets have 16 bits.
+const LONGEST_PREFIX: u64 = 1 << 16;
+
+thread_local! {
+    /// One byte more than [`SMALL`] tells a small file from a large one.
+    static BUFFER: RefCell<Vec<u8>> = RefCell::new(vec![0; SMALL + 1]);
+}
+
+pub(super) struct Loaded {
+    pub description: Description,
+    pub content: Content,
+    pub file_len: u64,
+    /// What a body that is still on disk should add up to.
+    pub unread: Option<cache_files::Body>,
+}
+
+impl Cache {
+    /// `None` unless all is well and in the kernel's caches.
+    pub(super) fn try_load(
+        &self,
+        name: &Key,
+        key: &[u8],
+        entry: Entry,
+        now: Time,
+    ) -> Option<Loaded> {
+        let file = self.root.open(&self.storage.directory, name, now)?;
+        BUFFER.with_borrow_mut(|buffer| {
+            let is_large = self.zone().least_length(entry) > SMALL as u64;
+            let wanted = if is_large { FIRST_READ } else { buffer.len() };
+            let mut count = file_io::try_read_at(&file, &mut buffer[..wanted], 0)?.ok()?;
+            if is_large && Prefix::parse(&buffer[..count]).is_err() {
+                count = file_io::try_read_at(&file, buffer, 0)?.ok()?;
+            }
+            let prefix = Prefix::parse(&buffer[..count]).ok()?;
+            let body = &buffer[prefix.body_start..count];
+            let recorded = prefix.record.and_then(|record| record.body);
+            let file_len = match recorded {
+                Some(recorded) if recorded.len == body.len() as u64 => count as u64,
+                _ => rustix::fs::fstat(&file).ok()?.st_size as u64,
+            };
+            decode(&prefix, body, file, file_len, key).ok()
+        })
+    }
+
+    /// Also the second opinion on a file that looked damaged: it may have been read mid-update.
+    pub(super) async fn load(&self, name: &Key, key: &[u8]) -> Result<Loaded, ReadError> {
+        let path = self.storage.directory.path(name);
+        let (file, file_len, bytes) = file_io::offload(move || {
+            let flags = OFlags::NONBLOCK | OFlags::NOFOLLOW | OFlags::CLOEXEC;
+            let file = File::from(rustix::fs::open(&path, flags, Mode::empty())?);
+            let file_len = file.metadata()?.len();
+            let wanted = if file_len > SMALL as u64 { FIRST_READ as u64 } else { file_len };
+            let mut bytes = Vec::with_capacity(wanted as usize);
+            (&file).take(wanted).read_to_end(&mut bytes)?;
+            if Prefix::parse(&bytes).is_err() {
+                (&file).take(LONGEST_PREFIX).read_to_end(&mut bytes)?;
+            }
+            io::Result::Ok((file, file_len, bytes))
+        })
+        .await?;
+        let prefix = Prefix::parse(&bytes)?;
+        Ok(decode(&prefix, &bytes[prefix.body_start..], file, file_len, key)?)
+    }
+}
+
+/// `body` is as much of it as was read with the prefix.
+fn decode(
+    prefix: &Prefix,
+    body: &[u8],
+    file: File,
+    file_len: u64,
+    key: &[u8],
+) -> Result<Loaded, Damage> {
+    if prefix.key != key {
+        return Err(Damage::Name);
+    }
+    let head = prefix.parse_head()?;
+    let len = prefix.check_size(&head, file_len)?;
+    let mut unread = prefix.record.and_then(|record| record.body);
+    let content = if len == 0 && head.allows_body() && head.length.is_some_and(|length| length > 0)
+    {
+        unread = None;
+        Content::Absent
+    } else if len == body.len() as u64 && file_len <= SMALL as u64 {
+        if unread.take().is_some_and(|recorded| recorded.checksum != cache_files::checksum(body)) {
+            return Err(Damage::Checksum);
+        }
+        Content::Memory(Bytes::copy_from_slice(body))
+    } else {
+        let slice = SharedFile::new(file).slice(prefix.body_start as u64, len);
+        Content::File { slice, check: None }
+    };
+    let head = wire::Head { length: head.length.or(Some(len)), ..head };
+    Ok(Loaded { description: Description::new(prefix, head), content, file_len, unread })
+}

@@ -1,0 +1,102 @@
+//! From a node to a response that can be served, or to the removal of one that cannot.
+
+use std::io::ErrorKind;
+
+use cache_files::ReadError;
+use cache_index::{Cause, Entry, Key, Lookup, Time};
+use cache_rules::Reason;
+use error_log::throttled;
+
+use super::load::Loaded;
+use super::{CHECKED_FIRST, Content, Stored};
+use crate::Cache;
+
+impl Cache {
+    pub(super) async fn read(
+        &'static self,
+        key: &[u8],
+        name: Key,
+        lookup: &Lookup,
+        now: Time,
+    ) -> Result<Stored, Reason> {
+        let entry = match lookup.entry {
+            Some(entry) => entry,
+            None => Box::pin(self.adopt(key, name, now)).await?,
+        };
+        let mut loaded = match self.try_load(&name, key, entry, now) {
+            Some(loaded) => loaded,
+            None => Box::pin(self.load_or_drop(key, name, Some(entry))).await?,
+        };
+        if let (Some(expected), false) = (loaded.unread, lookup.verified)
+            && let Content::File { slice, check, .. } = &mut loaded.content
+        {
+            let running = self.check(name, entry, slice.clone(), expected);
+            if expected.len > CHECKED_FIRST {
+                *check = Some(running);
+            } else if !Box::pin(running.passes()).await {
+                return Err(Reason::Damaged);
+            }
+        }
+        Ok(Stored::new(self, name, entry, loaded.description, loaded.content, now))
+    }
+
+    /// Indexes a file that the loader has yet to reach. What is read here is not served: a fill may
+    /// replace the file before it has an entry by which to tell.
+    async fn adopt(&'static self, key: &[u8], name: Key, now: Time) -> Result<Entry, Reason> {
+        let file_len = self.load_or_drop(key, name, None).await?.file_len;
+        let adopted = self.zone().adopt(&name, file_len, now);
+        self.grew();
+        adopted.map_err(|_| Reason::Absent)
+    }
+
+    async fn load_or_drop(
+        &'static self,
+        key: &[u8],
+        name: Key,
+        entry: Option<Entry>,
+    ) -> Result<Loaded, Reason> {
+        match self.load(&name, key).await {
+            Ok(loaded) => Ok(loaded),
+            Err(error) => Err(self.unreadable(name, entry, error).await),
+        }
+    }
+
+    async fn unreadable(
+        &'static self,
+        name: Key,
+        entry: Option<Entry>,
+        error: ReadError,
+    ) -> Reason {
+        match &error {
+            ReadError::Io(error)
+                if matches!(error.kind(), ErrorKind::NotFound | ErrorKind::NotADirectory) =>
+            {
+                if entry.is_some() {
+                    self.remove(name, entry, Cause::Missing).await;
+                }
+                Reason::Absent
+            }
+            // Running out of descriptors, say, is no fault of the file's.
+            ReadError::Io(error) => {
+                self.storage.failed("open()", &self.storage.directory.path(&name), error);
+                Reason::DiskError
+            }
+            ReadError::Damaged(_) => {
+                self.discard(name, entry, &error).await;
+                Reason::Damaged
+            }
+        }
+    }
+
+    /// Logs and removes a file that cannot be served.
+    pub(super) async fn discard(&'static self, name: Key, entry: Option<Entry>, error: &ReadError) {
+        let path = self.storage.directory.path(&name);
+        throttled!(Crit, zone = self.name(), "cache file \"{}\" {error}", path.display());
+        self.remove(name, entry, Cause::Damaged).await;
+    }
+
+    pub(crate) async fn remove(&'static self, name: Key, only: Option<Entry>, cause: Cause) {
+        let storage = &self.storage;
+        file_io::offload(move || storage.remove(&name, only, cause)).await;
+    }
+}

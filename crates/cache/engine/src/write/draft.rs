@@ -1,0 +1,119 @@
+//! All that goes before the body in a file that is about to be written.
+
+use bytes::Bytes;
+use cache_files::{Header, Prefix, Record};
+use cache_index::Key;
+use cache_rules::{Exchange, Lifetime, Millis, Reason, vary};
+
+use crate::Ask;
+
+/// An answer from the origin that might be stored.
+pub(crate) struct Attempt<'a> {
+    pub ask: Ask<'a>,
+    pub exchange: Exchange<'a>,
+    /// The name of the key's main file.
+    pub main: Key,
+    /// The purge stamp when the request was sent.
+    pub stamp: u64,
+}
+
+#[derive(Clone)]
+pub(crate) struct Draft {
+    pub key: Vec<u8>,
+    pub record: Record,
+    pub body_start: u64,
+    main: Key,
+    raw_head: Bytes,
+    lifetime: Lifetime,
+    received: Millis,
+    last_modified: i64,
+    etag: Vec<u8>,
+    vary: Vec<u8>,
+    variant: Key,
+}
+
+impl Draft {
+    /// Fails if the response must not, or cannot, be stored.
+    pub fn new(attempt: &Attempt, raw_head: Bytes) -> Result<Self, Reason> {
+        let Attempt { ask, exchange, main, stamp } = attempt;
+        let lifetime = cache_rules::storable(exchange, ask.settings)?;
+        let vary = vary::names(exchange.response, ask.settings)?.into_vec();
+        let (variant, selector) = match vary.as_slice() {
+            [] => Default::default(),
+            names => (
+                cache_files::variant_hash(main, names, exchange.request),
+                vary::selector(names, exchange.request),
+            ),
+        };
+        // nginx revalidates whatever has these fields.
+        let validators = cache_rules::Validators::of(exchange.response);
+        let age = cache_rules::initial_age(exchange.response).unwrap_or(0);
+        let mut draft = Self {
+            key: ask.key.to_vec(),
+            record: Record {
+                body: None,
+                purge_stamp: *stamp,
+                born_ms: exchange.received - age * 1000,
+                selector,
+            },
+            body_start: 0,
+            main: *main,
+            raw_head,
+            lifetime,
+            received: exchange.received,
+            last_modified: validators
+                .and_then(|known| wire::date::parse(known.last_modified?))
+                .unwrap_or(-1),
+            etag: validators.and_then(|known| known.etag).unwrap_or_default().to_vec(),
+            vary,
+            variant,
+        };
+        let mut prefix = draft.prefix();
+        prefix.encode(&mut wire::Scratch::new()).map_err(|_| Reason::HeadTooLarge)?;
+        draft.body_start = prefix.body_start as u64;
+        Ok(draft)
+    }
+
+    /// Starts the body on the second page, which is as far as nginx reads for a head.
+    pub fn align_body(&mut self) {
+        self.body_start = self.body_start.max(cache_files::FIRST_READ as u64);
+    }
+
+    /// Whether a lookup would find this response in a file called `name`.
+    pub fn belongs_under(&self, name: &Key) -> bool {
+        *name == self.main || (!self.vary.is_empty() && *name == self.variant)
+    }
+
+    pub fn seconds_to_live(&self) -> i64 {
+        (self.lifetime.expires - self.received).div_euclid(1000)
+    }
+
+    pub fn prefix(&self) -> Prefix<'_> {
+        let header = Header {
+            valid_sec: self.lifetime.expires.div_euclid(1000),
+            valid_msec: self.lifetime.expires.rem_euclid(1000) as u16,
+            updating_sec: self.lifetime.while_updating,
+            error_sec: self.lifetime.if_error,
+            last_modified: self.last_modified,
+            date: self.received / 1000,
+            etag: &self.etag,
+            vary: &self.vary,
+            variant: self.variant,
+        };
+        Prefix {
+            header,
+            key: &self.key,
+            head: &self.raw_head,
+            record: Some(self.record),
+            body_start: self.body_start as usize,
+        }
+    }
+
+    /// The start of the file, with the body's length and checksum if they are known.
+    pub fn encode(&self, body: Option<cache_files::Body>) -> std::io::Result<Vec<u8>> {
+        let mut bytes = Vec::new();
+        let prefix = Prefix { record: Some(Record { body, ..self.record }), ..self.prefix() };
+        prefix.encode_in_place(&mut bytes).map_err(std::io::Error::other)?;
+        Ok(bytes)
+    }
+}

@@ -1,0 +1,153 @@
+//! A worker's copy of the pending rules.
+
+use std::cell::{Cell, RefCell};
+use std::path::Path;
+use std::sync::atomic::AtomicU64;
+use std::sync::atomic::Ordering::SeqCst;
+use std::time::{Duration, Instant};
+
+use wire::Headers;
+
+use crate::journal::{self, Cursor, News};
+use crate::{Entry, Journal, JournalError, Matcher, Rule, Verdict};
+
+/// How long to leave a journal alone that could not be read.
+const RETRY: Duration = Duration::from_secs(1);
+
+/// The rules of one cache, as one worker knows them.
+///
+/// A verdict honours every purge that was acknowledged before the last time
+/// [`is_current`](Self::is_current) said yes or [`catch_up`](Self::catch_up) was called. A copy that
+/// was found live need not be judged again until [`stamp`](Self::stamp) changes.
+pub struct View {
+    journal: Journal,
+    word: &'static AtomicU64,
+    /// The purge word that the rules account for.
+    known: Cell<u64>,
+    cursor: Cell<Cursor>,
+    rules: RefCell<Matcher>,
+    /// When reading the journal last failed, if it has not been read since.
+    failed: Cell<Option<Instant>>,
+    reading: tokio::sync::Mutex<()>,
+}
+
+/// What a read of the journal brought. A whole new matcher is built off the event loop.
+struct Update {
+    news: News,
+    replacement: Option<Matcher>,
+}
+
+impl View {
+    /// Reads the journal, blocking. `word` is the zone's purge word.
+    pub fn open(cache_directory: &Path, word: &'static AtomicU64) -> View {
+        let view = View {
+            journal: Journal::new(cache_directory),
+            word,
+            known: Cell::default(),
+            cursor: Cell::default(),
+            rules: RefCell::default(),
+            failed: Cell::default(),
+            reading: tokio::sync::Mutex::default(),
+        };
+        let wanted = view.stamp();
+        view.apply(wanted, read(&view.journal, Cursor::default()));
+        view
+    }
+
+    /// The purge word: the stamp for a fetch that begins now.
+    #[inline]
+    pub fn stamp(&self) -> u64 {
+        self.word.load(SeqCst)
+    }
+
+    #[inline]
+    pub fn is_current(&self) -> bool {
+        self.known.get() == self.stamp()
+            && self.failed.get().is_none_or(|failed| failed.elapsed() < RETRY)
+    }
+
+    /// Reads the new rules, if there are any, on the pool. Callers share one read.
+    pub async fn catch_up(&self) {
+        if self.is_current() {
+            return;
+        }
+        let needed = self.stamp();
+        let _reading = self.reading.lock().await;
+        if self.is_current() || (self.known.get() >= needed && self.failed.get().is_none()) {
+            return;
+        }
+        let (wanted, journal, cursor) = (self.stamp(), self.journal.clone(), self.cursor.get());
+        self.apply(wanted, file_io::offload(move || read(&journal, cursor)).await);
+    }
+
+    /// Judges a stored entry. While the journal cannot be read, only what is newer than every rule
+    /// is live.
+    #[inline]
+    pub fn verdict(&self, entry: Entry<'_>) -> Verdict {
+        if self.failed.get().is_some() && entry.stamp < self.known.get() {
+            return Verdict::Purged;
+        }
+        self.rules.borrow().verdict(entry)
+    }
+
+    /// Judges a response that is not published yet. One that is older than a retired rule is
+    /// purged, as that rule can no longer be asked.
+    pub fn verdict_in_flight(&self, entry: Entry<'_>) -> Verdict {
+        if entry.stamp < self.cursor.get().heading.retired {
+            Verdict::Purged
+        } else {
+            self.verdict(entry)
+        }
+    }
+
+    /// Whether a cached failure of the origin may be older than a purge of its key. It has no stamp,
+    /// so all that is known is that it is younger than its `lifetime`.
+    pub fn covers_failure(&self, key: &[u8], lifetime: Duration) -> bool {
+        let stamp =
+            journal::now().saturating_sub(lifetime.as_nanos().try_into().unwrap_or(u64::MAX));
+        self.verdict(Entry { key, headers: &Headers::new(), stamp }) != Verdict::Live
+    }
+
+    /// [`Journal::append`] on the pool. It works in a cache directory that was removed, as a fill does.
+    pub async fn append(&self, rules: Vec<Rule>) -> Result<u64, JournalError> {
+        let (journal, word) = (self.journal.clone(), self.word);
+        file_io::offload(move || {
+            journal.restore_directory();
+            journal.append(&rules, word)
+        })
+        .await
+    }
+
+    fn apply(&self, wanted: u64, outcome: Result<Update, JournalError>) {
+        let newest = match outcome {
+            Ok(Update { news, replacement }) => {
+                let mut rules = self.rules.borrow_mut();
+                match replacement {
+                    Some(replacement) => *rules = replacement,
+                    None => news.rules.iter().for_each(|(stamp, rule)| rules.add(*stamp, rule)),
+                }
+                self.cursor.set(news.cursor);
+                self.failed.set(None);
+                news.cursor.newest
+            }
+            Err(error) => {
+                if self.failed.replace(Some(Instant::now())).is_none() {
+                    tracing::error!("{error}; older entries count as purged until it can be read");
+                }
+                // A new zone has not been told the newest stamp, which cannot be later than now.
+                if wanted == 0 { journal::now() } else { wanted }
+            }
+        };
+        // The journal is ahead of a new zone, and of a writer that died before it raised the word.
+        if newest > wanted {
+            self.word.fetch_max(newest, SeqCst);
+        }
+        self.known.set(newest.max(wanted));
+    }
+}
+
+fn read(journal: &Journal, cursor: Cursor) -> Result<Update, JournalError> {
+    let mut news = journal.read(cursor)?;
+    let replacement = news.afresh.then(|| news.rules.drain(..).collect());
+    Ok(Update { news, replacement })
+}

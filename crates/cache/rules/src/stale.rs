@@ -1,0 +1,96 @@
+//! What may be done with a response that is no longer fresh.
+
+use settings::Gateway;
+use wire::{Head, Headers};
+
+use crate::lifetime::Directives;
+use crate::{Exchange, Lifetime, Millis};
+
+/// How a refresh went wrong.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Trouble {
+    Error,
+    Timeout,
+    InvalidHeader,
+    /// The origin answered with this status.
+    Status(u16),
+}
+
+/// The permissions of one stale response at one moment.
+#[derive(Clone, Copy)]
+pub struct Stale<'a> {
+    settings: &'a Gateway,
+    /// `proxy_cache_use_stale` applies.
+    by_configuration: bool,
+    in_updating_window: bool,
+    in_error_window: bool,
+}
+
+impl<'a> Stale<'a> {
+    /// `stored` is when `response` arrived.
+    pub fn new(
+        response: &Head,
+        lifetime: Lifetime,
+        stored: Millis,
+        now: Millis,
+        settings: &'a Gateway,
+    ) -> Self {
+        let directives = Directives::of(&response.headers, settings);
+        let Directives { control, accel, .. } = directives;
+        let revalidates =
+            settings.cache.strict && (control.must_revalidate || control.proxy_revalidate);
+        let allowed = accel.is_some() || !(control.no_cache || revalidates);
+        // What never was fresh was stored only to be revalidated.
+        let arrival = Exchange {
+            key: b"",
+            request: &Headers::new(),
+            response,
+            sent: stored,
+            received: stored,
+        };
+        let was_fresh = accel.is_some()
+            || !directives.expiry(&arrival, settings).is_ok_and(|expires| expires <= stored);
+        let overdue = now.saturating_sub(lifetime.expires).max(0);
+        let within = |seconds: i64| allowed && overdue < seconds.saturating_mul(1000);
+        Self {
+            settings,
+            by_configuration: allowed && was_fresh,
+            in_updating_window: within(lifetime.while_updating),
+            in_error_window: within(lifetime.if_error),
+        }
+    }
+
+    /// Whether it may be served while another request refreshes it.
+    pub fn while_updating(self) -> bool {
+        self.in_updating_window || (self.by_configuration && self.settings.cache.use_stale_updating)
+    }
+
+    /// Whether it may also be served to the request that starts the refresh.
+    pub fn updates_in_background(self) -> bool {
+        match self.settings.cache.background_update {
+            Some(enabled) => enabled && self.while_updating(),
+            None => self.in_updating_window,
+        }
+    }
+
+    /// Whether it is served in place of `trouble`. As in nginx, `stale-if-error` covers an origin
+    /// that gives no answer, and statuses are left to `proxy_cache_use_stale`.
+    pub fn covers(self, trouble: Trouble) -> bool {
+        let cases = &self.settings.cache.use_stale;
+        let configured = match trouble {
+            Trouble::Error => cases.error,
+            Trouble::Timeout => cases.timeout,
+            Trouble::InvalidHeader => cases.invalid_header,
+            Trouble::Status(status) => cases.statuses.contains(&status),
+        };
+        let unanswered = !matches!(trouble, Trouble::Status(_));
+        (self.by_configuration && configured) || (self.in_error_window && unanswered)
+    }
+
+    /// Whether it is kept after an answer with `status` that could not be stored. A server error
+    /// does not cut short a window that the origin itself granted.
+    pub fn survives(self, status: u16) -> bool {
+        let in_window = self.in_updating_window || self.in_error_window;
+        !self.settings.cache.drop_stale || (status >= 500 && in_window)
+    }
+}

@@ -1,0 +1,79 @@
+//! Whether a response may be stored.
+
+use settings::Gateway;
+use wire::{Head, Headers};
+
+use crate::control::Control;
+use crate::lifetime::Directives;
+use crate::{Lifetime, Millis, Reason, Validators, vary};
+
+/// A request and the origin's answer to it.
+pub struct Exchange<'a> {
+    pub key: &'a [u8],
+    pub request: &'a Headers,
+    pub response: &'a Head,
+    pub sent: Millis,
+    pub received: Millis,
+}
+
+/// The lifetime to store the response with, or why it must not be stored or shared.
+pub fn storable(exchange: &Exchange, settings: &Gateway) -> Result<Lifetime, Reason> {
+    let response = exchange.response;
+    if response.status < 200 || response.status == 304 {
+        return Err(Reason::Status);
+    }
+    let directives = Directives::of(&response.headers, settings);
+    let control = &directives.control;
+    if directives.accel.is_none() {
+        let understood = !wire::status::reason(response.status).is_empty();
+        let must_understand = settings.cache.strict && control.must_understand;
+        if if must_understand { !understood } else { control.no_store } {
+            return Err(Reason::NoStore);
+        }
+        if control.private {
+            return Err(Reason::Private);
+        }
+    }
+    if response.headers.contains("Set-Cookie") && !settings.ignore_headers.set_cookie {
+        return Err(Reason::SetCookie);
+    }
+    vary::names(response, settings)?;
+    if let Some(credential) = exchange.request.get("Authorization")
+        && !is_in_key(credential, exchange.key, settings)
+        && !may_share(response, control, settings)
+    {
+        return Err(Reason::Authorization);
+    }
+    let lifetime = Lifetime {
+        expires: directives.expiry(exchange, settings)?,
+        while_updating: control.stale_while_revalidate.unwrap_or(0),
+        if_error: control.stale_if_error.unwrap_or(0),
+    };
+    if lifetime.expires > exchange.received || directives.accel.is_some() {
+        return Ok(lifetime);
+    }
+    // Stale on arrival: worth keeping only if asking about it can save sending it again.
+    let can_ask = settings.cache.revalidate && Validators::of(response).is_some();
+    match (settings.cache.store_no_cache && can_ask, control.no_cache) {
+        (true, _) => Ok(lifetime),
+        (false, true) => Err(Reason::NoCache),
+        (false, false) => Err(Reason::ZeroLifetime),
+    }
+}
+
+/// Whether the key has the credential, also by way of `map` or `set`. A short one might be there by
+/// chance.
+fn is_in_key(credential: &[u8], key: &[u8], settings: &Gateway) -> bool {
+    const DISTINCTIVE: usize = 12;
+    settings.cache.key_has_credential
+        || (credential.len() >= DISTINCTIVE
+            && key.windows(credential.len()).any(|part| part == credential))
+}
+
+/// Whether the answer to a request with a credential cannot reach someone it is not meant for.
+fn may_share(response: &Head, control: &Control, settings: &Gateway) -> bool {
+    settings.cache.authorized
+        || control.allows_sharing()
+        || Control::parse(&response.headers, settings.cache.strict).allows_sharing()
+        || (!settings.ignore_headers.vary && response.headers.has_token("Vary", "Authorization"))
+}

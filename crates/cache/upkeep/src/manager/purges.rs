@@ -1,0 +1,46 @@
+//! Driving the sweep that deletes purged files.
+
+use std::fs::File;
+use std::io;
+use std::time::Duration;
+
+use cache_index::{Cause, Key, Time};
+use purge::{Index, Pace, Sweeper};
+
+use crate::cache::Cache;
+
+pub struct Purges {
+    cache: Cache,
+    sweeper: Sweeper,
+}
+
+impl Purges {
+    pub fn new(cache: Cache) -> Purges {
+        let pacing = cache.settings.manager;
+        let pace =
+            Pace { files: pacing.files as usize, sleep: pacing.sleep, threshold: pacing.threshold };
+        Purges { sweeper: Sweeper::new(cache.directory.clone(), pace), cache }
+    }
+
+    /// Does a batch of work if one is due, and returns the time until the next.
+    pub fn step(&mut self) -> Duration {
+        self.sweeper.step(self.cache.zone.purge_sequence(), &mut self.cache)
+    }
+}
+
+impl Index for Cache {
+    fn remove(&mut self, key: &Key, file: &File) -> io::Result<()> {
+        let is_replaced = || cache_files::is_replaced(file, &self.directory.path(key));
+        self.zone.remove_found(key, is_replaced, Cause::Purged, |key| self.unlink_entry(key))
+    }
+
+    fn expired(&mut self, key: &Key) {
+        if let Some(entry) = self.zone.peek(key) {
+            self.zone.refresh(entry);
+        }
+    }
+
+    fn oldest_claim_age(&self) -> Option<Duration> {
+        self.zone.oldest_fill().map(|started| Time::now().since(started))
+    }
+}

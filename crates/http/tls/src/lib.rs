@@ -1,0 +1,58 @@
+//! rustls settings from the `ssl_*` and `proxy_ssl_*` directives.
+//!
+//! ```text
+//! clients ──▶ Acceptors (per virtual server)      Connector (per location) ──▶ origins
+//!               ├─ identity: certificate and key    └─ verifier: chain and name
+//!               └─ resumption: tickets, cache
+//! ```
+//!
+//! The master calls [`validate`] before it starts workers, which then build the same settings.
+
+mod algorithms;
+mod certificate;
+mod client;
+mod identity;
+mod names;
+mod resumption;
+mod server;
+mod verifier;
+
+use settings::{Config, Pem, Place};
+
+pub use client::{Connector, Session};
+pub use names::{cipher_name, protocol_name};
+pub use server::Acceptors;
+
+/// A certificate, key or setting that cannot be used.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[error("{message} in {place}")]
+pub struct Problem {
+    pub place: Place,
+    pub message: String,
+}
+
+impl Problem {
+    fn with_file(pem: &Pem, what: &str, cause: impl std::fmt::Display) -> Self {
+        let message = format!("cannot load {what} \"{}\": {cause}", pem.path.display());
+        Self { place: pem.place.clone(), message }
+    }
+}
+
+/// Every reason why a worker could not build its TLS settings from `config`, each once.
+pub fn validate(config: &Config) -> Vec<Problem> {
+    let mut problems = Acceptors::new(config).err().unwrap_or_default();
+    let mut seen = Vec::new();
+    for settings in config.http.locations.iter().map(|location| &location.proxy.tls) {
+        if !seen.contains(&settings) {
+            seen.push(settings);
+            problems.extend(Connector::new(config, settings).err());
+        }
+    }
+    let mut distinct = Vec::new();
+    for problem in problems {
+        if !distinct.contains(&problem) {
+            distinct.push(problem);
+        }
+    }
+    distinct
+}

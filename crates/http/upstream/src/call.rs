@@ -1,0 +1,164 @@
+//! Offers a request to one server after another, as `proxy_next_upstream` allows.
+
+use std::rc::Rc;
+use std::time::Instant;
+
+use bytes::Bytes;
+use settings::{Gateway, Protocol};
+use wire::Head;
+
+use crate::balance::{Affinity, Group, Lease, Selection};
+use crate::connection::{Connection, Dial};
+use crate::exchange::exchange;
+use crate::fault::{Failure, Fault, Incident, Phase};
+use crate::head::Opening;
+use crate::payload::{Engaged, Payload};
+use crate::pool::Route;
+use crate::tries::{Running, Try};
+use crate::upload::Upload;
+
+/// A request that is ready to go.
+pub struct Call<'a> {
+    pub group: &'a Rc<Group>,
+    pub affinity: Affinity<'a>,
+    pub settings: &'static Gateway,
+    pub protocol: Protocol,
+    pub dial: Dial,
+    /// All that comes before the content, encoded.
+    pub head: &'a [u8],
+    pub upload: Upload,
+    /// Whether the response has no content whatever its head says.
+    pub is_head: bool,
+    /// Whether doing the request twice is as good as doing it once.
+    pub is_idempotent: bool,
+    /// Whether the request lets the origin keep the connection open.
+    pub keep_alive: bool,
+}
+
+/// Whom a call is made for.
+pub trait Requester {
+    fn began(&mut self, record: Rc<Try>);
+    /// A 1xx response, other than 101.
+    fn interim(&mut self, head: Head) -> impl Future<Output = ()>;
+    fn failed(&mut self, incident: &Incident, server: &str);
+}
+
+pub struct Answer {
+    pub head: Head,
+    /// The head as a cache file stores it.
+    pub stored_head: Bytes,
+    pub payload: Payload,
+}
+
+/// What became of one try.
+struct Outcome {
+    result: Result<(Opening, Connection), Incident>,
+    /// Whether the origin may have seen the request.
+    was_sent: bool,
+    /// Whether a kept connection turned out to be closed, which says nothing about the server.
+    was_stale: bool,
+}
+
+impl Call<'_> {
+    pub async fn make(mut self, requester: &mut impl Requester) -> Result<Answer, Failure> {
+        let started = Instant::now();
+        let mut selection = Selection::new(self.group, self.affinity);
+        let (mut tries, mut again) = (0, None);
+        loop {
+            let (is_retry, may_reuse) = (tries > 0 || again.is_some(), again.is_none());
+            let Some(lease) = again.take().or_else(|| selection.next()) else {
+                let record = Running::start(self.group.name.clone(), is_retry, requester);
+                record.failed(Failure::NoLiveUpstream);
+                requester.failed(&Phase::Connecting.met(Fault::NoLiveUpstream), &record.server);
+                return Err(Failure::NoLiveUpstream);
+            };
+            let record = Running::start(lease.server().label.clone(), is_retry, requester);
+            let location = std::ptr::from_ref(self.settings).addr();
+            let route = Route { server: lease.index, dial: self.dial.clone(), location };
+            let outcome =
+                self.try_server(&lease, may_reuse.then_some(&route), &record, requester).await;
+            tries += u32::from(!outcome.was_stale);
+            let may_repeat = self.may_repeat(outcome.was_sent, tries, started);
+            let on = &self.settings.next_upstream;
+
+            match outcome.result {
+                Ok((opening, connection)) => {
+                    let status = opening.head.status;
+                    record.answered(status);
+                    if !(may_repeat && on.statuses.contains(&status) && selection.has_more()) {
+                        lease.succeeded();
+                        let read_timeout = self.settings.read_timeout;
+                        let origin = Engaged { connection, lease, record, read_timeout };
+                        let Opening { head, stored, content, first, keep_alive } = opening;
+                        let reuse = (keep_alive && self.keep_alive).then_some(route);
+                        let payload = Payload { origin, content, first, reuse };
+                        return Ok(Answer { head, stored_head: stored, payload });
+                    }
+                    if status == 403 || status == 404 { lease.succeeded() } else { lease.failed() }
+                }
+                Err(incident) => {
+                    let failure = incident.fault.failure();
+                    record.failed(failure);
+                    if outcome.was_stale && may_repeat && on.error {
+                        again = Some(lease);
+                        continue;
+                    }
+                    requester.failed(&incident, &record.server);
+                    let is_listed = match failure {
+                        Failure::Error => on.error,
+                        Failure::Timeout => on.timeout,
+                        Failure::InvalidHeader => on.invalid_header,
+                        Failure::NoLiveUpstream | Failure::Refused(_) => return Err(failure),
+                    };
+                    if !outcome.was_stale {
+                        lease.failed();
+                    }
+                    if !(may_repeat && is_listed && selection.has_more()) {
+                        return Err(failure);
+                    }
+                }
+            }
+        }
+    }
+
+    fn may_repeat(&self, was_sent: bool, tries: u32, started: Instant) -> bool {
+        let Gateway { next_upstream_tries: most, next_upstream_timeout: limit, .. } =
+            *self.settings;
+        let is_harmless = self.is_idempotent || self.settings.next_upstream_non_idempotent;
+        (!was_sent || (is_harmless && self.upload.can_repeat()))
+            && (most == 0 || tries < most)
+            && (limit.is_zero() || started.elapsed() < limit)
+    }
+
+    /// Uses a kept connection that suits `route` if there is one, and otherwise opens one.
+    async fn try_server(
+        &mut self,
+        lease: &Lease,
+        route: Option<&Route>,
+        record: &Running,
+        requester: &mut impl Requester,
+    ) -> Outcome {
+        let kept = self.group.pool.as_ref().zip(route).and_then(|(pool, route)| pool.take(route));
+        let was_kept = kept.is_some();
+        let mut connection = match kept {
+            Some(connection) => connection,
+            None => match Connection::open(
+                &lease.server().address,
+                &self.dial,
+                self.settings.connect_timeout,
+            )
+            .await
+            {
+                Ok(connection) => connection,
+                Err(incident) => {
+                    return Outcome { result: Err(incident), was_sent: false, was_stale: false };
+                }
+            },
+        };
+        record.connected();
+        let result = exchange(&mut connection, self, record, requester).await;
+        let was_cut = result.as_ref().is_err_and(|it| it.fault.failure() == Failure::Error);
+        let was_stale = was_kept && was_cut && record.bytes_received.get() == 0;
+        Outcome { result: result.map(|opening| (opening, connection)), was_sent: true, was_stale }
+    }
+}

@@ -1,0 +1,117 @@
+//! One connection to an origin: TCP or a Unix socket, with or without TLS.
+
+use std::io;
+use std::net::SocketAddr;
+use std::pin::Pin;
+use std::task::{Context, Poll, ready};
+use std::time::{Duration, Instant};
+
+use bytes::{BufMut, BytesMut};
+use settings::Address;
+use tokio::io::{AsyncRead, AsyncWrite};
+use tokio::net::{TcpSocket, UnixSocket};
+use tokio::time::timeout_at;
+
+use crate::fault::{Fault, Incident, Phase};
+
+/// A read is offered at least this much room, or gets a new buffer.
+const LEAST_ROOM: usize = 4 << 10;
+
+pub(crate) trait Transport: AsyncRead + AsyncWrite + Unpin {}
+impl<T: AsyncRead + AsyncWrite + Unpin> Transport for T {}
+
+/// How to reach a server. A kept connection serves only calls that would have opened it alike.
+#[derive(Clone, Default, PartialEq)]
+pub struct Dial {
+    pub tls: Option<tls::Session>,
+    pub bind: Option<SocketAddr>,
+    pub tcp_keepalive: bool,
+}
+
+pub(crate) struct Connection {
+    pub transport: Box<dyn Transport>,
+    /// Read, and not yet decoded.
+    pub input: BytesMut,
+    pub opened: Instant,
+    pub requests: u64,
+}
+
+impl Connection {
+    /// `limit` covers the TLS handshake as well.
+    pub async fn open(address: &Address, dial: &Dial, limit: Duration) -> Result<Self, Incident> {
+        let opened = Instant::now();
+        let deadline = (opened + limit).into();
+        let connected = timeout_at(deadline, connect(address, dial)).await;
+        let mut transport = flatten(connected).map_err(|fault| Phase::Connecting.met(fault))?;
+        if let Some(session) = &dial.tls {
+            let handshake = async { session.connect(transport).await.map_err(Fault::io("TLS")) };
+            let secured = flatten(timeout_at(deadline, Box::pin(handshake)).await);
+            transport = Box::new(secured.map_err(|fault| Phase::Handshaking.met(fault))?);
+        }
+        Ok(Self { transport, input: BytesMut::new(), opened, requests: 0 })
+    }
+
+    /// Whether an idle connection can still be used. If so, `cx` is woken when that changes.
+    pub fn poll_is_quiet(&mut self, cx: &mut Context<'_>) -> bool {
+        let mut byte = [0];
+        let mut buffer = tokio::io::ReadBuf::new(&mut byte);
+        // A task that has used up its budget would be told "pending" about a closed connection.
+        let probe =
+            std::future::poll_fn(|cx| Pin::new(&mut self.transport).poll_read(cx, &mut buffer));
+        std::pin::pin!(tokio::task::unconstrained(probe)).poll(cx).is_pending()
+    }
+}
+
+pub(crate) fn flatten<T>(
+    timed: Result<Result<T, Fault>, tokio::time::error::Elapsed>,
+) -> Result<T, Fault> {
+    timed?
+}
+
+async fn connect(address: &Address, dial: &Dial) -> Result<Box<dyn Transport>, Fault> {
+    match address {
+        Address::Unix(path) => {
+            let socket = UnixSocket::new_stream().map_err(Fault::local("socket()"))?;
+            Ok(Box::new(socket.connect(path).await.map_err(Fault::io("connect()"))?))
+        }
+        Address::Tcp(address) => {
+            let socket = if address.is_ipv4() { TcpSocket::new_v4() } else { TcpSocket::new_v6() };
+            let socket = socket.map_err(blame_for_socket)?;
+            socket.set_nodelay(true).map_err(Fault::local("setsockopt()"))?;
+            if dial.tcp_keepalive {
+                socket.set_keepalive(true).map_err(Fault::local("setsockopt()"))?;
+            }
+            if let Some(local) = dial.bind {
+                socket.set_reuseaddr(local.port() != 0).map_err(Fault::local("setsockopt()"))?;
+                socket.bind(local).map_err(Fault::local("bind()"))?;
+            }
+            Ok(Box::new(socket.connect(*address).await.map_err(Fault::io("connect()"))?))
+        }
+    }
+}
+
+/// A host without IPv6 can still reach a name's other addresses.
+fn blame_for_socket(error: io::Error) -> Fault {
+    match rustix::io::Errno::from_io_error(&error) {
+        Some(rustix::io::Errno::AFNOSUPPORT) => Fault::Io { call: "socket()", error },
+        _ => Fault::Local { call: "socket()", error },
+    }
+}
+
+/// Appends up to `most` bytes to `input`, and says how many: none at the end of the stream.
+pub(crate) fn poll_fill(
+    transport: &mut dyn Transport,
+    input: &mut BytesMut,
+    most: usize,
+    cx: &mut Context<'_>,
+) -> Poll<Result<usize, Fault>> {
+    if input.capacity() - input.len() < most.min(LEAST_ROOM) {
+        input.reserve(most);
+    }
+    let read = tokio_util::io::poll_read_buf(Pin::new(transport), cx, &mut input.limit(most));
+    Poll::Ready(match ready!(read) {
+        // Many servers close TLS without a farewell. The framing tells whether anything is missing.
+        Err(error) if error.kind() == io::ErrorKind::UnexpectedEof => Ok(0),
+        other => other.map_err(Fault::io("recv()")),
+    })
+}

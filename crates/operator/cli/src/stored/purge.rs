@@ -1,0 +1,147 @@
+//! `cache-master purge`.
+
+use std::ffi::OsString;
+use std::io::{self, BufWriter, Write};
+use std::os::unix::ffi::OsStringExt;
+use std::sync::atomic::AtomicU64;
+use std::sync::atomic::Ordering::SeqCst;
+
+use anyhow::{Context, Result, ensure};
+use inspect::Stored;
+use purge::{Entry, Journal, Matcher, Rule, Target, Verdict};
+use settings::{CachePath, Options};
+
+use super::{ZoneChoice, on_disk, running_zones};
+
+#[derive(clap::Args)]
+pub struct Args {
+    #[command(flatten)]
+    targets: Targets,
+    #[command(flatten)]
+    zones: ZoneChoice,
+    /// Mark the entries expired, so that they can be revalidated or served stale on error
+    #[arg(long)]
+    soft: bool,
+    /// List the zone and key of each entry that matches, and change nothing
+    #[arg(long)]
+    dry_run: bool,
+}
+
+#[derive(clap::Args)]
+#[group(required = true, multiple = true)]
+struct Targets {
+    /// The entry with this key, with its variants and slices; may be repeated
+    #[arg(long, value_name = "KEY")]
+    key: Vec<OsString>,
+    /// The entries whose key starts with this; may be repeated
+    #[arg(long = "prefix", value_name = "PREFIX")]
+    key_prefix: Vec<OsString>,
+    /// The entries with this in Surrogate-Key or Cache-Tag; may be repeated
+    #[arg(long, value_name = "TAG")]
+    tag: Vec<OsString>,
+    /// Every entry
+    #[arg(long, conflicts_with_all = ["key", "key_prefix", "tag"])]
+    all: bool,
+}
+
+impl Targets {
+    fn rules(self, soft: bool) -> Result<Vec<Rule>> {
+        let each = |texts: Vec<OsString>, target: fn(Vec<u8>) -> Target| {
+            texts.into_iter().map(OsString::into_vec).map(target)
+        };
+        let named = each(self.key, Target::Key)
+            .chain(each(self.key_prefix, Target::Prefix))
+            .chain(each(self.tag, Target::Tag));
+        let rule = |target: Target| {
+            // An unset shell variable must not empty the cache.
+            ensure!(
+                target == Target::All || !target.text().is_empty(),
+                "--{} is empty; to purge everything, use --all",
+                target.kind()
+            );
+            Ok(Rule { target, soft })
+        };
+        named.chain(self.all.then_some(Target::All)).map(rule).collect()
+    }
+}
+
+pub fn run(args: Args, options: &Options) -> Result<()> {
+    let rules = args.targets.rules(args.soft)?;
+    let caches = args.zones.caches(options)?;
+    if args.dry_run {
+        return list(&caches, &rules);
+    }
+    // One cache's failure does not spare the others.
+    let failures: Vec<_> = caches
+        .iter()
+        .filter_map(|cache| purge(cache, &rules).err())
+        .map(|error| format!("{error:#}"))
+        .collect();
+    ensure!(failures.is_empty(), failures.join("\n"));
+    Ok(())
+}
+
+fn purge(cache: &CachePath, rules: &[Rule]) -> Result<()> {
+    let newest = running_zones(cache)?.iter().map(|zone| zone.purge_sequence().load(SeqCst)).max();
+    let stamp = Journal::new(&cache.path)
+        .append(rules, &AtomicU64::new(newest.unwrap_or(0)))
+        .with_context(|| format!("zone \"{}\" was not purged", cache.name))?;
+    // Looked for again: a zone that is made after this moment learns the stamp from the journal.
+    let zones = running_zones(cache)?;
+    for zone in &zones {
+        zone.purge_sequence().fetch_max(stamp, SeqCst);
+    }
+    let done = if rules.iter().any(|rule| rule.soft) { "expired" } else { "purged" };
+    let _ = writeln!(io::stdout(), "zone \"{}\": {done} {}", cache.name, describe(rules));
+    if zones.is_empty() { carry_out(cache, rules, stamp) } else { Ok(()) }
+}
+
+/// A stopped cache has no manager to deal with the files, and nginx may be the next to serve them.
+fn carry_out(cache: &CachePath, rules: &[Rule], stamp: u64) -> Result<()> {
+    let matcher: Matcher = rules.iter().map(|rule| (stamp, rule.clone())).collect();
+    let apply = |stored: Stored| match matcher.verdict(stored.entry()) {
+        Verdict::Purged => stored.found.remove(),
+        Verdict::Expired { valid_sec } => {
+            cache_files::expire(&stored.found.open_for_update()?, valid_sec)
+        }
+        Verdict::Live => Ok(()),
+    };
+    on_disk(cache)
+        .scan(apply)
+        .context("the purge holds, but some of its files stay until the next start")
+}
+
+fn list(caches: &[CachePath], rules: &[Rule]) -> Result<()> {
+    let matcher: Matcher = rules.iter().map(|rule| (1, rule.clone())).collect();
+    let (mut out, mut matches) = (BufWriter::new(io::stdout().lock()), 0_u64);
+    for cache in caches {
+        on_disk(cache).scan(|stored| {
+            if matcher.verdict(Entry { stamp: 0, ..stored.entry() }) == Verdict::Live {
+                return Ok(());
+            }
+            matches += 1;
+            writeln!(
+                out,
+                "{}\t{}",
+                cache.name,
+                inspect::printable(&String::from_utf8_lossy(stored.prefix.key))
+            )
+        })?;
+    }
+    out.flush()?;
+    let files = if matches == 1 { "file matches" } else { "files match" };
+    crate::say(format_args!("{matches} {files}; nothing was changed"));
+    Ok(())
+}
+
+fn describe(rules: &[Rule]) -> String {
+    match rules {
+        [Rule { target: Target::All, .. }] => "all entries".to_owned(),
+        [Rule { target, .. }] => format!(
+            "{} \"{}\"",
+            target.kind(),
+            inspect::printable(&String::from_utf8_lossy(target.text()))
+        ),
+        _ => format!("{} keys, prefixes or tags", rules.len()),
+    }
+}

@@ -1,0 +1,111 @@
+//! What the control socket can ask for.
+
+use std::rc::Rc;
+
+use anyhow::Result;
+use channel::Command;
+use settings::{CachePath, Config};
+use shared_counters::Role;
+
+use super::{Master, Phase};
+use crate::Exit;
+use crate::control::{Reply, Request, Server};
+use crate::resources::Logs;
+use crate::status::{self, State, Status};
+
+impl Master {
+    pub(super) fn answer_requests(&mut self) {
+        for (request, caller) in self.control.as_mut().map(Server::take).unwrap_or_default() {
+            match request {
+                Request::Status => caller.reply(&Reply::Status(self.status())),
+                Request::Reopen => caller.reply(&Reply::of(&self.reopen_logs())),
+                Request::Upgrade => self.begin_upgrade(Some(caller)),
+                Request::AwaitReload => {
+                    caller.reply(&Reply::Waiting);
+                    self.awaiting_reload.push(caller);
+                }
+                Request::Quit | Request::Stop => {
+                    error_log::notice!("asked to shut down");
+                    if matches!(request, Request::Quit) {
+                        self.quit()
+                    } else {
+                        self.terminate(Ok(Exit::Stopped))
+                    }
+                    caller.reply(&Reply::Waiting);
+                    caller.hold_until_exit();
+                }
+            }
+        }
+    }
+
+    /// Opens every log again by name, for this master and for each child, old generations included.
+    /// Where that fails, the files that are open stay in use.
+    pub(super) fn reopen_logs(&mut self) -> Result<()> {
+        let logs =
+            Logs::open(&self.current.config).inspect_err(|error| error_log::emerg!("{error:#}"))?;
+        logs.install(&self.current.config);
+        self.current.logs = logs.clone();
+        let mut opened: Vec<(Rc<Config>, Logs)> = vec![(self.current.config.clone(), logs)];
+        for member in &mut self.children.members {
+            if opened.iter().all(|(config, _)| !Rc::ptr_eq(config, &member.config)) {
+                opened.extend(Logs::open(&member.config).map(|logs| (member.config.clone(), logs)));
+            }
+            if let Some((_, logs)) =
+                opened.iter().find(|(config, _)| Rc::ptr_eq(config, &member.config))
+            {
+                logs.give(member);
+                member.send(&Command::Reopen);
+            }
+        }
+        // The commands are on their way before the caller hears that they are.
+        let next = self.children.attend(std::time::Instant::now());
+        self.wake_at(next);
+        Ok(())
+    }
+
+    fn status(&self) -> Status {
+        let uptime = self.started.elapsed().as_secs();
+        let state =
+            if matches!(self.phase, Phase::Serving) { State::Running } else { State::Draining };
+        let mut processes =
+            vec![status::Process { role: Role::Master, pid: std::process::id(), state, uptime }];
+        processes.extend(self.children.members.iter().map(|member| status::Process {
+            role: member.peer.role,
+            pid: member.peer.pid,
+            state: if member.retired { State::Draining } else { member.state },
+            uptime: member.started.elapsed().as_secs(),
+        }));
+        processes
+            .sort_by_key(|process| (process.role, process.state == State::Draining, process.pid));
+        let zones: Vec<_> = self
+            .current
+            .config
+            .http
+            .caches
+            .iter()
+            .filter_map(|cache| self.zone_status(cache))
+            .collect();
+        let total =
+            |count: fn(&status::Zone) -> u64| zones.iter().map(count).fold(0, u64::saturating_add);
+        let hit_ratio = status::ratio(total(|zone| zone.hits), total(|zone| zone.requests));
+        Status { version: env!("CARGO_PKG_VERSION").into(), uptime, hit_ratio, zones, processes }
+    }
+
+    fn zone_status(&self, cache: &CachePath) -> Option<status::Zone> {
+        let stats = self.zones.stats(&cache.path)?;
+        let totals = self.current.metrics().zone(&cache.name);
+        Some(status::Zone {
+            name: cache.name.clone(),
+            path: cache.path.to_string_lossy().into(),
+            entries: stats.entries,
+            capacity: stats.capacity,
+            bytes: stats.bytes,
+            max_size: cache.max_size,
+            cold: stats.cold,
+            requests: totals.all_requests(),
+            hits: totals.hits(),
+            hit_ratio: totals.hit_ratio(),
+            loader: status::Loader { done: !stats.loading, files: stats.loader_files },
+        })
+    }
+}

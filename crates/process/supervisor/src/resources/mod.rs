@@ -1,0 +1,120 @@
+//! What the master opens on behalf of a configuration.
+
+pub mod directories;
+mod listeners;
+mod logs;
+mod socket_options;
+mod zones;
+
+use std::collections::BTreeMap;
+use std::fs::File;
+use std::os::fd::OwnedFd;
+use std::rc::Rc;
+
+use anyhow::{Context, Result};
+use channel::Command;
+use settings::Config;
+use shared_counters::{Region, Role};
+
+pub use listeners::{Listener, Listeners};
+pub use logs::Logs;
+pub use zones::Zones;
+
+use crate::children::{Member, Seat, Slots};
+
+/// One configuration, with everything that its children are given.
+pub struct Generation {
+    pub number: u64,
+    pub config: Rc<Config>,
+    pub logs: Logs,
+    pub listeners: Listeners,
+    pub regions: BTreeMap<String, Rc<Region>>,
+    zones: Vec<Rc<OwnedFd>>,
+    snapshot: Rc<File>,
+}
+
+/// What a new generation keeps if it has a use for it.
+pub struct Reusable<'a> {
+    pub listeners: Vec<Rc<Listener>>,
+    pub regions: &'a BTreeMap<String, Rc<Region>>,
+    pub zones: &'a mut Zones,
+}
+
+impl Generation {
+    /// Once this has been called, the zones wait for a `commit`, or an `abort` if anything fails.
+    pub fn prepare(number: u64, config: Config, logs: Logs, old: Reusable<'_>) -> Result<Self> {
+        let listeners = Listeners::open(&config, &old.listeners)?;
+        directories::prepare(&config, |path| !old.zones.holds(path))?;
+        let zones = old.zones.prepare(&config)?;
+        let mut regions = BTreeMap::new();
+        for (name, bytes) in config
+            .regions()
+            .into_iter()
+            .chain([(metrics::REGION.into(), metrics::region_bytes(Slots::COUNT.into()))])
+        {
+            let region = keep_or_create(old.regions, &name, bytes)?;
+            regions.insert(name, region);
+        }
+        let snapshot = Rc::new(
+            channel::write_snapshot(&config)
+                .context("cannot write the configuration for the children")?,
+        );
+        Ok(Self { number, config: Rc::new(config), logs, listeners, regions, zones, snapshot })
+    }
+
+    pub fn seat(&self, role: Role, index: usize) -> Seat {
+        Seat { generation: self.number, role, index }
+    }
+
+    pub fn worker_seats(&self) -> impl Iterator<Item = Seat> {
+        (0..self.config.main.worker_processes).map(|index| self.seat(Role::Worker, index))
+    }
+
+    pub fn manager_seat(&self) -> Option<Seat> {
+        (!self.zones.is_empty()).then(|| self.seat(Role::Manager, 0))
+    }
+
+    pub fn metrics(&self) -> metrics::Table<'_> {
+        metrics::Table::new(self.regions[metrics::REGION].words())
+    }
+
+    pub fn logs_to_stderr(&self) -> bool {
+        self.config
+            .main
+            .error_logs
+            .iter()
+            .flatten()
+            .any(|target| target.destination == error_log::Destination::Stderr)
+    }
+
+    /// Queues for a new child what its role needs.
+    pub fn equip(&self, child: &mut Member) {
+        child.give(&Command::Snapshot, self.snapshot.clone());
+        self.logs.give(child);
+        self.zones.iter().for_each(|zone| child.give(&Command::Zone, zone.clone()));
+        self.regions
+            .iter()
+            .for_each(|(name, region)| child.give(&Command::Region(name.clone()), region.clone()));
+        if child.seat.role == Role::Worker {
+            for (index, listener) in
+                self.listeners.of_worker(child.seat.index, self.config.main.worker_processes)
+            {
+                child.give(&Command::Listener(index), listener);
+            }
+        }
+    }
+}
+
+/// A region lives on for as long as its name and size stay the same.
+pub fn keep_or_create(
+    old: &BTreeMap<String, Rc<Region>>,
+    name: &str,
+    bytes: usize,
+) -> Result<Rc<Region>> {
+    match old.get(name).filter(|region| region.words().len() == Region::words_for(bytes)) {
+        Some(region) => Ok(region.clone()),
+        None => Region::create(name, bytes)
+            .map(Rc::new)
+            .with_context(|| format!("cannot make {bytes} bytes of shared memory for {name:?}")),
+    }
+}

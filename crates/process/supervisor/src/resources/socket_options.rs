@@ -1,0 +1,70 @@
+//! The parameters of `listen`. Accepted connections inherit them from the listening socket.
+
+#![allow(unsafe_code)]
+
+use std::io;
+use std::os::fd::AsRawFd;
+
+use settings::{Address, Listener};
+use socket2::{Socket, TcpKeepalive};
+
+/// The kernel lowers it to `net.core.somaxconn`.
+const DEFAULT_BACKLOG: u32 = 4096;
+
+pub fn before_bind(socket: &Socket, wanted: &Listener) -> io::Result<()> {
+    let Address::Tcp(address) = wanted.address else { return Ok(()) };
+    socket.set_reuse_address(true)?;
+    socket.set_reuse_port(wanted.options.reuseport)?;
+    if address.is_ipv6() { socket.set_only_v6(!wanted.options.dual_stack) } else { Ok(()) }
+}
+
+/// Sets what can change on a bound socket, and listens. On systemd's sockets, what the directive
+/// does not mention is left as the socket unit has it.
+pub fn apply(socket: &Socket, wanted: &Listener, activated: bool) -> io::Result<()> {
+    let options = &wanted.options;
+    socket.set_nonblocking(true)?;
+    options.rcvbuf.map_or(Ok(()), |bytes| socket.set_recv_buffer_size(bytes))?;
+    options.sndbuf.map_or(Ok(()), |bytes| socket.set_send_buffer_size(bytes))?;
+    if matches!(wanted.address, Address::Tcp(_)) {
+        if options.reuseport {
+            socket.set_reuse_port(true)?;
+        }
+        if let Some(keepalive) = options.keepalive {
+            let mut probes = TcpKeepalive::new();
+            probes = keepalive.idle.into_iter().fold(probes, TcpKeepalive::with_time);
+            probes = keepalive.interval.into_iter().fold(probes, TcpKeepalive::with_interval);
+            probes = keepalive.count.into_iter().fold(probes, TcpKeepalive::with_retries);
+            socket.set_tcp_keepalive(&probes)?;
+        } else if !activated {
+            socket.set_keepalive(false)?;
+        }
+        if options.deferred || !activated {
+            set_tcp_option(socket, libc::TCP_DEFER_ACCEPT, options.deferred.into())?;
+        }
+        options
+            .fastopen
+            .map_or(Ok(()), |queue| set_tcp_option(socket, libc::TCP_FASTOPEN, clamp(queue)))?;
+    }
+    options
+        .backlog
+        .or((!activated).then_some(DEFAULT_BACKLOG))
+        .map_or(Ok(()), |backlog| socket.listen(clamp(backlog)))
+}
+
+fn clamp(number: u32) -> i32 {
+    number.try_into().unwrap_or(i32::MAX)
+}
+
+fn set_tcp_option(socket: &Socket, option: libc::c_int, value: libc::c_int) -> io::Result<()> {
+    // SAFETY: the pointer and the length describe `value`, which outlives the call.
+    let result = unsafe {
+        libc::setsockopt(
+            socket.as_raw_fd(),
+            libc::IPPROTO_TCP,
+            option,
+            (&raw const value).cast(),
+            size_of_val(&value) as _,
+        )
+    };
+    if result == 0 { Ok(()) } else { Err(io::Error::last_os_error()) }
+}

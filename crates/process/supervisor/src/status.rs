@@ -1,0 +1,61 @@
+//! What `cache-master status` reports. The field names are its JSON.
+
+use serde::{Deserialize, Serialize};
+use shared_counters::Role;
+
+#[derive(Debug, Serialize, Deserialize)]
+pub struct Status {
+    pub version: String,
+    /// Seconds since the master started.
+    pub uptime: u64,
+    /// Over all zones; absent until the first request.
+    pub hit_ratio: Option<f64>,
+    pub zones: Vec<Zone>,
+    pub processes: Vec<Process>,
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+pub struct Zone {
+    pub name: String,
+    pub path: String,
+    pub entries: u64,
+    /// How many keys the zone has room for.
+    pub capacity: u64,
+    pub bytes: u64,
+    pub max_size: Option<u64>,
+    /// The index may not know all that is on disk.
+    pub cold: bool,
+    pub requests: u64,
+    pub hits: u64,
+    pub hit_ratio: Option<f64>,
+    pub loader: Loader,
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+pub struct Loader {
+    pub done: bool,
+    /// Files looked at so far.
+    pub files: u64,
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+pub struct Process {
+    pub role: Role,
+    pub pid: u32,
+    pub state: State,
+    /// In seconds.
+    pub uptime: u64,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum State {
+    Starting,
+    Running,
+    /// It takes no new work, and exits when it has finished what it has.
+    Draining,
+}
+
+pub(crate) fn ratio(hits: u64, requests: u64) -> Option<f64> {
+    (requests > 0).then(|| hits as f64 / requests as f64)
+}

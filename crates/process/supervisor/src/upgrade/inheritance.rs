@@ -1,0 +1,80 @@
+use std::collections::BTreeMap;
+use std::fs::File;
+use std::io;
+use std::os::fd::{AsFd, OwnedFd};
+use std::rc::Rc;
+
+use anyhow::{Context, Result, bail, ensure};
+use channel::Peer;
+use rustix::net::SocketType;
+use shared_counters::Region;
+
+use super::{Link, Note, VARIABLE};
+use crate::children::Slots;
+use crate::resources::Listener;
+
+/// What a master starts with: nothing, systemd's sockets, or all that the previous master held.
+#[derive(Default)]
+pub struct Inheritance {
+    pub listeners: Vec<Rc<Listener>>,
+    pub zones: Vec<(cache_index::Spec, Vec<OwnedFd>)>,
+    pub regions: BTreeMap<String, Rc<Region>>,
+    pub slots: Option<Slots>,
+    pub peers: Vec<(Peer, OwnedFd)>,
+    /// The previous master was a daemon, so this one is too.
+    pub detached: bool,
+}
+
+impl Inheritance {
+    /// The link to the master that started this one, if one did.
+    pub fn link() -> Result<Option<Link>> {
+        if std::env::var_os(VARIABLE).is_none()
+            || rustix::net::sockopt::socket_type(io::stdin()) != Ok(SocketType::SEQPACKET)
+        {
+            return Ok(None);
+        }
+        let link = Link::new(io::stdin().as_fd().try_clone_to_owned()?);
+        nix::unistd::dup2_stdin(File::open("/dev/null")?)?;
+        Ok(Some(link))
+    }
+
+    pub fn from_systemd() -> Result<Self> {
+        let sockets = crate::systemd::activated_sockets()
+            .context("cannot take the sockets that LISTEN_FDS announces")?;
+        let listeners = sockets
+            .into_iter()
+            .map(|socket| Listener::inherit(socket, true))
+            .collect::<Result<_>>()?;
+        Ok(Self { listeners, ..Self::default() })
+    }
+
+    pub fn receive(link: &mut Link) -> Result<Self> {
+        let mut all = Self::default();
+        loop {
+            let Some((note, descriptor)) = link.take() else {
+                ensure!(link.wait(30), "the old master has stopped sending");
+                continue;
+            };
+            let descriptor = descriptor.context(
+                "a descriptor from the old master did not arrive; raise the limit on open files",
+            );
+            match note {
+                Note::Listener { activated } => {
+                    all.listeners.push(Listener::inherit(descriptor?, activated)?)
+                }
+                Note::Zone(spec) => match all.zones.last_mut() {
+                    Some((last, descriptors)) if *last == spec => descriptors.push(descriptor?),
+                    _ => all.zones.push((spec, vec![descriptor?])),
+                },
+                Note::Region(name) => {
+                    drop(all.regions.insert(name, Rc::new(Region::open(descriptor?)?)))
+                }
+                Note::Slots => all.slots = Some(Slots(Rc::new(descriptor?))),
+                Note::Peer(peer) => all.peers.push((peer, descriptor?)),
+                Note::Begin { detached } => return Ok(Self { detached, ..all }),
+                Note::Leaving => bail!("the old master exited during the hand-over"),
+                Note::Ready | Note::Failed(_) => {}
+            }
+        }
+    }
+}

@@ -1,0 +1,127 @@
+//! A worker's groups of servers, resolvers and TLS settings.
+
+use std::rc::Rc;
+
+use metrics::{Counters, OriginCounters};
+use settings::{Config, Handler, Host, Location, LocationId, Target, UpstreamId, Url};
+use tls::Connector;
+use upstream::{Failure, Group, Resolver};
+
+use crate::request::Request;
+
+/// A group of servers, and where its tries are counted.
+#[derive(Clone)]
+pub(super) struct Origin {
+    pub group: Rc<Group>,
+    pub counters: OriginCounters,
+}
+
+pub struct Shared {
+    origins: Vec<Origin>,
+    dynamic: OriginCounters,
+    resolvers: Vec<Resolver>,
+    /// By location, for those that may pass to `https`.
+    connectors: Vec<Option<Connector>>,
+}
+
+/// The upstream's name in metrics.
+pub fn label(upstream: &settings::Upstream) -> String {
+    match upstream.port {
+        Some(port) => format!("{}:{port}", upstream.name),
+        None => upstream.name.clone(),
+    }
+}
+
+impl Shared {
+    pub fn new(child: &channel::Child, counters: &Counters) -> anyhow::Result<Self> {
+        let http = &child.config.http;
+        let origins = http.upstreams.iter().map(|upstream| {
+            let zone = upstream.region().and_then(|(name, _)| child.regions.get(&name));
+            Origin {
+                group: Group::new(upstream, zone),
+                counters: counters.origin(&label(upstream)),
+            }
+        });
+        Ok(Self {
+            origins: origins.collect(),
+            dynamic: counters.origin(OriginCounters::DYNAMIC),
+            resolvers: http.resolvers.iter().map(Resolver::new).collect(),
+            connectors: connectors(child.config)?,
+        })
+    }
+
+    pub(super) fn origin(&self, id: UpstreamId) -> Origin {
+        self.origins[id.0].clone()
+    }
+
+    pub(super) fn connector(&self, location: LocationId) -> Option<&Connector> {
+        self.connectors[location.0].as_ref()
+    }
+
+    /// The servers behind a URL that variables made. A failure is logged.
+    pub(super) async fn look_up(
+        &self,
+        request: &Request,
+        url: &Url<'_>,
+    ) -> Result<Origin, Failure> {
+        let port = url.port_or_default();
+        let known = request.config().http.upstreams.iter().position(|upstream| {
+            let is_named = match url.host {
+                Host::Unix(_) => upstream.name == url.name(),
+                _ => upstream.name.eq_ignore_ascii_case(url.name()),
+            };
+            is_named && if upstream.implicit { upstream.port == port } else { url.port.is_none() }
+        });
+        let addresses = match (known, url.host, port) {
+            (Some(index), ..) => return Ok(self.origin(UpstreamId(index))),
+            (_, Host::Unix(path), _) => vec![settings::Address::Unix(path.into())],
+            (_, _, None) => {
+                tracing::error!("no port in upstream \"{}\"{}", url.name(), request.context());
+                return Err(Failure::Refused(500));
+            }
+            (_, Host::Ip(ip), Some(port)) => vec![settings::Address::Tcp((ip, port).into())],
+            (_, Host::Name(name), Some(port)) => {
+                let found = Box::pin(self.resolve(request, name)).await.ok_or(Failure::Error)?;
+                found.into_iter().map(|ip| settings::Address::Tcp((ip, port).into())).collect()
+            }
+        };
+        let group = Group::of_addresses(url.name(), addresses.into_iter());
+        Ok(Origin { group, counters: self.dynamic })
+    }
+
+    async fn resolve(&self, request: &Request, name: &str) -> Option<Vec<std::net::IpAddr>> {
+        let location = request.location;
+        let Some(resolver) = location.resolver else {
+            tracing::error!("no resolver defined to resolve {name}{}", request.context());
+            return None;
+        };
+        let found = self.resolvers[resolver.0].resolve(name, location.resolver_timeout).await;
+        if let Err(error) = &found {
+            tracing::error!("{name} could not be resolved ({error}){}", request.context());
+            self.dynamic.error(metrics::OriginError::Connection);
+        }
+        found.ok()
+    }
+}
+
+/// Locations with equal settings share a connector, and so its sessions and kept connections.
+fn connectors(config: &Config) -> Result<Vec<Option<Connector>>, tls::Problem> {
+    let locations = &config.http.locations;
+    let mut connectors: Vec<Option<Connector>> = Vec::new();
+    for location in locations {
+        let settings = &location.proxy.tls;
+        let connector = may_use_tls(location).then(|| {
+            let mut earlier = locations.iter().zip(&connectors);
+            let equal = earlier
+                .find_map(|(other, made)| made.as_ref().filter(|_| other.proxy.tls == *settings));
+            equal.cloned().map_or_else(|| Connector::new(config, settings), Ok)
+        });
+        connectors.push(connector.transpose()?);
+    }
+    Ok(connectors)
+}
+
+fn may_use_tls(location: &Location) -> bool {
+    let Handler::Pass(pass) = &location.handler else { return false };
+    !matches!(&pass.target, Target::Fixed(fixed) if !fixed.tls)
+}

@@ -1,0 +1,129 @@
+//! Writing a response in as few calls as its pieces allow.
+
+use std::future::poll_fn;
+use std::io::{self, ErrorKind, IoSlice};
+use std::pin::Pin;
+use std::time::Duration;
+
+use file_io::FileSlice;
+use tokio::io::AsyncWrite;
+use wire::Scratch;
+
+use super::Link;
+use crate::transport::{Pacer, Stream, within};
+
+/// Up to this size, copying pieces together is cheaper than handing the kernel a list of them.
+const GATHERED: usize = 8 << 10;
+
+pub(super) struct Output<'a> {
+    link: &'a Link,
+    /// Small pieces that have yet to be sent.
+    pub(super) pending: Scratch,
+    timeout: Duration,
+    pacer: Option<Pacer>,
+    /// Bytes that the connection has taken.
+    pub(super) written: u64,
+}
+
+impl<'a> Output<'a> {
+    #[inline]
+    pub(super) fn new(
+        link: &'a Link,
+        pending: Scratch,
+        timeout: Duration,
+        pacer: Option<Pacer>,
+    ) -> Self {
+        Self { link, pending, timeout, pacer, written: 0 }
+    }
+
+    /// Keeps `data` for the next write, if it is small enough.
+    #[inline]
+    pub(super) fn gather(&mut self, data: &[u8]) -> bool {
+        let fits = self.pending.len() + data.len() <= GATHERED;
+        if fits {
+            self.pending.reserve_exact(data.len());
+            self.pending.extend_from_slice(data);
+        }
+        fits
+    }
+
+    /// Sends what is pending and then `data`. With `more`, the kernel waits to fill its packet.
+    pub(super) async fn write(&mut self, data: &[u8], more: bool) -> io::Result<()> {
+        let (mut first, mut second) = (self.pending.as_slice(), data);
+        while !first.is_empty() || !second.is_empty() {
+            if first.is_empty() {
+                first = std::mem::take(&mut second);
+            }
+            let mut parts =
+                &[IoSlice::new(first), IoSlice::new(second)][..1 + usize::from(!second.is_empty())];
+            let allowed;
+            if let Some(pacer) = &self.pacer {
+                allowed =
+                    [IoSlice::new(&first[..Box::pin(self.allowance(pacer, first.len())).await?])];
+                parts = &allowed;
+            }
+            let more = more && self.pacer.is_none();
+            let send = |cx: &mut std::task::Context<'_>| {
+                self.link.stream.borrow_mut().poll_send(cx, parts, more)
+            };
+            let count = within(self.timeout, send).await?;
+            if count == 0 {
+                return Err(ErrorKind::WriteZero.into());
+            }
+            self.written += count as u64;
+            self.pacer.iter_mut().for_each(|pacer| pacer.count(count));
+            second = &second[count.saturating_sub(first.len())..];
+            first = &first[count.min(first.len())..];
+        }
+        self.pending.clear();
+        Ok(())
+    }
+
+    /// Sends what is pending and then `slice`, with `sendfile`. Not for TLS.
+    pub(super) async fn write_file(&mut self, mut slice: FileSlice) -> io::Result<()> {
+        while slice.len > 0 {
+            let mut ready = match slice.resident() {
+                Some(count) => count,
+                None => Box::pin(slice.load()).await?,
+            };
+            self.write(&[], true).await?;
+            if let Some(pacer) = &self.pacer {
+                ready = Box::pin(self.allowance(pacer, ready)).await?;
+            }
+            let send = |cx: &mut std::task::Context<'_>| {
+                self.link.stream.borrow().socket().poll_sendfile(cx, &slice, ready)
+            };
+            let count = within(self.timeout, send).await?;
+            if count == 0 {
+                return Err(file_io::truncated());
+            }
+            self.written += count as u64;
+            self.pacer.iter_mut().for_each(|pacer| pacer.count(count));
+            slice.advance(count as u64);
+            if slice.len > 0 && count == ready {
+                // A fast client must not have the worker to itself.
+                tokio::task::yield_now().await;
+            }
+        }
+        Ok(())
+    }
+
+    /// Waits for the pacer, but not for a client that has left.
+    async fn allowance(&self, pacer: &Pacer, wanted: usize) -> io::Result<usize> {
+        tokio::select! {
+            biased;
+            allowed = pacer.allowance(wanted) => Ok(allowed),
+            () = poll_fn(|cx| self.link.poll_gone(cx)) => Err(ErrorKind::ConnectionAborted.into()),
+        }
+    }
+
+    #[inline]
+    pub(super) async fn flush(&mut self) -> io::Result<()> {
+        self.write(&[], false).await?;
+        if matches!(*self.link.stream.borrow(), Stream::Plain(_)) {
+            return Ok(());
+        }
+        within(self.timeout, |cx| Pin::new(&mut *self.link.stream.borrow_mut()).poll_flush(cx))
+            .await
+    }
+}

@@ -1,0 +1,190 @@
+//! Variables whose values are remembered: captures, `set`, `map` and `geo`.
+
+use std::cell::{Cell, OnceCell, RefCell};
+use std::ops::Range;
+
+use settings::{Captures, GeoId, MapId, Pattern, SlotId, TooComplex};
+use wire::Scratch;
+
+use crate::real_ip;
+use crate::request::Request;
+
+/// How deep maps may refer to maps, which also ends a cycle.
+const MAX_DEPTH: u8 = 100;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Name {
+    Slot(SlotId),
+    Map(MapId),
+    Geo(GeoId),
+}
+
+#[derive(Clone, Debug, Default)]
+struct Memory {
+    captures: Captures,
+    names: Vec<(Name, Range<usize>)>,
+    text: Vec<u8>,
+    depth: u8,
+}
+
+thread_local! {
+    /// The last request's, so that the next need not allocate.
+    static SPARE: Cell<Option<Box<Memory>>> = const { Cell::new(None) };
+}
+
+/// A request's remembered values. Most requests have none, and pay nothing.
+#[derive(Clone, Debug, Default)]
+pub struct Values {
+    memory: RefCell<Option<Box<Memory>>>,
+    id: OnceCell<u128>,
+}
+
+impl Values {
+    fn with<T>(&self, work: impl FnOnce(&mut Memory) -> T) -> T {
+        work(self.memory.borrow_mut().get_or_insert_with(|| SPARE.take().unwrap_or_default()))
+    }
+
+    /// Matches `subject`. A match sets `$1` to `$9` and the named groups' variables.
+    pub fn capture(&self, pattern: &Pattern, subject: &[u8]) -> Result<bool, TooComplex> {
+        if pattern.groups() == 0 {
+            return pattern.is_match(subject);
+        }
+        self.with(|memory| {
+            let matched = pattern.capture(subject, &mut memory.captures)?;
+            for &(group, slot) in pattern.named().iter().filter(|_| matched) {
+                let value = Scratch::from(memory.captures.get(group));
+                memory.remember(Name::Slot(slot), &value);
+            }
+            Ok(matched)
+        })
+    }
+
+    /// [`Self::capture`] in the form that the router takes.
+    #[inline]
+    pub fn matcher(&self) -> impl FnMut(&Pattern, &[u8]) -> Result<bool, TooComplex> {
+        |pattern, subject| self.capture(pattern, subject)
+    }
+
+    pub fn clear_captures(&self) {
+        self.with(|memory| memory.captures.clear());
+    }
+
+    pub fn set(&self, slot: SlotId, value: &[u8]) {
+        self.with(|memory| memory.remember(Name::Slot(slot), value));
+    }
+
+    pub(super) fn push_capture(&self, group: u8, out: &mut Vec<u8>) {
+        self.with(|memory| out.extend_from_slice(memory.captures.get(group.into())));
+    }
+
+    /// `$request_id`.
+    pub(super) fn id(&self) -> u128 {
+        *self.id.get_or_init(|| {
+            let mut bytes = fastrand::u128(..).to_ne_bytes();
+            // Where the kernel refuses, the weaker bytes are still unique.
+            let _ = rustix::rand::getrandom(&mut bytes, rustix::rand::GetRandomFlags::NONBLOCK);
+            u128::from_ne_bytes(bytes)
+        })
+    }
+
+    fn recall(&self, name: Name, out: &mut Vec<u8>) -> bool {
+        self.with(|memory| {
+            let found = memory.names.iter().find(|(known, _)| *known == name);
+            found.map(|(_, range)| out.extend_from_slice(&memory.text[range.clone()])).is_some()
+        })
+    }
+
+    /// Appends the value of `name`, from `compute` the first time, or every time if `volatile`.
+    fn once(
+        &self,
+        name: Name,
+        volatile: bool,
+        out: &mut Vec<u8>,
+        compute: impl FnOnce(&mut Vec<u8>),
+    ) {
+        if self.recall(name, out) {
+            return;
+        }
+        if self.with(|memory| memory.depth) == MAX_DEPTH {
+            return error_log::throttled!(Error, "cycle while evaluating a map");
+        }
+        let start = out.len();
+        self.with(|memory| memory.depth += 1);
+        compute(out);
+        self.with(|memory| {
+            memory.depth -= 1;
+            if !volatile {
+                memory.remember(name, &out[start..]);
+            }
+        });
+    }
+}
+
+impl Memory {
+    fn remember(&mut self, name: Name, value: &[u8]) {
+        let range = self.text.len()..self.text.len() + value.len();
+        self.text.extend_from_slice(value);
+        match self.names.iter_mut().find(|(known, _)| *known == name) {
+            Some((_, old)) => *old = range,
+            None => self.names.push((name, range)),
+        }
+    }
+}
+
+impl Drop for Values {
+    #[inline]
+    fn drop(&mut self) {
+        if let Some(mut memory) = self.memory.get_mut().take() {
+            memory.captures.clear();
+            memory.names.clear();
+            memory.text.clear();
+            let _ = SPARE.try_with(|spare| spare.set(Some(memory)));
+        }
+    }
+}
+
+pub(super) fn push_slot(request: &Request, id: SlotId, out: &mut Vec<u8>) -> bool {
+    if request.values.recall(Name::Slot(id), out) {
+        return true;
+    }
+    let slot = &request.config()[id];
+    if let Some(fallback) = &slot.fallback {
+        return request.variable(fallback, out);
+    }
+    if request.location.logs.uninitialized_variable_warn {
+        error_log::throttled!(
+            Warn,
+            "using uninitialized \"{}\" variable{}",
+            slot.name,
+            request.context()
+        );
+    }
+    true
+}
+
+pub(super) fn push_map(request: &Request, id: MapId, out: &mut Vec<u8>) {
+    let map = &request.config()[id];
+    request.values.once(Name::Map(id), map.volatile, out, |out| {
+        let source = request.rendered(&map.source);
+        match request.worker.router.map(id, &source, &mut request.values.matcher()) {
+            Ok(value) => request.render(value, out),
+            Err(error) => drop(request.fail_match(error)),
+        }
+    });
+}
+
+pub(super) fn push_geo(request: &Request, id: GeoId, out: &mut Vec<u8>) {
+    let geo = &request.config()[id];
+    request.values.once(Name::Geo(id), geo.volatile, out, |out| {
+        let address = match &geo.source {
+            None => Some(request.remote),
+            Some(variable) => real_ip::parse_address(&request.value(variable)),
+        };
+        let forwarded = request.head.headers.get_all("x-forwarded-for");
+        let address = address.map(|address| {
+            real_ip::follow(address, forwarded, &geo.proxies, geo.proxy_recursive)
+                .unwrap_or(address)
+        });
+        out.extend_from_slice(request.worker.router.geo(id, address.and_then(|it| it.ip())));
+    });
+}

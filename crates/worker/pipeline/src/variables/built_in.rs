@@ -1,0 +1,173 @@
+//! The value of each variable.
+
+use std::io::Write;
+use std::net::IpAddr;
+use std::os::unix::ffi::OsStrExt;
+use std::time::SystemTime;
+
+use settings::Variable::{self, *};
+use wire::{Chunk, Version, text, uri};
+
+use super::{assigned, fields};
+use crate::clock::Format;
+use crate::request::{Content, Request};
+use crate::{caching, files, gateway};
+
+/// Appends the value, and says whether there is one.
+pub(super) fn push(request: &Request, variable: &Variable, out: &mut Vec<u8>) -> bool {
+    let Request { worker, connection, head, sent, .. } = request;
+    let headers = &head.headers;
+    let tls = connection.tls.as_deref();
+    match variable {
+        Capture(group) => request.values.push_capture(*group, out),
+        Slot(id) => return assigned::push_slot(request, *id, out),
+        Map(id) => assigned::push_map(request, *id, out),
+        Geo(id) => assigned::push_geo(request, *id, out),
+
+        // The request.
+        Arg(name) => return optional(out, uri::argument(&request.args, name.as_bytes())),
+        Args => put(out, request.args.as_slice()),
+        IsArgs => put(out, if request.args.is_empty() { "" } else { "?" }),
+        Uri => put(out, request.uri.as_slice()),
+        RequestUri => put(out, request.request_uri()),
+        Variable::Request => put(out, head.line()),
+        RequestMethod => put(out, request.method_name()),
+        ServerProtocol => put(out, head.version.as_str()),
+        Host if request.host.is_empty() => put(out, &request.server.name),
+        Host => put(out, request.host.as_slice()),
+        RequestPort => put(out, request.request_port().unwrap_or_default()),
+        IsRequestPort => put(out, request.request_port().map_or("", |_| ":")),
+        Http(name) => return fields::push_joined(headers, name, out),
+        Cookie(name) => {
+            let pairs = headers.get_all("cookie").flat_map(|line| line.split(|&byte| byte == b';'));
+            return fields::push_cookie(pairs, name, out);
+        }
+        ContentType => return fields::push_joined(headers, "content-type", out),
+        ContentLength => return number(out, request.content.length()),
+        RemoteUser => return fields::push_remote_user(headers, out).is_some(),
+        RequestBody => match &request.content {
+            Content::Stored { data: Chunk::Data(data), .. } => put(out, data),
+            _ => return false,
+        },
+        RequestBodyFile => match &request.content {
+            Content::Stored { name: Some(file), .. } => put(out, file.path.as_os_str().as_bytes()),
+            _ => return false,
+        },
+        RequestId => drop(write!(out, "{:032x}", request.values.id())),
+        RequestLength => {
+            text::push_number(out, request.head_length as u64 + request.client.body_bytes_read())
+        }
+        RequestTime => text::push_seconds(out, request.started.elapsed()),
+        Pipe => put(out, if request.pipelined { "p" } else { "." }),
+        LimitReqStatus => return optional(out, request.limit_req.map(|it| it.word())),
+
+        // The connection.
+        RemoteAddr => request.remote.push(out),
+        RemotePort => drop(number(out, request.remote.port())),
+        BinaryRemoteAddr => match request.remote.ip() {
+            Some(IpAddr::V4(ip)) => put(out, ip.octets()),
+            Some(IpAddr::V6(ip)) => put(out, ip.octets()),
+            None => request.remote.push(out),
+        },
+        RealipRemoteAddr => connection.remote.push(out),
+        RealipRemotePort => drop(number(out, connection.remote.port())),
+        ServerAddr => match &request.config()[connection.endpoint_id].address {
+            settings::Address::Tcp(_) => connection.local.push(out),
+            unix => put(out, unix.to_string()),
+        },
+        ServerPort => drop(number(out, connection.local.port())),
+        Connection => text::push_number(out, connection.serial),
+        ConnectionRequests => text::push_number(out, connection.requests.get()),
+        ConnectionTime => text::push_seconds(out, connection.opened.elapsed()),
+        Scheme => put(out, connection.scheme()),
+        Https => put(out, tls.map_or("", |_| "on")),
+        Http2 if head.version == Version::Http2 => put(out, tls.map_or("h2c", |_| "h2")),
+        Http2 => {}
+        SslAlpnProtocol => return optional(out, tls.map(|tls| &tls.alpn)),
+        SslCipher => return optional(out, tls.map(|tls| tls.cipher)),
+        SslProtocol => return optional(out, tls.map(|tls| tls.protocol)),
+        SslServerName => {
+            return optional(out, tls.map(|tls| &tls.server_name).filter(|it| !it.is_empty()));
+        }
+        SslSessionReused => {
+            return optional(out, tls.map(|tls| if tls.resumed { "r" } else { "." }));
+        }
+
+        // The response.
+        Status => match request
+            .answer
+            .status
+            .filter(|_| sent.head.status == 0)
+            .unwrap_or(sent.head.status)
+        {
+            0 => put(out, "000"),
+            status => text::push_number(out, status.into()),
+        },
+        SentHttp(name) => return fields::push_sent(request, name, out),
+        SentTrailer(name) => return fields::push_joined(&sent.trailers, name, out),
+        BodyBytesSent => text::push_number(out, sent.body_bytes),
+        BytesSent => text::push_number(out, sent.head_bytes + sent.body_bytes),
+        RequestCompletion => put(out, if sent.complete { "OK" } else { "" }),
+        LimitRate => text::push_number(out, request.answer.limit_rate.unwrap_or(0)),
+        GzipRatio => return request.answer.gzip.as_ref().is_some_and(|ratio| ratio.push(out)),
+
+        // The server.
+        ServerName => put(out, &request.server.name),
+        Hostname => put(out, rustix::system::uname().nodename().to_bytes().to_ascii_lowercase()),
+        NginxVersion => put(out, env!("CARGO_PKG_VERSION")),
+        Pid => text::push_number(out, std::process::id().into()),
+        ConnectionsActive => text::push_number(out, worker.census.totals().active()),
+        ConnectionsReading => text::push_number(out, worker.census.totals().reading),
+        ConnectionsWaiting => text::push_number(out, worker.census.totals().waiting),
+        ConnectionsWriting => text::push_number(out, worker.census.totals().writing),
+        Msec => text::push_seconds(out, SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default()),
+        TimeLocal => worker.clock.push(Format::CommonLog, out),
+        TimeIso8601 => worker.clock.push(Format::Iso8601, out),
+        DateGmt => worker.clock.push(Format::LongUtc, out),
+        DateLocal => worker.clock.push(Format::LongLocal, out),
+
+        DocumentRoot | RealpathRoot | RequestFilename => {
+            return files::variable(request, variable, out);
+        }
+        SliceRange
+        | UpstreamCacheAge
+        | UpstreamCacheEtag
+        | UpstreamCacheKey
+        | UpstreamCacheLastModified
+        | UpstreamCacheReason
+        | UpstreamCacheStatus => {
+            return caching::variable(request, variable, out);
+        }
+        FastcgiPathInfo
+        | FastcgiScriptName
+        | ProxyAddXForwardedFor
+        | ProxyHost
+        | ProxyPort
+        | UpstreamAddr
+        | UpstreamBytesReceived
+        | UpstreamBytesSent
+        | UpstreamConnectTime
+        | UpstreamCookie(_)
+        | UpstreamHeaderTime
+        | UpstreamHttp(_)
+        | UpstreamResponseLength
+        | UpstreamResponseTime
+        | UpstreamStatus => {
+            return gateway::variable(request, variable, out);
+        }
+    }
+    true
+}
+
+#[inline]
+fn put(out: &mut Vec<u8>, value: impl AsRef<[u8]>) {
+    out.extend_from_slice(value.as_ref());
+}
+
+fn optional(out: &mut Vec<u8>, value: Option<impl AsRef<[u8]>>) -> bool {
+    value.map(|value| put(out, value)).is_some()
+}
+
+fn number(out: &mut Vec<u8>, value: Option<impl Into<u64>>) -> bool {
+    value.map(|value| text::push_number(out, value.into())).is_some()
+}

@@ -1,0 +1,118 @@
+//! Finding out what a new connection speaks: TLS or not, HTTP/1 or HTTP/2.
+
+use std::future::poll_fn;
+use std::io;
+use std::task::Poll;
+
+use metrics::Activity;
+use rustls::HandshakeKind;
+use rustls::server::{Acceptor, ServerConnection};
+use tokio::io::AsyncWriteExt;
+use tokio_rustls::LazyConfigAcceptor;
+
+use super::{IdleTimer, Seat};
+use crate::connection::{Connection, Session};
+use crate::transport::{Socket, Stream};
+use crate::{http1, http2};
+
+const TLS_HANDSHAKE: u8 = 22;
+/// A record with the fatal alert of that name (RFC 8446, 6).
+const UNRECOGNIZED_NAME: [u8; 7] = [21, 3, 3, 0, 2, 2, 112];
+/// The start of HTTP/2's preface, which no HTTP/1 method shares.
+const PREFACE: &[u8; 3] = b"PRI";
+
+pub(super) fn is_needed(connection: &Connection) -> bool {
+    connection.worker.config[connection.endpoint_id].ssl || offers_http2(connection)
+}
+
+fn offers_http2(connection: &Connection) -> bool {
+    let config = connection.worker.config;
+    config[connection.endpoint_id].http2 || config[connection.server_id].http2
+}
+
+pub(super) async fn negotiate(
+    mut connection: Connection,
+    socket: Socket,
+    seat: Seat,
+    http1: http1::Server,
+) {
+    let config = connection.worker.config;
+    let timeout = config[connection.server_id].head.timeout;
+    let mut first = [0; PREFACE.len()];
+    let mut timer = IdleTimer::default();
+    let arrived = poll_fn(|cx| match socket.poll_peek(cx, &mut first) {
+        Poll::Ready(count) => Poll::Ready(count.is_ok_and(|count| count > 0)),
+        Poll::Pending => {
+            seat.watch(cx.waker());
+            timer.poll_until(cx, seat.idle_until(timeout)).map(|()| false)
+        }
+    });
+    if !arrived.await {
+        return;
+    }
+
+    let wants_tls = config[connection.endpoint_id].ssl;
+    if !wants_tls && first == *PREFACE {
+        return http2::spawn(connection, Stream::Plain(socket), seat);
+    }
+    // Plain HTTP on a TLS port goes on to be told so.
+    if !wants_tls || first[0] != TLS_HANDSHAKE {
+        return http1.spawn(connection, Stream::Plain(socket), seat);
+    }
+
+    seat.set(Activity::Reading);
+    let handshake = Box::pin(tokio::time::timeout(timeout, accept_tls(&mut connection, socket)));
+    match handshake.await.unwrap_or_else(|_| Err(io::ErrorKind::TimedOut.into())) {
+        Ok(stream) => {
+            seat.set(Activity::Waiting);
+            if connection.tls.as_ref().is_some_and(|session| session.alpn == b"h2") {
+                http2::spawn(connection, stream, seat);
+            } else {
+                http1.spawn(connection, stream, seat);
+            }
+        }
+        Err(error) => {
+            tracing::info!("TLS handshake failed: {error}, client: {}", connection.remote)
+        }
+    }
+}
+
+async fn accept_tls(connection: &mut Connection, socket: Socket) -> io::Result<Stream> {
+    let worker = connection.worker;
+    let mut start = LazyConfigAcceptor::new(Acceptor::default(), socket).await?;
+    if let Some(name) = start.client_hello().server_name() {
+        let name = name.trim_end_matches('.').to_ascii_lowercase();
+        let matcher = &mut |pattern: &settings::Pattern, name: &[u8]| pattern.is_match(name);
+        let named = worker.router.server(connection.endpoint_id, name.as_bytes(), matcher);
+        connection.server_id = named.map_err(io::Error::other)?.unwrap_or(connection.server_id);
+    }
+    let default_server = worker.config[connection.endpoint_id].default_server;
+    let mut candidates = [connection.server_id, default_server].into_iter();
+    // A server with no certificate of its own uses the default server's, as in nginx.
+    let with_certificate = candidates.find(|&id| {
+        let tls = &worker.config[id].tls;
+        tls.reject_handshake || !tls.certificates.is_empty()
+    });
+    let settings = with_certificate
+        .filter(|&id| !worker.config[id].tls.reject_handshake)
+        .and_then(|id| worker.acceptors.config(id, offers_http2(connection)));
+    let Some(settings) = settings else {
+        start.io.write_all(&UNRECOGNIZED_NAME).await?;
+        return Err(io::Error::other("handshake rejected"));
+    };
+    let stream = start.into_stream(settings).await?;
+    connection.tls = Some(Box::new(describe(stream.get_ref().1)));
+    Ok(Stream::Tls(Box::new(stream)))
+}
+
+fn describe(session: &ServerConnection) -> Session {
+    Session {
+        protocol: session.protocol_version().map_or("", tls::protocol_name),
+        cipher: session
+            .negotiated_cipher_suite()
+            .map_or("", |suite| tls::cipher_name(suite.suite())),
+        server_name: session.server_name().unwrap_or_default().to_owned(),
+        alpn: session.alpn_protocol().unwrap_or_default().to_vec(),
+        resumed: session.handshake_kind() == Some(HandshakeKind::Resumed),
+    }
+}
