@@ -2,11 +2,11 @@ use std::ffi::OsString;
 
 use anyhow::{Result, anyhow};
 use settings::{Options, Problem, Severity};
-use supervisor::{Exit, Launch};
+use supervisor::{Exit, StartOptions};
 
 pub fn run(options: Options, foreground: bool, on_ready: impl FnOnce() + 'static) -> Result<Exit> {
     let arguments = arguments_for(&options, foreground);
-    supervisor::run(Launch {
+    supervisor::run(StartOptions {
         load: Box::new(move || load(&options)),
         arguments,
         foreground,

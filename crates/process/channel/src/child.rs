@@ -73,12 +73,18 @@ impl Child {
         prctl::set_name(&CString::new(role.program())?)?;
 
         let socket = io::stdin().as_fd().try_clone_to_owned()?;
-        let mut kit = Kit::default();
-        let (slot, master, journal) = kit.collect(&socket)?;
-        let config: &'static Config =
-            Box::leak(Box::new(read_snapshot(&kit.snapshot.context("no configuration arrived")?)?));
-        let mut logs =
-            Logs { config, role, journal, error: kit.error_logs, access: kit.access_logs };
+        let mut resources = Resources::default();
+        let (slot, master, journal) = resources.collect(&socket)?;
+        let config: &'static Config = Box::leak(Box::new(read_snapshot(
+            &resources.snapshot.context("no configuration arrived")?,
+        )?));
+        let mut logs = Logs {
+            config,
+            role,
+            journal,
+            error: resources.error_logs,
+            access: resources.access_logs,
+        };
         let log_files = logs.switch().context("a log file did not arrive")?;
 
         become_user(config.main.user.as_ref())?;
@@ -89,7 +95,7 @@ impl Child {
             std::process::exit(0);
         }
 
-        let zones = kit
+        let zones = resources
             .zones
             .into_iter()
             .zip(&config.http.caches)
@@ -97,17 +103,17 @@ impl Child {
             .collect::<Result<Vec<_>>>()?
             .leak();
         let roster =
-            Roster::new(kit.regions.get(Roster::NAME).context("no process table arrived")?);
-        let inbox = Inbox::new(socket, kit.peers.clone(), logs)?;
+            Roster::new(resources.regions.get(Roster::NAME).context("no process table arrived")?);
+        let inbox = Inbox::new(socket, resources.peers.clone(), logs)?;
         Ok(Self {
             config,
             slot,
-            listeners: kit.listeners,
+            listeners: resources.listeners,
             log_files,
             zones,
-            regions: kit.regions,
+            regions: resources.regions,
             roster,
-            peers: kit.peers,
+            peers: resources.peers,
             inbox,
         })
     }
@@ -124,7 +130,7 @@ fn attach((descriptor, cache): (OwnedFd, &CachePath)) -> Result<Zone> {
 
 /// What has arrived before `Command::Start`.
 #[derive(Default)]
-struct Kit {
+struct Resources {
     snapshot: Option<File>,
     listeners: Vec<(usize, OwnedFd)>,
     zones: Vec<OwnedFd>,
@@ -134,7 +140,7 @@ struct Kit {
     peers: Peers,
 }
 
-impl Kit {
+impl Resources {
     /// Reads up to `Command::Start`, and returns its fields.
     fn collect(&mut self, socket: &OwnedFd) -> Result<(u16, u32, bool)> {
         loop {

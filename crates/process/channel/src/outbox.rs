@@ -10,17 +10,17 @@ use crate::packet;
 /// Packets that wait for room in a socket, so that a stuck child cannot hold up the master.
 #[derive(Default)]
 pub struct Outbox {
-    waiting: VecDeque<Letter>,
+    waiting: VecDeque<QueuedPacket>,
 }
 
-struct Letter {
+struct QueuedPacket {
     bytes: Vec<u8>,
     descriptor: Option<Rc<dyn AsFd>>,
 }
 
 impl Outbox {
     pub fn push(&mut self, bytes: Vec<u8>, descriptor: Option<Rc<dyn AsFd>>) {
-        self.waiting.push_back(Letter { bytes, descriptor });
+        self.waiting.push_back(QueuedPacket { bytes, descriptor });
     }
 
     pub fn is_empty(&self) -> bool {
@@ -29,7 +29,7 @@ impl Outbox {
 
     /// Sends what fits. After an error, nothing more can be delivered, and the rest is dropped.
     pub fn flush(&mut self, socket: impl AsFd) -> io::Result<()> {
-        while let Some(Letter { bytes, descriptor }) = self.waiting.front() {
+        while let Some(QueuedPacket { bytes, descriptor }) = self.waiting.front() {
             match packet::send(
                 &socket,
                 bytes,

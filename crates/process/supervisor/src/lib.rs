@@ -2,7 +2,7 @@
 //!
 //! ```text
 //! signals ────────┐                ┌─▶ resources   listeners, logs, directories, zones
-//! control socket ─┼─▶   master   ──┼─▶ children    start, talk to, bury, replace
+//! control socket ─┼─▶   master   ──┼─▶ children    start, talk to, reap, replace
 //! another master ─┘  (one loop)    └─▶ systemd, the pid file
 //!    (upgrade)
 //! ```
@@ -33,7 +33,7 @@ pub use master::run;
 pub type Loaded = anyhow::Result<(Config, Vec<String>)>;
 
 /// What the command line asks of the master.
-pub struct Launch {
+pub struct StartOptions {
     /// Reads the configuration, at the start and on each reload.
     pub load: Box<dyn Fn() -> Loaded>,
     /// The arguments with which an upgrade starts the next master.

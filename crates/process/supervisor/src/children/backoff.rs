@@ -1,7 +1,7 @@
 use std::collections::HashMap;
 use std::time::{Duration, Instant};
 
-use super::Seat;
+use super::Assignment;
 
 const FIRST: Duration = Duration::from_millis(10);
 /// Short enough that the manager is back in time to release a dead worker's claims within a second.
@@ -9,26 +9,26 @@ const LONGEST: Duration = Duration::from_millis(500);
 /// A child that lived this long was healthy, and is replaced at once.
 const HEALTHY: Duration = Duration::from_secs(1);
 
-/// When each seat may next be filled.
+/// When each assignment may next get a child.
 #[derive(Default)]
-pub struct Backoff(HashMap<Seat, (Duration, Instant)>);
+pub struct Backoff(HashMap<Assignment, (Duration, Instant)>);
 
 impl Backoff {
-    pub fn vacated(&mut self, seat: Seat, lived: Duration, now: Instant) {
-        let delay = match self.0.get(&seat) {
+    pub fn record_exit(&mut self, assignment: Assignment, lived: Duration, now: Instant) {
+        let delay = match self.0.get(&assignment) {
             Some((last, _)) if lived < HEALTHY => (*last * 2).clamp(FIRST, LONGEST),
             _ => Duration::ZERO,
         };
-        self.0.insert(seat, (delay, now + delay));
+        self.0.insert(assignment, (delay, now + delay));
     }
 
     /// The time to wait for, if it is too early.
-    pub fn not_before(&self, seat: Seat, now: Instant) -> Option<Instant> {
-        self.0.get(&seat).map(|(_, due)| *due).filter(|due| *due > now)
+    pub fn not_before(&self, assignment: Assignment, now: Instant) -> Option<Instant> {
+        self.0.get(&assignment).map(|(_, due)| *due).filter(|due| *due > now)
     }
 
     pub fn forget_before(&mut self, generation: u64) {
-        self.0.retain(|seat, _| seat.generation >= generation);
+        self.0.retain(|assignment, _| assignment.generation >= generation);
     }
 }
 
@@ -39,10 +39,11 @@ mod tests {
     #[test]
     fn quick_deaths_double_the_delay_up_to_a_limit_and_a_long_life_resets_it() {
         let (mut backoff, now) = (Backoff::default(), Instant::now());
-        let seat = Seat { generation: 1, role: shared_counters::Role::Worker, index: 0 };
+        let assignment =
+            Assignment { generation: 1, role: shared_counters::Role::Worker, index: 0 };
         let delays = [0, 0, 0, 0, 0, 0, 0, 0, 0, 5000, 0].map(|lived| {
-            backoff.vacated(seat, Duration::from_millis(lived), now);
-            backoff.not_before(seat, now).map_or(0, |due| (due - now).as_millis())
+            backoff.record_exit(assignment, Duration::from_millis(lived), now);
+            backoff.not_before(assignment, now).map_or(0, |due| (due - now).as_millis())
         });
         assert_eq!(delays, [0, 10, 20, 40, 80, 160, 320, 500, 500, 0, 10]);
     }

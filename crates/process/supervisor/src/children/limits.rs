@@ -7,7 +7,7 @@ use rustix::thread::{CpuSet, sched_getaffinity, sched_setaffinity};
 use settings::{Affinity, Main};
 use shared_counters::Role;
 
-use super::Seat;
+use super::Assignment;
 
 /// Lifts the master's own soft limit to the hard one, which children then inherit. The usual soft
 /// limit of 1024 exists for `select`, which nothing here uses.
@@ -25,18 +25,18 @@ pub struct Limits {
 }
 
 impl Limits {
-    pub fn new(main: &Main, seat: Seat) -> Self {
+    pub fn new(main: &Main, assignment: Assignment) -> Self {
         let common = Self {
             descriptors: main.worker_rlimit_nofile,
             core: main.worker_rlimit_core,
             ..Self::default()
         };
-        if seat.role != Role::Worker {
+        if assignment.role != Role::Worker {
             return common;
         }
         let cpus = main.worker_cpu_affinity.as_ref().map(|affinity| {
             let mut set = CpuSet::new();
-            cpus_of(affinity, seat.index, allowed_cpus())
+            cpus_of(affinity, assignment.index, allowed_cpus())
                 .into_iter()
                 .filter(|cpu| *cpu < CpuSet::MAX_CPU)
                 .for_each(|cpu| set.set(cpu));

@@ -1,10 +1,10 @@
 //! The table of live children, and the upkeep of every child's table of peers.
 
 mod backoff;
-mod ending;
+mod child;
 mod environment;
+mod exit;
 mod limits;
-mod member;
 mod programs;
 mod slots;
 
@@ -20,9 +20,9 @@ use rustix::event::{PollFd, PollFlags, Timespec};
 use shared_counters::{Process, Region, Role, Roster};
 
 pub use backoff::Backoff;
-pub use ending::Ending;
+pub use child::{Assignment, Child};
+pub use exit::ChildExit;
 pub use limits::raise_descriptor_limit;
-pub use member::{Member, Seat};
 pub use programs::Programs;
 pub use slots::Slots;
 
@@ -30,9 +30,9 @@ use crate::resources::Generation;
 use crate::status::State;
 
 pub struct Children {
-    pub members: Vec<Member>,
+    pub own: Vec<Child>,
     /// The children of other masters on the same zones, during and after an upgrade.
-    guests: Vec<(Peer, Rc<OwnedFd>)>,
+    foreign: Vec<(Peer, Rc<OwnedFd>)>,
     /// Peers that have come since the other masters were last told.
     pub arrivals: Vec<(Peer, Rc<OwnedFd>)>,
     pub slots: Slots,
@@ -43,21 +43,21 @@ pub struct Children {
 }
 
 /// A child that has ended.
-pub struct Death {
+pub struct ExitedChild {
     pub slot: u16,
-    pub seat: Seat,
+    pub assignment: Assignment,
     pub retired: bool,
     pub lived: Duration,
     pub status: ExitStatus,
     /// A sentence for the log.
-    pub account: String,
+    pub description: String,
 }
 
 impl Children {
     pub fn new(programs: Programs, slots: Slots, roster: Rc<Region>, detached: bool) -> Self {
         Self {
-            members: Vec::new(),
-            guests: Vec::new(),
+            own: Vec::new(),
+            foreign: Vec::new(),
             arrivals: Vec::new(),
             slots,
             roster,
@@ -70,29 +70,29 @@ impl Children {
         Roster::new(self.roster.words())
     }
 
-    /// The child that is doing this seat's work.
-    pub fn in_seat(&self, seat: Seat) -> Option<&Member> {
-        self.members.iter().find(|member| {
-            member.seat == seat && !member.retired && member.state != State::Draining
+    /// The child that is doing this work.
+    pub fn assigned_to(&self, assignment: Assignment) -> Option<&Child> {
+        self.own.iter().find(|child| {
+            child.assignment == assignment && !child.retired && child.state != State::Draining
         })
     }
 
     /// Every child of this master and of the others, with the descriptor that wakes it.
     pub fn peers(&self) -> Vec<(Peer, Rc<OwnedFd>)> {
-        self.members
+        self.own
             .iter()
-            .map(|member| (member.peer, member.channel.clone()))
-            .chain(self.guests.iter().cloned())
+            .map(|child| (child.peer, child.channel.clone()))
+            .chain(self.foreign.iter().cloned())
             .collect()
     }
 
-    pub fn start(&mut self, seat: Seat, generation: &Generation) -> Result<()> {
-        let (role, peers) = (seat.role, self.peers());
+    pub fn start(&mut self, assignment: Assignment, generation: &Generation) -> Result<()> {
+        let (role, peers) = (assignment.role, self.peers());
         let slot = self.slots.take(|slot| peers.iter().any(|(peer, _)| peer.slot == slot)).with_context(|| {
             format!("no more than {} processes can run at once; set worker_shutdown_timeout so that old workers end", Slots::COUNT)
         })?;
         let main = &generation.config.main;
-        let limits = limits::Limits::new(main, seat);
+        let limits = limits::Limits::new(main, assignment);
         let started = packet::pair().and_then(|(ours, channel)| {
             let keep_stderr = !self.detached || generation.logs_to_stderr();
             Ok((
@@ -115,136 +115,134 @@ impl Children {
         error_log::notice!("start {} process {pid}", role.name());
         limits.report(pid);
 
-        let mut member =
-            Member::new(Peer { slot, pid, role }, seat, generation.config.clone(), channel);
-        let (peer, channel) = (member.peer, member.channel.clone());
-        generation.equip(&mut member);
-        member.give(&Command::Region(Roster::NAME.into()), self.roster.clone());
+        let mut child =
+            Child::new(Peer { slot, pid, role }, assignment, generation.config.clone(), channel);
+        let (peer, channel) = (child.peer, child.channel.clone());
+        generation.send_resources(&mut child);
+        child.give(&Command::Region(Roster::NAME.into()), self.roster.clone());
         for (peer, channel) in peers.into_iter().chain([(peer, channel.clone())]) {
-            member.give(&Command::OpenChannel(peer), channel);
+            child.give(&Command::OpenChannel(peer), channel);
         }
-        member.send(&Command::Start {
+        child.send(&Command::Start {
             slot,
             master: std::process::id(),
             journal: error_log::stderr_is_journal(),
         });
         self.introduce(peer, channel);
-        self.list(&member);
-        self.members.push(member);
+        self.list(&child);
+        self.own.push(child);
         Ok(())
     }
 
     /// Takes in another master's child.
-    pub fn welcome(&mut self, peer: Peer, channel: OwnedFd) {
+    pub fn add_foreign(&mut self, peer: Peer, channel: OwnedFd) {
         if peer.slot < Slots::COUNT && self.peers().iter().all(|(known, _)| *known != peer) {
             let channel = Rc::new(channel);
-            self.guests.push((peer, channel.clone()));
+            self.foreign.push((peer, channel.clone()));
             self.introduce(peer, channel);
         }
     }
 
     fn introduce(&mut self, peer: Peer, channel: Rc<OwnedFd>) {
-        self.members
+        self.own
             .iter_mut()
-            .for_each(|member| member.give(&Command::OpenChannel(peer), channel.clone()));
+            .for_each(|child| child.give(&Command::OpenChannel(peer), channel.clone()));
         self.arrivals.push((peer, channel));
     }
 
     fn announce_death(&mut self, peer: Peer) {
-        self.members.iter_mut().for_each(|member| member.send(&Command::CloseChannel(peer)));
+        self.own.iter_mut().for_each(|child| child.send(&Command::CloseChannel(peer)));
     }
 
-    fn list(&self, member: &Member) {
-        let started = crate::unix_time().saturating_sub(member.started.elapsed().as_secs());
-        let Peer { slot, pid, role } = member.peer;
+    fn list(&self, child: &Child) {
+        let started = crate::unix_time().saturating_sub(child.started.elapsed().as_secs());
+        let Peer { slot, pid, role } = child.peer;
         self.roster().set_child(
             slot,
-            Some(Process { role, pid, started, draining: member.state == State::Draining }),
+            Some(Process { role, pid, started, draining: child.state == State::Draining }),
         );
     }
 
-    /// Reads the children's reports, and notices guests that have ended.
+    /// Reads the children's reports, and notices foreign children that have ended.
     pub fn listen(&mut self) {
-        for index in 0..self.members.len() {
-            let member = &mut self.members[index];
-            let before = member.state;
-            if !member.closed {
-                member.listen();
+        for index in 0..self.own.len() {
+            let child = &mut self.own[index];
+            let before = child.state;
+            if !child.closed {
+                child.listen();
             }
-            if member.state != before {
-                self.list(&self.members[index]);
+            if child.state != before {
+                self.list(&self.own[index]);
             }
         }
         for (peer, _) in
-            self.guests.extract_if(.., |(_, channel)| is_hung_up(channel)).collect::<Vec<_>>()
+            self.foreign.extract_if(.., |(_, channel)| is_hung_up(channel)).collect::<Vec<_>>()
         {
             self.announce_death(peer);
         }
     }
 
     /// Removes a child that has exited. `None` if the process was not a child in the table.
-    pub fn bury(&mut self, ending: Ending) -> Option<Death> {
-        let Ending { pid, status } = ending;
-        let mut member =
-            self.members.remove(self.members.iter().position(|member| member.peer.pid == pid)?);
-        member.listen();
-        self.roster().set_child(member.peer.slot, None);
-        self.slots.release(member.peer.slot);
-        self.announce_death(member.peer);
-        let reason = member.failure.map(|reason| format!(": {reason}")).unwrap_or_default();
-        let account = format!("{} process {pid} {ending}{reason}", member.seat.role.name());
-        Some(Death {
-            slot: member.peer.slot,
-            seat: member.seat,
-            retired: member.retired,
-            lived: member.started.elapsed(),
+    pub fn remove(&mut self, exit: ChildExit) -> Option<ExitedChild> {
+        let ChildExit { pid, status } = exit;
+        let mut child = self.own.remove(self.own.iter().position(|child| child.peer.pid == pid)?);
+        child.listen();
+        self.roster().set_child(child.peer.slot, None);
+        self.slots.release(child.peer.slot);
+        self.announce_death(child.peer);
+        let reason = child.failure.map(|reason| format!(": {reason}")).unwrap_or_default();
+        let description = format!("{} process {pid} {exit}{reason}", child.assignment.role.name());
+        Some(ExitedChild {
+            slot: child.peer.slot,
+            assignment: child.assignment,
+            retired: child.retired,
+            lived: child.started.elapsed(),
             status,
-            account,
+            description,
         })
     }
 
     /// Tells the chosen children to finish their work and exit.
-    pub fn quit(&mut self, chosen: impl Fn(Seat) -> bool) {
+    pub fn quit(&mut self, chosen: impl Fn(Assignment) -> bool) {
         /// What a child gets beyond the time that it should take.
         const MARGIN: Duration = Duration::from_secs(10);
-        for member in
-            self.members.iter_mut().filter(|member| !member.retired && chosen(member.seat))
+        for child in self.own.iter_mut().filter(|child| !child.retired && chosen(child.assignment))
         {
-            let work = if member.seat.role == Role::Worker {
-                member.config.main.worker_shutdown_timeout
+            let work = if child.assignment.role == Role::Worker {
+                child.config.main.worker_shutdown_timeout
             } else {
                 Some(Duration::ZERO)
             };
-            member.retire(&Command::Quit, work.map(|work| work.saturating_add(MARGIN)));
+            child.retire(&Command::Quit, work.map(|work| work.saturating_add(MARGIN)));
         }
     }
 
     pub fn terminate(&mut self) {
-        self.members
+        self.own
             .iter_mut()
-            .for_each(|member| member.retire(&Command::Terminate, Some(Duration::from_secs(2))));
+            .for_each(|child| child.retire(&Command::Terminate, Some(Duration::from_secs(2))));
     }
 
     /// Sends what is waiting and enforces deadlines. Returns when to come back.
     pub fn attend(&mut self, now: Instant) -> Option<Instant> {
-        for index in 0..self.members.len() {
-            if self.members[index].resend_at.take_if(|due| *due <= now).is_some() {
+        for index in 0..self.own.len() {
+            if self.own[index].resend_at.take_if(|due| *due <= now).is_some() {
                 self.peers().into_iter().for_each(|(peer, channel)| {
-                    self.members[index].give(&Command::OpenChannel(peer), channel)
+                    self.own[index].give(&Command::OpenChannel(peer), channel)
                 });
             }
         }
-        self.members.iter_mut().filter_map(|member| member.attend(now)).min()
+        self.own.iter_mut().filter_map(|child| child.attend(now)).min()
     }
 
     /// The channels on which reports arrive.
     pub fn channels(&self) -> impl Iterator<Item = BorrowedFd<'_>> {
-        self.members.iter().filter(|member| !member.closed).map(|member| member.channel.as_fd())
+        self.own.iter().filter(|child| !child.closed).map(|child| child.channel.as_fd())
     }
 
-    /// The guests' channels. Their reports are for their own master; only a hang-up is of interest.
-    pub fn guest_channels(&self) -> impl Iterator<Item = BorrowedFd<'_>> {
-        self.guests.iter().map(|(_, channel)| channel.as_fd())
+    /// The foreign children's channels. Their reports are for their own master; only a hang-up is of interest.
+    pub fn foreign_channels(&self) -> impl Iterator<Item = BorrowedFd<'_>> {
+        self.foreign.iter().map(|(_, channel)| channel.as_fd())
     }
 }
 

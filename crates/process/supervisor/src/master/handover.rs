@@ -12,11 +12,11 @@ use shared_counters::{Role, Roster};
 
 use super::start::bind_control;
 use super::{Master, Phase};
-use crate::children::Ending;
+use crate::children::ChildExit;
 use crate::control::{Caller, Reply};
 use crate::pid_file;
 use crate::status::State;
-use crate::upgrade::{Link, Note, Successor};
+use crate::upgrade::{Link, Message, Successor};
 
 impl Master {
     pub(super) fn has_partner(&self) -> bool {
@@ -53,18 +53,18 @@ impl Master {
         for owner in self.zones.owners() {
             for descriptor in owner.descriptors() {
                 zones.push((
-                    Note::Zone(owner.spec().clone()),
+                    Message::Zone(owner.spec().clone()),
                     Rc::new(descriptor.try_clone_to_owned()?) as Rc<dyn AsFd>,
                 ));
             }
         }
-        let mut successor = Successor::start(&self.own_path, &self.launch.arguments)?;
+        let mut successor = Successor::start(&self.own_path, &self.options.arguments)?;
         error_log::notice!("start new binary process {}", successor.pid);
         pid_file::write_old(&self.current.config.main.pid)
             .unwrap_or_else(|error| tracing::warn!("{error:#}"));
 
         let mut give =
-            |note, descriptor: Rc<dyn AsFd>| successor.link.send(&note, Some(descriptor));
+            |message, descriptor: Rc<dyn AsFd>| successor.link.send(&message, Some(descriptor));
         for listener in self
             .current
             .listeners
@@ -72,28 +72,28 @@ impl Master {
             .filter(|listener| !listener.activated)
             .chain(&self.activated)
         {
-            give(Note::Listener { activated: listener.activated }, listener.clone());
+            give(Message::Listener { activated: listener.activated }, listener.clone());
         }
-        zones.into_iter().for_each(|(note, descriptor)| give(note, descriptor));
+        zones.into_iter().for_each(|(message, descriptor)| give(message, descriptor));
         self.current
             .regions
             .iter()
-            .for_each(|(name, region)| give(Note::Region(name.clone()), region.clone()));
-        give(Note::Region(Roster::NAME.into()), self.children.roster.clone());
-        give(Note::Slots, self.children.slots.0.clone());
+            .for_each(|(name, region)| give(Message::Region(name.clone()), region.clone()));
+        give(Message::Region(Roster::NAME.into()), self.children.roster.clone());
+        give(Message::Slots, self.children.slots.0.clone());
         self.children
             .peers()
             .into_iter()
-            .for_each(|(peer, channel)| give(Note::Peer(peer), channel));
-        successor.link.send(&Note::Begin { detached: self.detached }, None);
+            .for_each(|(peer, channel)| give(Message::Peer(peer), channel));
+        successor.link.send(&Message::Begin { detached: self.detached }, None);
         Ok(successor)
     }
 
     pub(super) fn hear_other_masters(&mut self) {
-        while let Some((note, descriptor)) = self.predecessor.as_mut().and_then(Link::take) {
-            match (note, descriptor) {
-                (Note::Peer(peer), Some(channel)) => self.children.welcome(peer, channel),
-                (Note::Leaving, _) => {
+        while let Some((message, descriptor)) = self.predecessor.as_mut().and_then(Link::take) {
+            match (message, descriptor) {
+                (Message::Peer(peer), Some(channel)) => self.children.add_foreign(peer, channel),
+                (Message::Leaving, _) => {
                     self.predecessor = None;
                     // What a reload has prepared is for that reload to commit.
                     if self.reload.is_none() {
@@ -105,13 +105,13 @@ impl Master {
             }
         }
         while let Some(successor) = &mut self.successor
-            && let Some((note, descriptor)) = successor.link.take()
+            && let Some((message, descriptor)) = successor.link.take()
         {
-            match (note, descriptor) {
-                (Note::Peer(peer), Some(channel)) => self.children.welcome(peer, channel),
-                (Note::Failed(reason), _) => successor.failure = Some(reason),
-                (Note::Ready, _) => successor.deadline = None,
-                (Note::Leaving, _) if successor.deadline.is_none() => {
+            match (message, descriptor) {
+                (Message::Peer(peer), Some(channel)) => self.children.add_foreign(peer, channel),
+                (Message::Failed(reason), _) => successor.failure = Some(reason),
+                (Message::Ready, _) => successor.deadline = None,
+                (Message::Leaving, _) if successor.deadline.is_none() => {
                     self.take_back(&anyhow!("the new master has stopped"))
                 }
                 _ => {}
@@ -147,11 +147,10 @@ impl Master {
     pub(super) fn confirm_upgrade(&mut self) {
         let Some((_, since)) = &self.upgraded else { return };
         let deadline = *since + Duration::from_secs(10);
-        let accepting = self
-            .children
-            .members
-            .iter()
-            .any(|member| member.seat.role == Role::Worker && member.state != State::Draining);
+        let accepting =
+            self.children.own.iter().any(|child| {
+                child.assignment.role == Role::Worker && child.state != State::Draining
+            });
         if accepting && Instant::now() < deadline {
             self.wake_at(deadline);
         } else if let Some((caller, _)) = self.upgraded.take() {
@@ -159,15 +158,14 @@ impl Master {
         }
     }
 
-    pub(super) fn on_other_exit(&mut self, ending: Ending) {
+    pub(super) fn on_other_exit(&mut self, exit: ChildExit) {
         // Its last words may have come after this turn's reading.
         self.hear_other_masters();
-        let Some(successor) =
-            self.successor.as_mut().filter(|successor| successor.pid == ending.pid)
+        let Some(successor) = self.successor.as_mut().filter(|successor| successor.pid == exit.pid)
         else {
             return;
         };
-        let reason = successor.failure.take().unwrap_or_else(|| format!("the new master {ending}"));
+        let reason = successor.failure.take().unwrap_or_else(|| format!("the new master {exit}"));
         self.take_back(&anyhow!(reason));
     }
 
@@ -216,11 +214,11 @@ impl Master {
             (None, Some(link)) => link,
             (None, None) => return false,
         };
-        // These go before the note, so that they cannot undo what the partner does on reading it.
+        // These go before the message, so that they cannot undo what the partner does on reading it.
         self.control = None;
         pid_file::remove(&self.current.config.main.pid);
         self.zones.cede();
-        link.send(&Note::Leaving, None);
+        link.send(&Message::Leaving, None);
         true
     }
 
@@ -233,9 +231,9 @@ impl Master {
             .iter_mut()
             .chain(self.successor.iter_mut().map(|successor| &mut successor.link))
         {
-            arrivals
-                .iter()
-                .for_each(|(peer, channel)| link.send(&Note::Peer(*peer), Some(channel.clone())));
+            arrivals.iter().for_each(|(peer, channel)| {
+                link.send(&Message::Peer(*peer), Some(channel.clone()))
+            });
             all_sent &= link.flush();
         }
         self.wake_at((!all_sent).then(|| Instant::now() + Duration::from_millis(10)));

@@ -3,7 +3,7 @@
 mod handover;
 mod reload;
 mod requests;
-mod staffing;
+mod spawning;
 mod start;
 mod stop;
 
@@ -25,10 +25,10 @@ use crate::resources::{Generation, Listener, Zones, directories};
 use crate::signals::Signals;
 use crate::systemd::Notifier;
 use crate::upgrade::{Link, Successor};
-use crate::{Exit, Launch};
+use crate::{Exit, StartOptions};
 
 struct Master {
-    launch: Launch,
+    options: StartOptions,
     phase: Phase,
     started: Instant,
     signals: Signals,
@@ -45,7 +45,7 @@ struct Master {
     children: Children,
     backoff: Backoff,
     /// When to look next for directories that have been removed.
-    next_rounds: Instant,
+    next_directory_check: Instant,
 
     /// The number of the last generation to be prepared.
     generations: u64,
@@ -97,7 +97,7 @@ impl Master {
             if self.advance_stop() {
                 return self.finish();
             }
-            self.fill_seats();
+            self.spawn_missing();
             self.restore_directories();
             self.tell_other_masters();
             self.sleep();
@@ -147,11 +147,11 @@ impl Master {
         {
             return;
         }
-        if self.next_rounds <= Instant::now() {
+        if self.next_directory_check <= Instant::now() {
             directories::restore(config);
-            self.next_rounds = Instant::now() + Duration::from_secs(1);
+            self.next_directory_check = Instant::now() + Duration::from_secs(1);
         }
-        self.wake_at(self.next_rounds);
+        self.wake_at(self.next_directory_check);
     }
 
     /// Asks for another turn of the loop no later than `time`.
@@ -182,7 +182,7 @@ impl Master {
             .chain([self.signals.as_fd()]);
         let hang_ups = self
             .children
-            .guest_channels()
+            .foreign_channels()
             .map(|channel| PollFd::from_borrowed_fd(channel, PollFlags::empty()));
         let mut watched: Vec<_> = readable
             .map(|descriptor| PollFd::from_borrowed_fd(descriptor, PollFlags::IN))

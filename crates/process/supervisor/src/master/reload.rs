@@ -55,7 +55,7 @@ impl Master {
 
     pub(super) fn advance_reload(&mut self) {
         if let Some(next) = self.next_generation()
-            && self.all_running(next.worker_seats())
+            && self.all_running(next.worker_assignments())
         {
             self.switch_generation();
         }
@@ -107,7 +107,7 @@ impl Master {
     }
 
     fn prepare_next(&mut self) -> Result<(Step, Vec<String>)> {
-        let (config, warnings) = (self.launch.load)()?;
+        let (config, warnings) = (self.options.load)()?;
         warnings.iter().for_each(|warning| tracing::warn!("{warning}"));
         let logs = Logs::open(&config)?;
         let moved = config.main.pid != self.current.config.main.pid;
@@ -145,7 +145,7 @@ impl Master {
         let old = std::mem::replace(&mut self.current, *next);
         let number = self.current.number;
         self.current.logs.install(&self.current.config);
-        self.children.quit(|seat| seat.generation != number);
+        self.children.quit(|assignment| assignment.generation != number);
         self.backoff.forget_before(number);
         old.listeners.close(&self.current.listeners);
         if old.config.main.pid != self.current.config.main.pid {
@@ -157,11 +157,11 @@ impl Master {
 
     /// How long after the switch the reload is over, as things stand.
     fn time_to_retire(&self) -> Duration {
-        let mut old = self.children.members.iter().filter(|member| member.retired).peekable();
+        let mut old = self.children.own.iter().filter(|child| child.retired).peekable();
         let any_left = old.peek().is_some();
-        let still_at_work =
-            old.any(|member| member.seat.role != Role::Worker || member.state != State::Draining);
-        if still_at_work || !self.all_running(self.current.manager_seat().into_iter()) {
+        let still_at_work = old
+            .any(|child| child.assignment.role != Role::Worker || child.state != State::Draining);
+        if still_at_work || !self.all_running(self.current.manager_assignment().into_iter()) {
             RETIRE_LIMIT
         } else if any_left {
             SETTLE
@@ -183,7 +183,7 @@ impl Master {
     pub(super) fn cancel_reload(&mut self, error: anyhow::Error) {
         match self.reload.take_if(|reload| reload.next().is_some()) {
             Some(Reload { step: Step::Starting { next, .. }, callers, .. }) => {
-                self.children.quit(|seat| seat.generation == next.number);
+                self.children.quit(|assignment| assignment.generation == next.number);
                 next.listeners.close(&self.current.listeners);
                 self.reload_failed(&error, &callers);
             }

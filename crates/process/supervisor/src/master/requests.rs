@@ -46,15 +46,15 @@ impl Master {
         logs.install(&self.current.config);
         self.current.logs = logs.clone();
         let mut opened: Vec<(Rc<Config>, Logs)> = vec![(self.current.config.clone(), logs)];
-        for member in &mut self.children.members {
-            if opened.iter().all(|(config, _)| !Rc::ptr_eq(config, &member.config)) {
-                opened.extend(Logs::open(&member.config).map(|logs| (member.config.clone(), logs)));
+        for child in &mut self.children.own {
+            if opened.iter().all(|(config, _)| !Rc::ptr_eq(config, &child.config)) {
+                opened.extend(Logs::open(&child.config).map(|logs| (child.config.clone(), logs)));
             }
             if let Some((_, logs)) =
-                opened.iter().find(|(config, _)| Rc::ptr_eq(config, &member.config))
+                opened.iter().find(|(config, _)| Rc::ptr_eq(config, &child.config))
             {
-                logs.give(member);
-                member.send(&Command::Reopen);
+                logs.give(child);
+                child.send(&Command::Reopen);
             }
         }
         // The commands are on their way before the caller hears that they are.
@@ -69,11 +69,11 @@ impl Master {
             if matches!(self.phase, Phase::Serving) { State::Running } else { State::Draining };
         let mut processes =
             vec![status::Process { role: Role::Master, pid: std::process::id(), state, uptime }];
-        processes.extend(self.children.members.iter().map(|member| status::Process {
-            role: member.peer.role,
-            pid: member.peer.pid,
-            state: if member.retired { State::Draining } else { member.state },
-            uptime: member.started.elapsed().as_secs(),
+        processes.extend(self.children.own.iter().map(|child| status::Process {
+            role: child.peer.role,
+            pid: child.peer.pid,
+            state: if child.retired { State::Draining } else { child.state },
+            uptime: child.started.elapsed().as_secs(),
         }));
         processes
             .sort_by_key(|process| (process.role, process.state == State::Draining, process.pid));

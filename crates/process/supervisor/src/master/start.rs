@@ -11,17 +11,17 @@ use crate::daemon::Foreground;
 use crate::resources::{Generation, Logs, Reusable, Zones, keep_or_create};
 use crate::signals::Signals;
 use crate::systemd::Notifier;
-use crate::upgrade::{self, Inheritance, Link, Note};
-use crate::{Exit, Launch, pid_file};
+use crate::upgrade::{self, Inheritance, Link, Message};
+use crate::{Exit, StartOptions, pid_file};
 
 /// How long a generation's workers may take to accept.
 pub(super) const START_LIMIT: Duration = Duration::from_secs(30);
 
 /// Runs the master until it is told to stop. An error means that it never came to serve.
-pub fn run(launch: Launch) -> Result<Exit> {
+pub fn run(options: StartOptions) -> Result<Exit> {
     raise_descriptor_limit();
     let mut predecessor = Inheritance::link()?;
-    Master::assemble(launch, &mut predecessor)
+    Master::assemble(options, &mut predecessor)
         .inspect_err(|error| report_failure(error, predecessor.as_mut()))?
         .serve()
 }
@@ -31,21 +31,21 @@ pub(super) fn report_failure(error: &anyhow::Error, predecessor: Option<&mut Lin
     let reason = format!("{error:#}");
     error_log::in_files_only(|| reason.lines().for_each(|line| error_log::emerg!("{line}")));
     if let Some(link) = predecessor {
-        link.send(&Note::Failed(reason.chars().take(1300).collect()), None);
+        link.send(&Message::Failed(reason.chars().take(1300).collect()), None);
     }
 }
 
 impl Master {
-    fn assemble(launch: Launch, predecessor: &mut Option<Link>) -> Result<Self> {
+    fn assemble(options: StartOptions, predecessor: &mut Option<Link>) -> Result<Self> {
         let inherited =
             predecessor.as_mut().map_or_else(Inheritance::from_systemd, Inheritance::receive)?;
-        let (config, warnings) = (launch.load)()?;
+        let (config, warnings) = (options.load)()?;
         let programs = Programs::open()?;
         let logs = Logs::open(&config)?;
         if predecessor.is_none() {
             refuse_second_master(&config)?;
         }
-        let foreground = (config.main.daemon && !launch.foreground && predecessor.is_none())
+        let foreground = (config.main.daemon && !options.foreground && predecessor.is_none())
             .then(Foreground::leave)
             .transpose()?;
         let detached = foreground.is_some() || inherited.detached;
@@ -62,7 +62,7 @@ impl Master {
             keep_or_create(&inherited.regions, Roster::NAME, Roster::bytes(Slots::COUNT.into()))?;
         let mut children =
             Children::new(programs, inherited.slots.map_or_else(Slots::new, Ok)?, roster, detached);
-        inherited.peers.into_iter().for_each(|(peer, channel)| children.welcome(peer, channel));
+        inherited.peers.into_iter().for_each(|(peer, channel)| children.add_foreign(peer, channel));
         let own_path = upgrade::own_path()?;
 
         let activated: Vec<_> =
@@ -86,7 +86,7 @@ impl Master {
 
         let started = Instant::now();
         Ok(Self {
-            launch,
+            options,
             phase: Phase::Starting { deadline: started + START_LIMIT },
             started,
             signals,
@@ -108,15 +108,17 @@ impl Master {
             successor: None,
             upgraded: None,
             deferred: Vec::new(),
-            next_rounds: started,
+            next_directory_check: started,
             alarm: None,
         })
     }
 
     pub(super) fn advance_start(&mut self) {
         let Phase::Starting { deadline } = self.phase else { return };
-        if self.all_running(self.current.worker_seats().chain(self.current.manager_seat())) {
-            match self.open_for_business() {
+        if self
+            .all_running(self.current.worker_assignments().chain(self.current.manager_assignment()))
+        {
+            match self.finish_start() {
                 Ok(()) => self.phase = Phase::Serving,
                 Err(error) => self.terminate(Err(error)),
             }
@@ -130,14 +132,14 @@ impl Master {
         }
     }
 
-    fn open_for_business(&mut self) -> Result<()> {
+    fn finish_start(&mut self) -> Result<()> {
         self.announce_self()?;
         match &mut self.predecessor {
-            Some(link) => link.send(&Note::Ready, None),
+            Some(link) => link.send(&Message::Ready, None),
             None => self.zones.commit(),
         }
         self.notifier.ready(&self.summary());
-        std::mem::replace(&mut self.launch.on_ready, Box::new(|| ()))();
+        std::mem::replace(&mut self.options.on_ready, Box::new(|| ()))();
         let keep_stderr = self.current.logs_to_stderr();
         Ok(self.foreground.as_mut().map_or(Ok(()), |foreground| foreground.release(keep_stderr))?)
     }

@@ -12,7 +12,7 @@ impl Master {
         self.begin_stop(Ok(Exit::Stopped));
         // The workers may need the manager to make room, unless the next master's is there for them.
         let superseded = matches!(self.phase, Phase::Stopping(Ok(Exit::Superseded)));
-        self.children.quit(|seat| superseded || seat.role != Role::Manager);
+        self.children.quit(|assignment| superseded || assignment.role != Role::Manager);
     }
 
     pub(super) fn terminate(&mut self, outcome: Result<Exit>) {
@@ -44,10 +44,10 @@ impl Master {
         if !matches!(self.phase, Phase::Stopping(_)) {
             return false;
         }
-        if self.children.members.iter().all(|member| member.seat.role != Role::Worker) {
+        if self.children.own.iter().all(|child| child.assignment.role != Role::Worker) {
             self.children.quit(|_| true);
         }
-        self.children.members.is_empty()
+        self.children.own.is_empty()
     }
 
     pub(super) fn finish(mut self) -> Result<Exit> {

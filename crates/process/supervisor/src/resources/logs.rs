@@ -8,7 +8,7 @@ use error_log::OsError;
 use settings::Config;
 use shared_counters::Role;
 
-use crate::children::Member;
+use crate::children::Child;
 
 /// A configuration's log files. Only the master opens them, so they need not be writable by `user`.
 #[derive(Clone)]
@@ -45,9 +45,9 @@ impl Logs {
         });
     }
 
-    pub fn give(&self, child: &mut Member) {
+    pub fn give(&self, child: &mut Child) {
         self.error.iter().for_each(|file| child.give(&Command::ErrorLog, file.clone()));
-        if child.seat.role == Role::Worker {
+        if child.assignment.role == Role::Worker {
             self.access.iter().for_each(|file| child.give(&Command::AccessLog, file.clone()));
         }
     }

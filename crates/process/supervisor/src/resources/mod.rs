@@ -20,7 +20,7 @@ pub use listeners::{Listener, Listeners};
 pub use logs::Logs;
 pub use zones::Zones;
 
-use crate::children::{Member, Seat, Slots};
+use crate::children::{Assignment, Child, Slots};
 
 /// One configuration, with everything that its children are given.
 pub struct Generation {
@@ -62,16 +62,16 @@ impl Generation {
         Ok(Self { number, config: Rc::new(config), logs, listeners, regions, zones, snapshot })
     }
 
-    pub fn seat(&self, role: Role, index: usize) -> Seat {
-        Seat { generation: self.number, role, index }
+    pub fn assignment(&self, role: Role, index: usize) -> Assignment {
+        Assignment { generation: self.number, role, index }
     }
 
-    pub fn worker_seats(&self) -> impl Iterator<Item = Seat> {
-        (0..self.config.main.worker_processes).map(|index| self.seat(Role::Worker, index))
+    pub fn worker_assignments(&self) -> impl Iterator<Item = Assignment> {
+        (0..self.config.main.worker_processes).map(|index| self.assignment(Role::Worker, index))
     }
 
-    pub fn manager_seat(&self) -> Option<Seat> {
-        (!self.zones.is_empty()).then(|| self.seat(Role::Manager, 0))
+    pub fn manager_assignment(&self) -> Option<Assignment> {
+        (!self.zones.is_empty()).then(|| self.assignment(Role::Manager, 0))
     }
 
     pub fn metrics(&self) -> metrics::Table<'_> {
@@ -88,16 +88,16 @@ impl Generation {
     }
 
     /// Queues for a new child what its role needs.
-    pub fn equip(&self, child: &mut Member) {
+    pub fn send_resources(&self, child: &mut Child) {
         child.give(&Command::Snapshot, self.snapshot.clone());
         self.logs.give(child);
         self.zones.iter().for_each(|zone| child.give(&Command::Zone, zone.clone()));
         self.regions
             .iter()
             .for_each(|(name, region)| child.give(&Command::Region(name.clone()), region.clone()));
-        if child.seat.role == Role::Worker {
+        if child.assignment.role == Role::Worker {
             for (index, listener) in
-                self.listeners.of_worker(child.seat.index, self.config.main.worker_processes)
+                self.listeners.of_worker(child.assignment.index, self.config.main.worker_processes)
             {
                 child.give(&Command::Listener(index), listener);
             }

@@ -12,9 +12,9 @@ use cache_index::{Origin, Owner, Replacement, Spec, Stats};
 use settings::{CachePath, Config};
 
 #[derive(Default)]
-pub struct Zones(Vec<Held>);
+pub struct Zones(Vec<HeldZone>);
 
-struct Held {
+struct HeldZone {
     owner: Owner,
     change: Option<Change>,
 }
@@ -31,7 +31,7 @@ impl Zones {
             let descriptors = descriptors.try_into().map_err(|_| {
                 anyhow!("the old master's zone {:?} is of another kind; restart instead", spec.name)
             })?;
-            Ok(Held { owner: Owner::inherit(spec, descriptors)?, change: None })
+            Ok(HeldZone { owner: Owner::inherit(spec, descriptors)?, change: None })
         };
         zones.into_iter().map(inherit).collect::<Result<_>>().map(Self)
     }
@@ -67,7 +67,7 @@ impl Zones {
             };
             error_log::notice!(zone = cache.name, "cache {:?}: {how}", cache.path);
             let descriptor = owner.as_fd().try_clone_to_owned();
-            self.0.push(Held { owner, change: Some(Change::Added) });
+            self.0.push(HeldZone { owner, change: Some(Change::Added) });
             return Ok(descriptor?);
         };
         if *held.owner.spec() == spec {
@@ -115,7 +115,7 @@ impl Zones {
 
     /// Ends every pending change. A zone for which `keep` says no is closed.
     fn settle(&mut self, keep: impl Fn(&mut Owner, Change) -> bool) {
-        let unwanted = |held: &mut Held| {
+        let unwanted = |held: &mut HeldZone| {
             held.change.take().is_some_and(|change| !keep(&mut held.owner, change))
         };
         self.0.extract_if(.., unwanted).for_each(|held| close(held.owner));

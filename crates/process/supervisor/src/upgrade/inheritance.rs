@@ -9,7 +9,7 @@ use channel::Peer;
 use rustix::net::SocketType;
 use shared_counters::Region;
 
-use super::{Link, Note, VARIABLE};
+use super::{Link, Message, VARIABLE};
 use crate::children::Slots;
 use crate::resources::Listener;
 
@@ -51,29 +51,29 @@ impl Inheritance {
     pub fn receive(link: &mut Link) -> Result<Self> {
         let mut all = Self::default();
         loop {
-            let Some((note, descriptor)) = link.take() else {
+            let Some((message, descriptor)) = link.take() else {
                 ensure!(link.wait(30), "the old master has stopped sending");
                 continue;
             };
             let descriptor = descriptor.context(
                 "a descriptor from the old master did not arrive; raise the limit on open files",
             );
-            match note {
-                Note::Listener { activated } => {
+            match message {
+                Message::Listener { activated } => {
                     all.listeners.push(Listener::inherit(descriptor?, activated)?)
                 }
-                Note::Zone(spec) => match all.zones.last_mut() {
+                Message::Zone(spec) => match all.zones.last_mut() {
                     Some((last, descriptors)) if *last == spec => descriptors.push(descriptor?),
                     _ => all.zones.push((spec, vec![descriptor?])),
                 },
-                Note::Region(name) => {
+                Message::Region(name) => {
                     drop(all.regions.insert(name, Rc::new(Region::open(descriptor?)?)))
                 }
-                Note::Slots => all.slots = Some(Slots(Rc::new(descriptor?))),
-                Note::Peer(peer) => all.peers.push((peer, descriptor?)),
-                Note::Begin { detached } => return Ok(Self { detached, ..all }),
-                Note::Leaving => bail!("the old master exited during the hand-over"),
-                Note::Ready | Note::Failed(_) => {}
+                Message::Slots => all.slots = Some(Slots(Rc::new(descriptor?))),
+                Message::Peer(peer) => all.peers.push((peer, descriptor?)),
+                Message::Begin { detached } => return Ok(Self { detached, ..all }),
+                Message::Leaving => bail!("the old master exited during the hand-over"),
+                Message::Ready | Message::Failed(_) => {}
             }
         }
     }

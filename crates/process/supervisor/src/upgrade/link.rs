@@ -10,7 +10,7 @@ use serde::{Deserialize, Serialize};
 /// that is not understood is skipped. The variants up to `Peer` come with a descriptor.
 #[derive(Debug, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
-pub enum Note {
+pub enum Message {
     Listener {
         activated: bool,
     },
@@ -40,8 +40,8 @@ impl Link {
         Self { socket, outbox: Outbox::default(), left: false }
     }
 
-    pub fn send(&mut self, note: &Note, descriptor: Option<Rc<dyn AsFd>>) {
-        self.outbox.push(serde_json::to_vec(note).unwrap_or_default(), descriptor);
+    pub fn send(&mut self, message: &Message, descriptor: Option<Rc<dyn AsFd>>) {
+        self.outbox.push(serde_json::to_vec(message).unwrap_or_default(), descriptor);
         self.flush();
     }
 
@@ -52,25 +52,25 @@ impl Link {
         self.outbox.is_empty()
     }
 
-    /// The next note, if one is waiting. A link that closes reads as `Leaving`.
-    pub fn take(&mut self) -> Option<(Note, Option<OwnedFd>)> {
+    /// The next message, if one is waiting. A link that closes reads as `Leaving`.
+    pub fn take(&mut self) -> Option<(Message, Option<OwnedFd>)> {
         while !self.left {
-            let (note, descriptor) = match packet::receive(&self.socket) {
+            let (message, descriptor) = match packet::receive(&self.socket) {
                 Ok(None) => return None,
                 Ok(Some(packet)) => (serde_json::from_slice(&packet.bytes).ok(), packet.descriptor),
-                // The other side closed with notes unread; its own last ones can still be read.
+                // The other side closed with messages unread; its own last ones can still be read.
                 Err(error) if error.kind() == io::ErrorKind::ConnectionReset => continue,
-                Err(_) => (Some(Note::Leaving), None),
+                Err(_) => (Some(Message::Leaving), None),
             };
-            if let Some(note) = note {
-                self.left = matches!(note, Note::Leaving);
-                return Some((note, descriptor));
+            if let Some(message) = message {
+                self.left = matches!(message, Message::Leaving);
+                return Some((message, descriptor));
             }
         }
         None
     }
 
-    /// Whether a note arrives within `seconds`.
+    /// Whether a message arrives within `seconds`.
     pub fn wait(&self, seconds: i64) -> bool {
         rustix::event::poll(
             &mut [PollFd::new(&self.socket, PollFlags::IN)],

@@ -14,7 +14,7 @@ mod link;
 mod successor;
 
 pub use inheritance::Inheritance;
-pub use link::{Link, Note};
+pub use link::{Link, Message};
 pub use successor::{Successor, own_path};
 
 /// Set for a master that another has started.

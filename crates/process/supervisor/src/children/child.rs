@@ -17,9 +17,9 @@ const RETRY: Duration = Duration::from_millis(10);
 /// One child cannot keep the master from the others by talking.
 const REPORTS_PER_TURN: usize = 16;
 
-/// A place that the master keeps filled.
+/// A job for which the master keeps one child running.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub struct Seat {
+pub struct Assignment {
     pub generation: u64,
     pub role: Role,
     /// Which of the generation's workers; it picks the CPU and the `reuseport` socket.
@@ -27,9 +27,9 @@ pub struct Seat {
 }
 
 /// A live child.
-pub struct Member {
+pub struct Child {
     pub peer: Peer,
-    pub seat: Seat,
+    pub assignment: Assignment,
     pub config: Rc<Config>,
     pub state: State,
     /// It has been told to exit, and is not to be replaced.
@@ -46,11 +46,16 @@ pub struct Member {
     kill_at: Option<Instant>,
 }
 
-impl Member {
-    pub(super) fn new(peer: Peer, seat: Seat, config: Rc<Config>, channel: OwnedFd) -> Self {
+impl Child {
+    pub(super) fn new(
+        peer: Peer,
+        assignment: Assignment,
+        config: Rc<Config>,
+        channel: OwnedFd,
+    ) -> Self {
         Self {
             peer,
-            seat,
+            assignment,
             config,
             state: State::Starting,
             retired: false,

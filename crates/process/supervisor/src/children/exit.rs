@@ -6,12 +6,12 @@ use rustix::process::WaitOptions;
 
 /// How a child process ended. It prints in nginx's words.
 #[derive(Clone, Copy)]
-pub struct Ending {
+pub struct ChildExit {
     pub pid: u32,
     pub status: ExitStatus,
 }
 
-impl Ending {
+impl ChildExit {
     /// Reaps one process, if any has ended. nix's `waitpid` would reap one that a real-time signal
     /// killed, and then fail without saying which it was.
     pub fn reap() -> Option<Self> {
@@ -21,7 +21,7 @@ impl Ending {
     }
 }
 
-impl fmt::Display for Ending {
+impl fmt::Display for ChildExit {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         let core = if self.status.core_dumped() { " (core dumped)" } else { "" };
         match self.status.signal() {
@@ -39,11 +39,11 @@ mod tests {
     fn a_death_by_a_real_time_signal_is_reported() {
         let mut shell = std::process::Command::new("sh");
         let pid = shell.args(["-c", "kill -40 $$"]).spawn().map(|child| child.id()).unwrap();
-        let mut endings = (0..10_000).filter_map(|_| {
+        let mut exits = (0..10_000).filter_map(|_| {
             std::thread::sleep(std::time::Duration::from_millis(1));
-            Ending::reap()
+            ChildExit::reap()
         });
-        let ending = endings.find(|ending| ending.pid == pid).unwrap();
-        assert_eq!(ending.to_string(), "exited on signal 40");
+        let exit = exits.find(|exit| exit.pid == pid).unwrap();
+        assert_eq!(exit.to_string(), "exited on signal 40");
     }
 }
