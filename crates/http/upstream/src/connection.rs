@@ -12,7 +12,7 @@ use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::net::{TcpSocket, UnixSocket};
 use tokio::time::timeout_at;
 
-use crate::fault::{Fault, Incident, Phase};
+use crate::error::{Cause, Phase, TryError};
 
 /// A read is offered at least this much room, or gets a new buffer.
 const LEAST_ROOM: usize = 4 << 10;
@@ -20,9 +20,9 @@ const LEAST_ROOM: usize = 4 << 10;
 pub(crate) trait Transport: AsyncRead + AsyncWrite + Unpin {}
 impl<T: AsyncRead + AsyncWrite + Unpin> Transport for T {}
 
-/// How to reach a server. A kept connection serves only calls that would have opened it alike.
+/// How to reach a server. A kept connection serves only requests that would have opened it alike.
 #[derive(Clone, Default, PartialEq)]
-pub struct Dial {
+pub struct ConnectOptions {
     pub tls: Option<tls::Session>,
     pub bind: Option<SocketAddr>,
     pub tcp_keepalive: bool,
@@ -38,15 +38,19 @@ pub(crate) struct Connection {
 
 impl Connection {
     /// `limit` covers the TLS handshake as well.
-    pub async fn open(address: &Address, dial: &Dial, limit: Duration) -> Result<Self, Incident> {
+    pub async fn open(
+        address: &Address,
+        connect_options: &ConnectOptions,
+        limit: Duration,
+    ) -> Result<Self, TryError> {
         let opened = Instant::now();
         let deadline = (opened + limit).into();
-        let connected = timeout_at(deadline, connect(address, dial)).await;
-        let mut transport = flatten(connected).map_err(|fault| Phase::Connecting.met(fault))?;
-        if let Some(session) = &dial.tls {
-            let handshake = async { session.connect(transport).await.map_err(Fault::io("TLS")) };
+        let connected = timeout_at(deadline, connect(address, connect_options)).await;
+        let mut transport = flatten(connected).map_err(|cause| Phase::Connecting.error(cause))?;
+        if let Some(session) = &connect_options.tls {
+            let handshake = async { session.connect(transport).await.map_err(Cause::io("TLS")) };
             let secured = flatten(timeout_at(deadline, Box::pin(handshake)).await);
-            transport = Box::new(secured.map_err(|fault| Phase::Handshaking.met(fault))?);
+            transport = Box::new(secured.map_err(|cause| Phase::Handshaking.error(cause))?);
         }
         Ok(Self { transport, input: BytesMut::new(), opened, requests: 0 })
     }
@@ -63,38 +67,41 @@ impl Connection {
 }
 
 pub(crate) fn flatten<T>(
-    timed: Result<Result<T, Fault>, tokio::time::error::Elapsed>,
-) -> Result<T, Fault> {
+    timed: Result<Result<T, Cause>, tokio::time::error::Elapsed>,
+) -> Result<T, Cause> {
     timed?
 }
 
-async fn connect(address: &Address, dial: &Dial) -> Result<Box<dyn Transport>, Fault> {
+async fn connect(
+    address: &Address,
+    connect_options: &ConnectOptions,
+) -> Result<Box<dyn Transport>, Cause> {
     match address {
         Address::Unix(path) => {
-            let socket = UnixSocket::new_stream().map_err(Fault::local("socket()"))?;
-            Ok(Box::new(socket.connect(path).await.map_err(Fault::io("connect()"))?))
+            let socket = UnixSocket::new_stream().map_err(Cause::local("socket()"))?;
+            Ok(Box::new(socket.connect(path).await.map_err(Cause::io("connect()"))?))
         }
         Address::Tcp(address) => {
             let socket = if address.is_ipv4() { TcpSocket::new_v4() } else { TcpSocket::new_v6() };
             let socket = socket.map_err(blame_for_socket)?;
-            socket.set_nodelay(true).map_err(Fault::local("setsockopt()"))?;
-            if dial.tcp_keepalive {
-                socket.set_keepalive(true).map_err(Fault::local("setsockopt()"))?;
+            socket.set_nodelay(true).map_err(Cause::local("setsockopt()"))?;
+            if connect_options.tcp_keepalive {
+                socket.set_keepalive(true).map_err(Cause::local("setsockopt()"))?;
             }
-            if let Some(local) = dial.bind {
-                socket.set_reuseaddr(local.port() != 0).map_err(Fault::local("setsockopt()"))?;
-                socket.bind(local).map_err(Fault::local("bind()"))?;
+            if let Some(local) = connect_options.bind {
+                socket.set_reuseaddr(local.port() != 0).map_err(Cause::local("setsockopt()"))?;
+                socket.bind(local).map_err(Cause::local("bind()"))?;
             }
-            Ok(Box::new(socket.connect(*address).await.map_err(Fault::io("connect()"))?))
+            Ok(Box::new(socket.connect(*address).await.map_err(Cause::io("connect()"))?))
         }
     }
 }
 
 /// A host without IPv6 can still reach a name's other addresses.
-fn blame_for_socket(error: io::Error) -> Fault {
+fn blame_for_socket(error: io::Error) -> Cause {
     match rustix::io::Errno::from_io_error(&error) {
-        Some(rustix::io::Errno::AFNOSUPPORT) => Fault::Io { call: "socket()", error },
-        _ => Fault::Local { call: "socket()", error },
+        Some(rustix::io::Errno::AFNOSUPPORT) => Cause::Io { call: "socket()", error },
+        _ => Cause::Local { call: "socket()", error },
     }
 }
 
@@ -104,7 +111,7 @@ pub(crate) fn poll_fill(
     input: &mut BytesMut,
     most: usize,
     cx: &mut Context<'_>,
-) -> Poll<Result<usize, Fault>> {
+) -> Poll<Result<usize, Cause>> {
     if input.capacity() - input.len() < most.min(LEAST_ROOM) {
         input.reserve(most);
     }
@@ -112,6 +119,6 @@ pub(crate) fn poll_fill(
     Poll::Ready(match ready!(read) {
         // Many servers close TLS without a farewell. The framing tells whether anything is missing.
         Err(error) if error.kind() == io::ErrorKind::UnexpectedEof => Ok(0),
-        other => other.map_err(Fault::io("recv()")),
+        other => other.map_err(Cause::io("recv()")),
     })
 }

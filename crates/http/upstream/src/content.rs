@@ -6,7 +6,7 @@ use bytes::{Buf, Bytes, BytesMut};
 use wire::fastcgi::{self, Event};
 use wire::http1::chunked;
 
-use crate::fault::Fault;
+use crate::error::Cause;
 
 pub(crate) enum Content {
     /// So many bytes are still to come.
@@ -18,7 +18,7 @@ pub(crate) enum Content {
 
 impl Content {
     /// Takes all the content that is in `input`. What lies beyond the end stays there.
-    pub fn decode(&mut self, input: &mut BytesMut) -> Result<Bytes, Fault> {
+    pub fn decode(&mut self, input: &mut BytesMut) -> Result<Bytes, Cause> {
         match self {
             Self::Length(remaining) => {
                 let count = (*remaining).min(input.len() as u64);
@@ -80,7 +80,7 @@ pub(crate) struct Stdout {
 
 impl Stdout {
     /// Logs what comes on the error stream, and fails if that holds one of `fatal`.
-    pub fn decode(&mut self, input: &mut BytesMut, fatal: &[Vec<u8>]) -> Result<Bytes, Fault> {
+    pub fn decode(&mut self, input: &mut BytesMut, fatal: &[Vec<u8>]) -> Result<Bytes, Cause> {
         let mut gathered = Gathered::default();
         while gathered.consumed < input.len() && !self.request_ended {
             let rest = &input[gathered.consumed..];
@@ -118,10 +118,10 @@ impl Stdout {
     }
 }
 
-fn report_stderr(text: &[u8], fatal: &[Vec<u8>]) -> Result<(), Fault> {
+fn report_stderr(text: &[u8], fatal: &[Vec<u8>]) -> Result<(), Cause> {
     tracing::error!("FastCGI sent in stderr: \"{}\"", String::from_utf8_lossy(text).trim_end());
     let caught = fatal.iter().any(|needle| memchr::memmem::find(text, needle).is_some());
-    if caught { Err(Fault::CaughtStderr) } else { Ok(()) }
+    if caught { Err(Cause::CaughtStderr) } else { Ok(()) }
 }
 
 /// Pieces of content, moved together over the framing between them. The first stays where it is.

@@ -9,11 +9,11 @@ use bytes::BytesMut;
 use settings::Protocol;
 use tokio::time::timeout;
 
-use crate::call::{Call, Requester};
 use crate::connection::{Connection, flatten, poll_fill};
 use crate::content::Content;
-use crate::fault::{Fault, Incident, Phase};
-use crate::head::{HeadReader, Opening, Progress};
+use crate::error::{Cause, Phase, TryError};
+use crate::head::{FinalHead, HeadReader, Progress};
+use crate::request::{Observer, OriginRequest};
 use crate::tries::Try;
 use crate::upload::{Coding, Sender, Upload};
 
@@ -26,43 +26,43 @@ const FIRST_CHUNK_WAIT: Duration = Duration::from_millis(20);
 /// Sends and receives at once, since an origin may answer before it has read the whole request.
 pub(crate) async fn exchange(
     connection: &mut Connection,
-    call: &mut Call<'_>,
+    request: &mut OriginRequest<'_>,
     record: &Try,
-    requester: &mut impl Requester,
-) -> Result<Opening, Incident> {
+    observer: &mut impl Observer,
+) -> Result<FinalHead, TryError> {
     connection.requests += 1;
     connection.input.reserve(FIRST_READ);
-    let coding = match (call.protocol, &call.upload) {
+    let coding = match (request.protocol, &request.upload) {
         (Protocol::FastCgi, _) => Coding::FastCgi,
         (_, Upload::Streamed { chunked: true, .. }) => Coding::Chunked,
         _ => Coding::Plain,
     };
-    let body = call.upload.take();
-    let (settings, input) = (call.settings, &mut connection.input);
+    let body = request.upload.take();
+    let (settings, input) = (request.settings, &mut connection.input);
     let transport = RefCell::new(&mut *connection.transport);
     let sender =
         Sender { transport: &transport, timeout: settings.send_timeout, sent: &record.bytes_sent };
-    let mut sending = pin!(sender.send(call.head, body, coding));
+    let mut sending = pin!(sender.send(request.head, body, coding));
     let fill = async |input: &mut BytesMut| {
         let count = poll_fn(|cx| poll_fill(*transport.borrow_mut(), input, FIRST_READ, cx)).await?;
         record.bytes_received.add(count);
-        if count == 0 { Err(Fault::Closed) } else { Ok(count) }
+        if count == 0 { Err(Cause::Closed) } else { Ok(count) }
     };
 
-    let mut reader = HeadReader::new(call);
+    let mut reader = HeadReader::new(request);
     let (mut sent, mut interim) = (None, 0);
-    let mut opening = 'reading: loop {
+    let mut final_head = 'reading: loop {
         let filled = match sent {
             Some(_) => flatten(timeout(settings.read_timeout, fill(input)).await),
             None => tokio::select! {
                 biased;
                 outcome = &mut sending => match outcome {
                     // An origin that has refused the rest of a request may still have answered it.
-                    Ok(()) | Err(Fault::Io { .. }) => {
+                    Ok(()) | Err(Cause::Io { .. }) => {
                         sent = Some(outcome);
                         continue;
                     }
-                    Err(fault) => return Err(Phase::Sending.met(fault)),
+                    Err(cause) => return Err(Phase::Sending.error(cause)),
                 },
                 filled = fill(input) => filled,
             },
@@ -70,33 +70,35 @@ pub(crate) async fn exchange(
         let mut fresh = match (filled, &mut sent) {
             (Ok(count), _) => count,
             (Err(_), Some(Err(cause))) => {
-                return Err(Phase::Sending.met(std::mem::replace(cause, Fault::Closed)));
+                return Err(Phase::Sending.error(std::mem::replace(cause, Cause::Closed)));
             }
-            (Err(fault), _) => return Err(Phase::ReadingHead.met(fault)),
+            (Err(cause), _) => return Err(Phase::ReadingHead.error(cause)),
         };
         loop {
-            match reader.advance(input, fresh).map_err(|fault| Phase::ReadingHead.met(fault))? {
+            match reader.advance(input, fresh).map_err(|cause| Phase::ReadingHead.error(cause))? {
                 Progress::Incomplete => break,
-                Progress::Final(opening) => break 'reading opening,
+                Progress::Final(final_head) => break 'reading final_head,
                 Progress::Interim(_) if interim == MOST_INTERIM => {
-                    return Err(Phase::ReadingHead.met(Fault::TooManyInterim));
+                    return Err(Phase::ReadingHead.error(Cause::TooManyInterim));
                 }
                 Progress::Interim(head) => {
                     (interim, fresh) = (interim + 1, input.len());
-                    requester.interim(head).await;
+                    observer.interim(head).await;
                 }
             }
         }
     };
-    opening.keep_alive &= matches!(sent, Some(Ok(())));
-    if call.protocol == Protocol::Http && opening.head.status != 101 {
-        if matches!(opening.content, Content::Chunked(_)) && input.is_empty() && settings.buffering
+    final_head.keep_alive &= matches!(sent, Some(Ok(())));
+    if request.protocol == Protocol::Http && final_head.head.status != 101 {
+        if matches!(final_head.content, Content::Chunked(_))
+            && input.is_empty()
+            && settings.buffering
         {
             // Whatever goes wrong here happens again at the next read.
             let _ = timeout(FIRST_CHUNK_WAIT, fill(input)).await;
         }
-        opening.first =
-            opening.content.decode(input).map_err(|fault| Phase::ReadingContent.met(fault))?;
+        final_head.first =
+            final_head.content.decode(input).map_err(|cause| Phase::ReadingContent.error(cause))?;
     }
-    Ok(opening)
+    Ok(final_head)
 }

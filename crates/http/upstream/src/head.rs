@@ -5,12 +5,12 @@ use settings::Protocol;
 use wire::http1::{Framing, chunked, response};
 use wire::{Head, fastcgi};
 
-use crate::call::Call;
 use crate::content::{Content, Stdout};
-use crate::fault::Fault;
+use crate::error::Cause;
+use crate::request::OriginRequest;
 
 /// A final head, and how to go on from it.
-pub(crate) struct Opening {
+pub(crate) struct FinalHead {
     pub head: Head,
     /// The head as a cache file stores it.
     pub stored: Bytes,
@@ -22,30 +22,30 @@ pub(crate) struct Opening {
 pub(crate) enum Progress {
     Incomplete,
     Interim(Head),
-    Final(Opening),
+    Final(FinalHead),
 }
 
 pub(crate) struct HeadReader<'a> {
-    call: &'a Call<'a>,
+    request: &'a OriginRequest<'a>,
     stdout: Stdout,
     /// A FastCGI application's output so far.
     output: BytesMut,
 }
 
 impl<'a> HeadReader<'a> {
-    pub fn new(call: &'a Call<'a>) -> Self {
-        Self { call, stdout: Stdout::default(), output: BytesMut::new() }
+    pub fn new(request: &'a OriginRequest<'a>) -> Self {
+        Self { request, stdout: Stdout::default(), output: BytesMut::new() }
     }
 
     /// The last `fresh` bytes of `input` are new.
-    pub fn advance(&mut self, input: &mut BytesMut, fresh: usize) -> Result<Progress, Fault> {
-        match self.call.protocol {
+    pub fn advance(&mut self, input: &mut BytesMut, fresh: usize) -> Result<Progress, Cause> {
+        match self.request.protocol {
             Protocol::Http => self.advance_http(input, fresh),
             Protocol::FastCgi => self.advance_fastcgi(input),
         }
     }
 
-    fn advance_http(&self, input: &mut BytesMut, fresh: usize) -> Result<Progress, Fault> {
+    fn advance_http(&self, input: &mut BytesMut, fresh: usize) -> Result<Progress, Cause> {
         let Some(parsed) = self.within_limit(input, fresh, response::parse)? else {
             return Ok(Progress::Incomplete);
         };
@@ -55,7 +55,7 @@ impl<'a> HeadReader<'a> {
             return Ok(Progress::Interim(parsed.head));
         }
         let content = match parsed.framing {
-            _ if self.call.is_head || !head.allows_body() => Content::Length(0),
+            _ if self.request.is_head || !head.allows_body() => Content::Length(0),
             Framing::Length(length) => Content::Length(length),
             Framing::Chunked => Content::Chunked(chunked::Decoder::default()),
             Framing::Unspecified => Content::UntilClose,
@@ -63,7 +63,7 @@ impl<'a> HeadReader<'a> {
         // Content that should not be there may come later, and pass for the next response.
         let may_have_stray_content =
             status == 204 && !matches!(parsed.framing, Framing::Unspecified | Framing::Length(0));
-        Ok(Progress::Final(Opening {
+        Ok(Progress::Final(FinalHead {
             head: parsed.head,
             stored: raw.slice_ref(raw.trim_ascii_start()),
             content,
@@ -72,13 +72,13 @@ impl<'a> HeadReader<'a> {
         }))
     }
 
-    fn advance_fastcgi(&mut self, input: &mut BytesMut) -> Result<Progress, Fault> {
-        let data = self.stdout.decode(input, &self.call.settings.catch_stderr)?;
+    fn advance_fastcgi(&mut self, input: &mut BytesMut) -> Result<Progress, Cause> {
+        let data = self.stdout.decode(input, &self.request.settings.catch_stderr)?;
         self.output.extend_from_slice(&data);
         let Some((head, len)) = self.within_limit(&self.output, data.len(), fastcgi::parse_head)?
         else {
             return if self.stdout.closed {
-                Err(Fault::StdoutClosed)
+                Err(Cause::StdoutClosed)
             } else {
                 Ok(Progress::Incomplete)
             };
@@ -86,14 +86,14 @@ impl<'a> HeadReader<'a> {
         let mut stored = Vec::new();
         fastcgi::push_stored(&mut stored, &head);
         let (mut stdout, keep_conn) =
-            (std::mem::take(&mut self.stdout), self.call.settings.keep_conn);
-        let (first, keep_alive, content) = if self.call.is_head || !head.allows_body() {
+            (std::mem::take(&mut self.stdout), self.request.settings.keep_conn);
+        let (first, keep_alive, content) = if self.request.is_head || !head.allows_body() {
             (Bytes::new(), keep_conn && stdout.request_ended, Content::Length(0))
         } else {
             let first = stdout.begin_content(head.length, self.output.split_off(len).freeze());
             (first, keep_conn, Content::FastCgi(stdout))
         };
-        Ok(Progress::Final(Opening { head, stored: stored.into(), content, first, keep_alive }))
+        Ok(Progress::Final(FinalHead { head, stored: stored.into(), content, first, keep_alive }))
     }
 
     /// Looks for a head in the first `proxy_buffer_size` bytes, if the `fresh` ones could end it.
@@ -102,10 +102,10 @@ impl<'a> HeadReader<'a> {
         input: &[u8],
         fresh: usize,
         parse: fn(&[u8]) -> Result<Option<T>, response::ResponseError>,
-    ) -> Result<Option<T>, Fault> {
-        let limit = self.call.settings.buffer_size;
+    ) -> Result<Option<T>, Cause> {
+        let limit = self.request.settings.buffer_size;
         let ends_a_line = memchr::memchr(b'\n', &input[input.len() - fresh..]).is_some();
         let parsed = if ends_a_line { parse(&input[..input.len().min(limit)])? } else { None };
-        if parsed.is_none() && input.len() >= limit { Err(Fault::HeadTooLarge) } else { Ok(parsed) }
+        if parsed.is_none() && input.len() >= limit { Err(Cause::HeadTooLarge) } else { Ok(parsed) }
     }
 }

@@ -1,36 +1,35 @@
 //! Talking to origins, over HTTP/1 or FastCGI.
 //!
 //! ```text
-//! Call ──▶ balance ──▶ pool or connection ──▶ exchange ──▶ Answer: head and Payload
-//!   ▲      a server                           upload ↑↓ head            │
-//!   └──── the next server, where that is safe ◀──┘          Body ◀──────┴──▶ Tunnel
-//!                                                        read_ahead
+//! OriginRequest ──▶ balance ──▶ pool or connection ──▶ exchange ──▶ OriginResponse: head and ResponseBody
+//!       ▲           a server                           upload ↑↓ head                            │
+//!       └───────── the next server, where that is safe ◀──┘            read_ahead ◀── Body ◀─────┴──▶ Tunnel
 //! ```
 //!
-//! Nothing here knows about clients or variables: a [`Call`] comes with its head encoded.
+//! Nothing here knows about clients or variables: an [`OriginRequest`] comes with its head encoded.
 
 mod balance;
-mod call;
 mod connection;
 mod content;
+mod error;
 mod exchange;
-mod fault;
 mod head;
-mod payload;
 mod pool;
 mod read_ahead;
+mod request;
 mod resolver;
+mod response_body;
 mod tries;
 mod tunnel;
 mod upload;
 
 pub use balance::{Affinity, Group};
-pub use call::{Answer, Call, Requester};
-pub use connection::Dial;
-pub use fault::{Failure, Fault, Incident};
-pub use payload::Payload;
-pub use read_ahead::{Allowance, read_ahead};
+pub use connection::ConnectOptions;
+pub use error::{Cause, Failure, TryError};
+pub use read_ahead::{BufferLimits, read_ahead};
+pub use request::{Observer, OriginRequest, OriginResponse};
 pub use resolver::Resolver;
+pub use response_body::ResponseBody;
 pub use tries::Try;
 pub use tunnel::Tunnel;
 pub use upload::Upload;

@@ -13,20 +13,20 @@ use std::time::Instant;
 
 use settings::Keepalive;
 
-use crate::connection::{Connection, Dial};
+use crate::connection::{ConnectOptions, Connection};
 
-/// What a connection must have in common with a call to be used for it.
+/// What a connection must have in common with a request to be used for it.
 #[derive(Clone, PartialEq)]
-pub(crate) struct Route {
+pub(crate) struct PoolKey {
     pub server: usize,
-    pub dial: Dial,
+    pub connect_options: ConnectOptions,
     /// Tells locations apart, for `keepalive ... local`.
     pub location: usize,
 }
 
 struct Idle {
     connection: Connection,
-    route: Route,
+    key: PoolKey,
     expires: Instant,
 }
 
@@ -50,10 +50,10 @@ impl Pool {
         })
     }
 
-    pub fn take(&self, route: &Route) -> Option<Connection> {
+    pub fn take(&self, key: &PoolKey) -> Option<Connection> {
         let suits = |idle: &Idle| {
-            (idle.route.server, &idle.route.dial) == (route.server, &route.dial)
-                && (!self.limits.local || idle.route.location == route.location)
+            (idle.key.server, &idle.key.connect_options) == (key.server, &key.connect_options)
+                && (!self.limits.local || idle.key.location == key.location)
         };
         let mut idle = self.idle.borrow_mut();
         loop {
@@ -65,7 +65,7 @@ impl Pool {
         }
     }
 
-    pub fn put(self: &Rc<Self>, mut connection: Connection, route: Route) {
+    pub fn put(self: &Rc<Self>, mut connection: Connection, key: PoolKey) {
         let now = Instant::now();
         if connection.requests >= self.limits.requests || now - connection.opened > self.limits.time
         {
@@ -83,7 +83,7 @@ impl Pool {
             tokio::task::spawn_local(self.clone().keep_clean());
         }
         let mut idle = self.idle.borrow_mut();
-        idle.push_back(Idle { connection, route, expires: now + self.limits.timeout });
+        idle.push_back(Idle { connection, key, expires: now + self.limits.timeout });
         if idle.len() > self.limits.connections {
             idle.pop_front();
         }

@@ -26,19 +26,19 @@ const LEAST_WEIGHT: u64 = 1 << 10;
 
 /// How far reading may run ahead. Beyond that, the origin waits.
 #[derive(Clone, Copy)]
-pub struct Allowance {
+pub struct BufferLimits {
     pub memory: u64,
     pub file: u64,
     pub directory: &'static Path,
 }
 
 /// The same content, read by a task of its own for as long as the result is kept.
-pub fn read_ahead(body: Body, allowance: Allowance) -> Body {
+pub fn read_ahead(body: Body, limits: BufferLimits) -> Body {
     if body.known_len().is_some() {
         return body;
     }
     let queue = Rc::new(Queue { source: RefCell::new(body), ..Queue::default() });
-    let task = tokio::task::spawn_local(fill(queue.clone(), allowance)).abort_handle();
+    let task = tokio::task::spawn_local(fill(queue.clone(), limits)).abort_handle();
     Body::from_source(Consumer { queue, task })
 }
 
@@ -98,15 +98,14 @@ fn adjoin(first: &FileSlice, second: &FileSlice) -> bool {
         && first.offset + first.len == second.offset
 }
 
-async fn fill(queue: Rc<Queue>, allowance: Allowance) {
-    let mut overflow =
-        Overflow { spool: None, room: allowance.file, directory: allowance.directory };
+async fn fill(queue: Rc<Queue>, limits: BufferLimits) {
+    let mut overflow = Overflow { spool: None, room: limits.file, directory: limits.directory };
     let end = loop {
         let piece = match poll_fn(|cx| queue.source.borrow_mut().poll_next(cx)).await {
             Ok(Some(piece)) => piece,
             ended => break ended.map(drop),
         };
-        let room = || queue.wait_for_room(allowance.memory);
+        let room = || queue.wait_for_room(limits.memory);
         if let Chunk::Data(data) = &piece
             && overflow.room >= piece.len()
             && (queue.ends_in_file() || tokio::time::timeout(GRACE, room()).await.is_err())

@@ -5,14 +5,14 @@ use std::ops::Deref;
 use std::rc::Rc;
 use std::time::{Duration, Instant};
 
-use crate::{Failure, Requester};
+use crate::{Failure, Observer};
 
 /// One try. It is filled in as the exchange goes on, also while the content is read.
 #[derive(Debug)]
 pub struct Try {
     /// The server's address, or the group's name if no server could be chosen.
     pub server: Rc<str>,
-    /// Whether an earlier try of the same call led to this one.
+    /// Whether an earlier try of the same request led to this one.
     pub is_retry: bool,
     pub status: Cell<Option<u16>>,
     pub failure: Cell<Option<Failure>>,
@@ -40,10 +40,10 @@ impl Counter {
 }
 
 /// A try in progress. However it ends, dropping this records the response time.
-pub(crate) struct Running(Rc<Try>);
+pub(crate) struct ActiveTry(Rc<Try>);
 
-impl Running {
-    pub fn start(server: Rc<str>, is_retry: bool, requester: &mut impl Requester) -> Self {
+impl ActiveTry {
+    pub fn start(server: Rc<str>, is_retry: bool, observer: &mut impl Observer) -> Self {
         let record = Rc::new(Try {
             server,
             is_retry,
@@ -57,7 +57,7 @@ impl Running {
             bytes_sent: Counter::default(),
             started: Instant::now(),
         });
-        requester.began(record.clone());
+        observer.began(record.clone());
         Self(record)
     }
 
@@ -76,7 +76,7 @@ impl Running {
     }
 }
 
-impl Deref for Running {
+impl Deref for ActiveTry {
     type Target = Try;
 
     fn deref(&self) -> &Try {
@@ -84,7 +84,7 @@ impl Deref for Running {
     }
 }
 
-impl Drop for Running {
+impl Drop for ActiveTry {
     fn drop(&mut self) {
         self.response_time.set(Some(self.started.elapsed()));
     }

@@ -7,14 +7,14 @@ use std::time::Instant;
 use bytes::{Bytes, BytesMut};
 use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt};
 
-use crate::payload::Engaged;
+use crate::response_body::ActiveConnection;
 
 const BUFFER_SIZE: usize = 16 << 10;
 
-pub struct Tunnel(Engaged);
+pub struct Tunnel(ActiveConnection);
 
 impl Tunnel {
-    pub(crate) fn new(origin: Engaged) -> Self {
+    pub(crate) fn new(origin: ActiveConnection) -> Self {
         Self(origin)
     }
 
@@ -22,7 +22,7 @@ impl Tunnel {
     ///
     /// `early` is what the client sent after its request. `sent` counts what the client is given.
     pub async fn run(self, client: impl AsyncRead + AsyncWrite, early: Bytes, sent: &mut u64) {
-        let Engaged { connection, record, read_timeout, lease: _lease } = self.0;
+        let ActiveConnection { connection, record, read_timeout, lease: _lease } = self.0;
         let (from_client, to_client) = tokio::io::split(client);
         let (from_origin, to_origin) = tokio::io::split(connection.transport);
         let active = Cell::new(Instant::now());

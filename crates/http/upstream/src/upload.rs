@@ -12,7 +12,7 @@ use wire::http1::chunked;
 use wire::{Body, Chunk, Scratch, fastcgi};
 
 use crate::connection::Transport;
-use crate::fault::Fault;
+use crate::error::Cause;
 use crate::tries::Counter;
 
 /// Content that is ready is gathered up to this size before it is written.
@@ -61,7 +61,7 @@ pub(crate) struct Sender<'a, 'b> {
 
 impl Sender<'_, '_> {
     /// The head goes in one write with as much of the content as is ready.
-    pub async fn send(&self, head: &[u8], mut body: Body, coding: Coding) -> Result<(), Fault> {
+    pub async fn send(&self, head: &[u8], mut body: Body, coding: Coding) -> Result<(), Cause> {
         if matches!(body, Body::Empty) && coding == Coding::Plain {
             return self.write(head).await;
         }
@@ -78,7 +78,7 @@ impl Sender<'_, '_> {
         }
     }
 
-    async fn write(&self, mut data: &[u8]) -> Result<(), Fault> {
+    async fn write(&self, mut data: &[u8]) -> Result<(), Cause> {
         while !data.is_empty() {
             let write =
                 poll_fn(|cx| Pin::new(&mut **self.transport.borrow_mut()).poll_write(cx, data));
@@ -86,24 +86,24 @@ impl Sender<'_, '_> {
                 Ok(0) => Err(io::ErrorKind::WriteZero.into()),
                 other => other,
             };
-            let count = count.map_err(Fault::io("send()"))?;
+            let count = count.map_err(Cause::io("send()"))?;
             self.sent.add(count);
             data = &data[count..];
         }
         let flush = poll_fn(|cx| Pin::new(&mut **self.transport.borrow_mut()).poll_flush(cx));
-        timeout(self.timeout, flush).await?.map_err(Fault::io("send()"))
+        timeout(self.timeout, flush).await?.map_err(Cause::io("send()"))
     }
 }
 
 /// Appends the content that is ready, after waiting for some if `wait`. Says whether it has ended.
-async fn gather(body: &mut Body, content: &mut Vec<u8>, wait: bool) -> Result<bool, Fault> {
+async fn gather(body: &mut Body, content: &mut Vec<u8>, wait: bool) -> Result<bool, Cause> {
     while content.len() < BATCH {
         let next = match body.next().now_or_never() {
             Some(next) => next,
             None if wait && content.is_empty() => body.next().await,
             None => break,
         };
-        match next.map_err(Fault::Upload)? {
+        match next.map_err(Cause::Upload)? {
             Some(Chunk::Data(data)) => content.extend_from_slice(&data),
             Some(Chunk::File(_)) => unreachable!("an upload is read into memory"),
             None => return Ok(true),

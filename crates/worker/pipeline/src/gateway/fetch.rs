@@ -8,7 +8,10 @@ use bytes::Bytes;
 use metrics::{OriginCounters, OriginError};
 use rustix::io::Errno;
 use settings::{Balance, Gateway, Pass, Protocol};
-use upstream::{Affinity, Answer, Call, Dial, Failure, Fault, Incident, Requester, Try, Tunnel};
+use upstream::{
+    Affinity, Cause, ConnectOptions, Failure, Observer, OriginRequest, OriginResponse, Try,
+    TryError, Tunnel,
+};
 use wire::{Body, Head, Scratch, Version};
 
 use super::destination::Destination;
@@ -110,12 +113,12 @@ pub async fn fetch(
         Balance::IpHash => Affinity::Client(request.remote.ip()),
         _ => Affinity::None,
     };
-    let call = Call {
+    let call = OriginRequest {
         group,
         affinity,
         settings,
         protocol: pass.protocol,
-        dial: dial(request, settings, destination),
+        connect_options: dial(request, settings, destination),
         head: &encoded.head,
         upload,
         is_head: encoded.is_head,
@@ -127,7 +130,7 @@ pub async fn fetch(
     let mut caller = Caller { request, settings, refusal: None };
     let answer = tokio::select! {
         biased;
-        answer = call.make(&mut caller) => answer,
+        answer = call.send(&mut caller) => answer,
         () = client.gone(), if !fetch.cacheable && !settings.ignore_client_abort => {
             tracing::info!(
                 "client prematurely closed connection, so upstream connection is closed too{}",
@@ -141,7 +144,7 @@ pub async fn fetch(
     Ok(reply(request, settings, answer?))
 }
 
-fn dial(request: &Request, settings: &Gateway, destination: Destination<'_>) -> Dial {
+fn dial(request: &Request, settings: &Gateway, destination: Destination<'_>) -> ConnectOptions {
     let connector = request.worker.gateway.connector(request.location_id);
     let tls =
         connector.filter(|_| destination.uses_tls()).map(|connector| match &settings.tls.name {
@@ -150,7 +153,7 @@ fn dial(request: &Request, settings: &Gateway, destination: Destination<'_>) -> 
         });
     let bind =
         settings.bind.as_ref().and_then(|bind| local_address(request, &request.rendered(bind)));
-    Dial { tls, bind, tcp_keepalive: settings.socket_keepalive }
+    ConnectOptions { tls, bind, tcp_keepalive: settings.socket_keepalive }
 }
 
 fn local_address(request: &Request, text: &[u8]) -> Option<SocketAddr> {
@@ -162,7 +165,7 @@ fn local_address(request: &Request, text: &[u8]) -> Option<SocketAddr> {
     address
 }
 
-fn reply(request: &mut Request, settings: &Gateway, answer: Answer) -> Reply {
+fn reply(request: &mut Request, settings: &Gateway, answer: OriginResponse) -> Reply {
     let head = Rc::new(answer.head);
     request.gateway.head = Some(head.clone());
     let buffered = match head.headers.get("x-accel-buffering") {
@@ -172,10 +175,10 @@ fn reply(request: &mut Request, settings: &Gateway, answer: Answer) -> Reply {
         _ => settings.buffering,
     };
     let (body, tunnel) = if head.status == 101 {
-        (Body::Empty, Some(Box::new(answer.payload.into_tunnel())))
+        (Body::Empty, Some(Box::new(answer.body.into_tunnel())))
     } else {
         let rate = NonZeroU64::new(request.rendered_size(settings.limit_rate.as_ref()));
-        (answer.payload.into_body(rate.filter(|_| buffered)), None)
+        (answer.body.into_body(rate.filter(|_| buffered)), None)
     };
     Reply { head, stored_head: answer.stored_head, body, buffered, tunnel }
 }
@@ -199,7 +202,7 @@ struct Caller<'a> {
     refusal: Option<u16>,
 }
 
-impl Requester for Caller<'_> {
+impl Observer for Caller<'_> {
     fn began(&mut self, record: Rc<Try>) {
         self.request.gateway.tries.push(record);
     }
@@ -215,16 +218,16 @@ impl Requester for Caller<'_> {
         }
     }
 
-    fn failed(&mut self, incident: &Incident, server: &str) {
+    fn failed(&mut self, incident: &TryError, server: &str) {
         let context = self.request.context();
-        match &incident.fault {
-            Fault::Upload(error) => {
+        match &incident.cause {
+            Cause::Upload(error) => {
                 tracing::info!("{incident}{context}");
                 drop(context);
                 self.refusal = Some(status_of_body_error(error));
                 self.request.answer.closes = true;
             }
-            Fault::Local { error, .. } => {
+            Cause::Local { error, .. } => {
                 error_log::throttled!(Crit, "{incident}{context}, upstream: \"{server}\"");
                 if Errno::from_io_error(error) == Some(Errno::MFILE) {
                     self.request.worker.caching.release_descriptors();

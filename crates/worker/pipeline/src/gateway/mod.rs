@@ -23,7 +23,7 @@ use std::cell::Cell;
 use std::rc::Rc;
 
 use settings::Pass;
-use upstream::{Allowance, Try};
+use upstream::{BufferLimits, Try};
 use wire::Head;
 
 pub use destination::default_key;
@@ -63,7 +63,7 @@ pub fn relay(request: &mut Request, pass: &'static Pass, reply: Reply) -> Action
         return present::switch_protocols(request, pass, reply);
     }
     let settings = request.location.gateway(pass.protocol);
-    let allowance = Allowance {
+    let allowance = BufferLimits {
         memory: settings.buffers.total() as u64,
         file: settings.max_temp_file_size,
         directory: &settings.temp_path,

@@ -12,9 +12,9 @@ use wire::{Body, Chunk, Source};
 use crate::balance::Lease;
 use crate::connection::{Connection, flatten, poll_fill};
 use crate::content::Content;
-use crate::fault::{Fault, Phase};
-use crate::pool::Route;
-use crate::tries::Running;
+use crate::error::{Cause, Phase};
+use crate::pool::PoolKey;
+use crate::tries::ActiveTry;
 use crate::tunnel::Tunnel;
 
 const READ_SIZE: usize = 64 << 10;
@@ -22,24 +22,24 @@ const READ_SIZE: usize = 64 << 10;
 const READS_PER_SECOND: u64 = 10;
 
 /// A connection in use, with its server's share of `max_conns` and the record of the try.
-pub(crate) struct Engaged {
+pub(crate) struct ActiveConnection {
     pub connection: Connection,
     pub lease: Lease,
-    pub record: Running,
+    pub record: ActiveTry,
     pub read_timeout: Duration,
 }
 
 /// Dropping it before the end closes the connection.
-pub struct Payload {
-    pub(crate) origin: Engaged,
+pub struct ResponseBody {
+    pub(crate) origin: ActiveConnection,
     pub(crate) content: Content,
     /// The content that came with the head.
     pub(crate) first: Bytes,
     /// Where the connection may be used again.
-    pub(crate) reuse: Option<Route>,
+    pub(crate) reuse: Option<PoolKey>,
 }
 
-impl Payload {
+impl ResponseBody {
     /// The content, read only when asked for and at most at `rate` bytes a second.
     ///
     /// If all of it came with the head, the connection is given back now.
@@ -50,7 +50,7 @@ impl Payload {
             self.release();
             return if all.is_empty() { Body::Empty } else { Body::Bytes(all) };
         }
-        Body::from_source(Reading { payload: Some(self), rate, started: Instant::now() })
+        Body::from_source(Reading { body: Some(self), rate, started: Instant::now() })
     }
 
     /// The connection itself, after a `101 Switching Protocols`.
@@ -59,28 +59,28 @@ impl Payload {
     }
 
     fn release(self) {
-        let Engaged { connection, lease, .. } = self.origin;
-        if let (Some(route), Some(pool)) = (self.reuse, &lease.group().pool)
+        let ActiveConnection { connection, lease, .. } = self.origin;
+        if let (Some(key), Some(pool)) = (self.reuse, &lease.group().pool)
             && self.content.is_drained()
             && connection.input.is_empty()
         {
-            pool.put(connection, route);
+            pool.put(connection, key);
         }
     }
 
     /// Reads once. `None` says that nothing more will come, and that the content is whole.
-    async fn read(&mut self, most: usize) -> Result<Option<Bytes>, Fault> {
-        let Engaged { connection, record, read_timeout, .. } = &mut self.origin;
+    async fn read(&mut self, most: usize) -> Result<Option<Bytes>, Cause> {
+        let ActiveConnection { connection, record, read_timeout, .. } = &mut self.origin;
         let fill =
             poll_fn(|cx| poll_fill(&mut *connection.transport, &mut connection.input, most, cx));
         match flatten(timeout(*read_timeout, fill).await) {
             Ok(0) if self.content.is_whole() => Ok(None),
-            Ok(0) => Err(Fault::Closed),
+            Ok(0) => Err(Cause::Closed),
             // Only the record that ends the request is missing.
             Err(_) if matches!(self.content, Content::FastCgi(_)) && self.content.is_whole() => {
                 Ok(None)
             }
-            Err(fault) => Err(fault),
+            Err(cause) => Err(cause),
             Ok(count) => {
                 record.bytes_received.add(count);
                 let data = self.content.decode(&mut connection.input)?;
@@ -90,41 +90,41 @@ impl Payload {
         }
     }
 
-    fn report(&self, fault: Fault) -> io::Error {
+    fn report(&self, cause: Cause) -> io::Error {
         let record = &self.origin.record;
-        record.failure.set(Some(fault.failure()));
-        let incident = Phase::ReadingContent.met(fault);
-        tracing::error!("{incident}, upstream: \"{}\"", record.server);
-        io::Error::other(incident)
+        record.failure.set(Some(cause.failure()));
+        let error = Phase::ReadingContent.error(cause);
+        tracing::error!("{error}, upstream: \"{}\"", record.server);
+        io::Error::other(error)
     }
 }
 
 struct Reading {
     /// Gone as soon as the last byte is read, so that the origin does not wait for the consumer.
-    payload: Option<Payload>,
+    body: Option<ResponseBody>,
     rate: Option<NonZeroU64>,
     started: Instant,
 }
 
 impl Source for Reading {
     async fn next(&mut self) -> io::Result<Option<Chunk>> {
-        let Some(payload) = &mut self.payload else { return Ok(None) };
-        if !payload.first.is_empty() {
-            return Ok(Some(Chunk::Data(std::mem::take(&mut payload.first))));
+        let Some(body) = &mut self.body else { return Ok(None) };
+        if !body.first.is_empty() {
+            return Ok(Some(Chunk::Data(std::mem::take(&mut body.first))));
         }
-        if payload.content.is_finished() {
-            return Err(payload.report(Fault::StdoutClosed));
+        if body.content.is_finished() {
+            return Err(body.report(Cause::StdoutClosed));
         }
         let mut most = READ_SIZE;
         if let Some(rate) = self.rate {
-            let due = payload.origin.record.response_length.get() as f64 / rate.get() as f64;
+            let due = body.origin.record.response_length.get() as f64 / rate.get() as f64;
             sleep_until((self.started + Duration::from_secs_f64(due)).into()).await;
             most = most.min(rate.get().div_ceil(READS_PER_SECOND) as usize);
         }
-        let data = payload.read(most).await.map_err(|fault| payload.report(fault))?;
-        let content = &payload.content;
+        let data = body.read(most).await.map_err(|cause| body.report(cause))?;
+        let content = &body.content;
         if data.is_none() || (content.is_finished() && content.is_whole()) {
-            self.payload.take().into_iter().for_each(Payload::release);
+            self.body.take().into_iter().for_each(ResponseBody::release);
         }
         Ok(data.map(Chunk::Data))
     }

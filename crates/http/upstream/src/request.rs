@@ -8,22 +8,22 @@ use settings::{Gateway, Protocol};
 use wire::Head;
 
 use crate::balance::{Affinity, Group, Lease, Selection};
-use crate::connection::{Connection, Dial};
+use crate::connection::{ConnectOptions, Connection};
+use crate::error::{Cause, Failure, Phase, TryError};
 use crate::exchange::exchange;
-use crate::fault::{Failure, Fault, Incident, Phase};
-use crate::head::Opening;
-use crate::payload::{Engaged, Payload};
-use crate::pool::Route;
-use crate::tries::{Running, Try};
+use crate::head::FinalHead;
+use crate::pool::PoolKey;
+use crate::response_body::{ActiveConnection, ResponseBody};
+use crate::tries::{ActiveTry, Try};
 use crate::upload::Upload;
 
 /// A request that is ready to go.
-pub struct Call<'a> {
+pub struct OriginRequest<'a> {
     pub group: &'a Rc<Group>,
     pub affinity: Affinity<'a>,
     pub settings: &'static Gateway,
     pub protocol: Protocol,
-    pub dial: Dial,
+    pub connect_options: ConnectOptions,
     /// All that comes before the content, encoded.
     pub head: &'a [u8],
     pub upload: Upload,
@@ -35,75 +35,79 @@ pub struct Call<'a> {
     pub keep_alive: bool,
 }
 
-/// Whom a call is made for.
-pub trait Requester {
+/// Is told how a request goes, try by try.
+pub trait Observer {
     fn began(&mut self, record: Rc<Try>);
     /// A 1xx response, other than 101.
     fn interim(&mut self, head: Head) -> impl Future<Output = ()>;
-    fn failed(&mut self, incident: &Incident, server: &str);
+    fn failed(&mut self, error: &TryError, server: &str);
 }
 
-pub struct Answer {
+pub struct OriginResponse {
     pub head: Head,
     /// The head as a cache file stores it.
     pub stored_head: Bytes,
-    pub payload: Payload,
+    pub body: ResponseBody,
 }
 
 /// What became of one try.
 struct Outcome {
-    result: Result<(Opening, Connection), Incident>,
+    result: Result<(FinalHead, Connection), TryError>,
     /// Whether the origin may have seen the request.
     was_sent: bool,
     /// Whether a kept connection turned out to be closed, which says nothing about the server.
     was_stale: bool,
 }
 
-impl Call<'_> {
-    pub async fn make(mut self, requester: &mut impl Requester) -> Result<Answer, Failure> {
+impl OriginRequest<'_> {
+    pub async fn send(mut self, observer: &mut impl Observer) -> Result<OriginResponse, Failure> {
         let started = Instant::now();
         let mut selection = Selection::new(self.group, self.affinity);
         let (mut tries, mut again) = (0, None);
         loop {
             let (is_retry, may_reuse) = (tries > 0 || again.is_some(), again.is_none());
             let Some(lease) = again.take().or_else(|| selection.next()) else {
-                let record = Running::start(self.group.name.clone(), is_retry, requester);
+                let record = ActiveTry::start(self.group.name.clone(), is_retry, observer);
                 record.failed(Failure::NoLiveUpstream);
-                requester.failed(&Phase::Connecting.met(Fault::NoLiveUpstream), &record.server);
+                observer.failed(&Phase::Connecting.error(Cause::NoLiveUpstream), &record.server);
                 return Err(Failure::NoLiveUpstream);
             };
-            let record = Running::start(lease.server().label.clone(), is_retry, requester);
+            let record = ActiveTry::start(lease.server().label.clone(), is_retry, observer);
             let location = std::ptr::from_ref(self.settings).addr();
-            let route = Route { server: lease.index, dial: self.dial.clone(), location };
+            let key = PoolKey {
+                server: lease.index,
+                connect_options: self.connect_options.clone(),
+                location,
+            };
             let outcome =
-                self.try_server(&lease, may_reuse.then_some(&route), &record, requester).await;
+                self.try_server(&lease, may_reuse.then_some(&key), &record, observer).await;
             tries += u32::from(!outcome.was_stale);
             let may_repeat = self.may_repeat(outcome.was_sent, tries, started);
             let on = &self.settings.next_upstream;
 
             match outcome.result {
-                Ok((opening, connection)) => {
-                    let status = opening.head.status;
+                Ok((final_head, connection)) => {
+                    let status = final_head.head.status;
                     record.answered(status);
                     if !(may_repeat && on.statuses.contains(&status) && selection.has_more()) {
                         lease.succeeded();
                         let read_timeout = self.settings.read_timeout;
-                        let origin = Engaged { connection, lease, record, read_timeout };
-                        let Opening { head, stored, content, first, keep_alive } = opening;
-                        let reuse = (keep_alive && self.keep_alive).then_some(route);
-                        let payload = Payload { origin, content, first, reuse };
-                        return Ok(Answer { head, stored_head: stored, payload });
+                        let origin = ActiveConnection { connection, lease, record, read_timeout };
+                        let FinalHead { head, stored, content, first, keep_alive } = final_head;
+                        let reuse = (keep_alive && self.keep_alive).then_some(key);
+                        let body = ResponseBody { origin, content, first, reuse };
+                        return Ok(OriginResponse { head, stored_head: stored, body });
                     }
                     if status == 403 || status == 404 { lease.succeeded() } else { lease.failed() }
                 }
-                Err(incident) => {
-                    let failure = incident.fault.failure();
+                Err(error) => {
+                    let failure = error.cause.failure();
                     record.failed(failure);
                     if outcome.was_stale && may_repeat && on.error {
                         again = Some(lease);
                         continue;
                     }
-                    requester.failed(&incident, &record.server);
+                    observer.failed(&error, &record.server);
                     let is_listed = match failure {
                         Failure::Error => on.error,
                         Failure::Timeout => on.timeout,
@@ -130,35 +134,39 @@ impl Call<'_> {
             && (limit.is_zero() || started.elapsed() < limit)
     }
 
-    /// Uses a kept connection that suits `route` if there is one, and otherwise opens one.
+    /// Uses a kept connection that suits `key` if there is one, and otherwise opens one.
     async fn try_server(
         &mut self,
         lease: &Lease,
-        route: Option<&Route>,
-        record: &Running,
-        requester: &mut impl Requester,
+        key: Option<&PoolKey>,
+        record: &ActiveTry,
+        observer: &mut impl Observer,
     ) -> Outcome {
-        let kept = self.group.pool.as_ref().zip(route).and_then(|(pool, route)| pool.take(route));
+        let kept = self.group.pool.as_ref().zip(key).and_then(|(pool, key)| pool.take(key));
         let was_kept = kept.is_some();
         let mut connection = match kept {
             Some(connection) => connection,
             None => match Connection::open(
                 &lease.server().address,
-                &self.dial,
+                &self.connect_options,
                 self.settings.connect_timeout,
             )
             .await
             {
                 Ok(connection) => connection,
-                Err(incident) => {
-                    return Outcome { result: Err(incident), was_sent: false, was_stale: false };
+                Err(error) => {
+                    return Outcome { result: Err(error), was_sent: false, was_stale: false };
                 }
             },
         };
         record.connected();
-        let result = exchange(&mut connection, self, record, requester).await;
-        let was_cut = result.as_ref().is_err_and(|it| it.fault.failure() == Failure::Error);
+        let result = exchange(&mut connection, self, record, observer).await;
+        let was_cut = result.as_ref().is_err_and(|it| it.cause.failure() == Failure::Error);
         let was_stale = was_kept && was_cut && record.bytes_received.get() == 0;
-        Outcome { result: result.map(|opening| (opening, connection)), was_sent: true, was_stale }
+        Outcome {
+            result: result.map(|final_head| (final_head, connection)),
+            was_sent: true,
+            was_stale,
+        }
     }
 }

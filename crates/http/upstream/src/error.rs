@@ -30,7 +30,7 @@ impl Failure {
 
 /// The wording is nginx's where operators search their logs for it.
 #[derive(Debug, thiserror::Error)]
-pub enum Fault {
+pub enum Cause {
     #[error("{call} failed ({})", OsError(.error))]
     Io { call: &'static str, error: io::Error },
     /// This machine is out of descriptors or cannot use the address to bind to.
@@ -60,7 +60,7 @@ pub enum Fault {
     Upload(io::Error),
 }
 
-impl Fault {
+impl Cause {
     pub(crate) fn io(call: &'static str) -> impl FnOnce(io::Error) -> Self {
         move |error| Self::Io { call, error }
     }
@@ -87,7 +87,7 @@ impl Fault {
     }
 }
 
-impl From<tokio::time::error::Elapsed> for Fault {
+impl From<tokio::time::error::Elapsed> for Cause {
     fn from(_: tokio::time::error::Elapsed) -> Self {
         Self::Timeout
     }
@@ -109,14 +109,14 @@ pub enum Phase {
 }
 
 #[derive(Debug, thiserror::Error)]
-#[error("{fault} while {phase}")]
-pub struct Incident {
-    pub fault: Fault,
+#[error("{cause} while {phase}")]
+pub struct TryError {
+    pub cause: Cause,
     pub phase: Phase,
 }
 
 impl Phase {
-    pub(crate) fn met(self, fault: impl Into<Fault>) -> Incident {
-        Incident { fault: fault.into(), phase: self }
+    pub(crate) fn error(self, cause: impl Into<Cause>) -> TryError {
+        TryError { cause: cause.into(), phase: self }
     }
 }
