@@ -17,8 +17,26 @@ pub struct Builder<K, V, S = RandomState, C = MonotonicClock> {
     entries: PhantomData<fn() -> (K, V)>,
 }
 
+impl<K, V> Lru<K, V> {
+    /// A cache with the default load factor, hasher and clock.
+    ///
+    /// # Panics
+    /// If `capacity` is more than 2³¹.
+    pub fn new(capacity: usize) -> Self {
+        Self::builder(capacity).build()
+    }
+
+    /// Begins a cache with other settings than the defaults.
+    ///
+    /// # Panics
+    /// If `capacity` is more than 2³¹.
+    pub fn builder(capacity: usize) -> Builder<K, V> {
+        Builder::new(capacity)
+    }
+}
+
 impl<K, V> Builder<K, V> {
-    pub(crate) fn new(capacity: usize) -> Self {
+    fn new(capacity: usize) -> Self {
         assert!(
             capacity <= MAX_CAPACITY,
             "a capacity of {capacity} is past the limit of {MAX_CAPACITY}"

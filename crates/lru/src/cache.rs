@@ -1,6 +1,6 @@
 use crate::clock::Deadline;
 use crate::table::{Index, Table};
-use crate::{Builder, Clock, Displaced, Lookup, MonotonicClock};
+use crate::{Clock, Displaced, Lookup, MonotonicClock};
 use std::borrow::Borrow;
 use std::fmt;
 use std::hash::{BuildHasher, Hash, RandomState};
@@ -18,24 +18,6 @@ pub struct Lru<K, V, S = RandomState, C = MonotonicClock> {
     pub(crate) table: Table<Entry<K, V>>,
     pub(crate) hasher: S,
     pub(crate) clock: C,
-}
-
-impl<K, V> Lru<K, V> {
-    /// A cache with the default load factor, hasher and clock.
-    ///
-    /// # Panics
-    /// If `capacity` is more than 2³¹.
-    pub fn new(capacity: usize) -> Self {
-        Self::builder(capacity).build()
-    }
-
-    /// Begins a cache with other settings than the defaults.
-    ///
-    /// # Panics
-    /// If `capacity` is more than 2³¹.
-    pub fn builder(capacity: usize) -> Builder<K, V> {
-        Builder::new(capacity)
-    }
 }
 
 impl<K: Hash + Eq, V, S: BuildHasher, C: Clock> Lru<K, V, S, C> {

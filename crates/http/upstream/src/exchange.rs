@@ -13,8 +13,8 @@ use crate::connection::{Connection, flatten, poll_fill};
 use crate::content::Content;
 use crate::error::{Cause, Phase, TryError};
 use crate::head::{FinalHead, HeadReader, Progress};
-use crate::request::{Observer, OriginRequest};
-use crate::tries::Try;
+use crate::request::OriginRequest;
+use crate::tries::{Observer, Try};
 use crate::upload::{Coding, Sender, Upload};
 
 /// Enough for a small response to come whole with its head.

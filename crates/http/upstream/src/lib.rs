@@ -8,6 +8,8 @@
 //!
 //! Nothing here knows about clients or variables: an [`OriginRequest`] comes with its head encoded.
 
+mod active;
+mod attempts;
 mod balance;
 mod connection;
 mod content;
@@ -23,13 +25,14 @@ mod tries;
 mod tunnel;
 mod upload;
 
+pub use attempts::OriginResponse;
 pub use balance::{Affinity, Group};
 pub use connection::ConnectOptions;
 pub use error::{Cause, Failure, TryError};
 pub use read_ahead::{BufferLimits, read_ahead};
-pub use request::{Observer, OriginRequest, OriginResponse};
+pub use request::OriginRequest;
 pub use resolver::Resolver;
 pub use response_body::ResponseBody;
-pub use tries::Try;
+pub use tries::{Observer, Try};
 pub use tunnel::Tunnel;
 pub use upload::Upload;

@@ -9,25 +9,16 @@ use bytes::Bytes;
 use tokio::time::{sleep_until, timeout};
 use wire::{Body, Chunk, Source};
 
-use crate::balance::Lease;
-use crate::connection::{Connection, flatten, poll_fill};
+use crate::active::ActiveConnection;
+use crate::connection::{flatten, poll_fill};
 use crate::content::Content;
 use crate::error::{Cause, Phase};
 use crate::pool::PoolKey;
-use crate::tries::ActiveTry;
 use crate::tunnel::Tunnel;
 
 const READ_SIZE: usize = 64 << 10;
 /// A limited rate is spread over this many reads a second.
 const READS_PER_SECOND: u64 = 10;
-
-/// A connection in use, with its server's share of `max_conns` and the record of the try.
-pub(crate) struct ActiveConnection {
-    pub connection: Connection,
-    pub lease: Lease,
-    pub record: ActiveTry,
-    pub read_timeout: Duration,
-}
 
 /// Dropping it before the end closes the connection.
 pub struct ResponseBody {

@@ -5,7 +5,9 @@ use std::ops::Deref;
 use std::rc::Rc;
 use std::time::{Duration, Instant};
 
-use crate::{Failure, Observer};
+use wire::Head;
+
+use crate::error::{Failure, TryError};
 
 /// One try. It is filled in as the exchange goes on, also while the content is read.
 #[derive(Debug)]
@@ -37,6 +39,14 @@ impl Counter {
     pub(crate) fn add(&self, count: usize) {
         self.0.set(self.0.get() + count as u64);
     }
+}
+
+/// Is told how a request goes, try by try.
+pub trait Observer {
+    fn began(&mut self, record: Rc<Try>);
+    /// A 1xx response, other than 101.
+    fn interim(&mut self, head: Head) -> impl Future<Output = ()>;
+    fn failed(&mut self, error: &TryError, server: &str);
 }
 
 /// A try in progress. However it ends, dropping this records the response time.

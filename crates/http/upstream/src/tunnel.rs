@@ -7,7 +7,7 @@ use std::time::Instant;
 use bytes::{Bytes, BytesMut};
 use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt};
 
-use crate::response_body::ActiveConnection;
+use crate::active::ActiveConnection;
 
 const BUFFER_SIZE: usize = 16 << 10;
 

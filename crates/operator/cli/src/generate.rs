@@ -2,11 +2,9 @@
 
 use std::io::{self, Write};
 
-use clap::CommandFactory;
+use clap::Command;
 use clap_complete::Shell;
 use clap_mangen::Man;
-
-use crate::arguments::Arguments;
 
 #[derive(Clone, Copy, clap::ValueEnum)]
 pub enum Document {
@@ -22,19 +20,19 @@ pub enum Document {
     Fish,
 }
 
-pub fn run(document: Document) -> io::Result<()> {
+pub fn run(document: Document, command: Command) -> io::Result<()> {
     let completions = |shell| {
         let mut script = Vec::new();
         clap_complete::generate::<Shell, _>(
             shell,
-            &mut Arguments::command(),
+            &mut command.clone(),
             "cache-master",
             &mut script,
         );
         script
     };
     io::stdout().write_all(&match document {
-        Document::Man => manual_page()?,
+        Document::Man => manual_page(command.clone())?,
         Document::ManConf => settings::manual_page().into_bytes(),
         Document::Bash => completions(Shell::Bash),
         Document::Zsh => completions(Shell::Zsh),
@@ -43,8 +41,8 @@ pub fn run(document: Document) -> io::Result<()> {
 }
 
 /// One page for the program and all its subcommands.
-fn manual_page() -> io::Result<Vec<u8>> {
-    let command = Arguments::command().disable_help_subcommand(true);
+fn manual_page(command: Command) -> io::Result<Vec<u8>> {
+    let command = command.disable_help_subcommand(true);
     let man = Man::new(command.clone()).section("8").manual("System Administration");
     let mut page = Vec::new();
     man.render_title(&mut page)?;

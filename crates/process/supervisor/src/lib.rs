@@ -12,6 +12,7 @@
 //! The master may be root, so it serves no traffic, reads only private copies of a zone, and
 //! believes a child only about that child's own state.
 
+mod assignment;
 mod children;
 pub mod control;
 mod daemon;

@@ -47,7 +47,7 @@ fn parse_status(value: &[u8]) -> Option<Head> {
 pub fn parse_stored(input: &[u8]) -> Result<(Head, usize), ResponseError> {
     let (mut decoder, mut output, mut at) = (Decoder::default(), Vec::new(), 0);
     loop {
-        let (event, used) = decoder.decode(&input[at..])?;
+        let (event, used) = decoder.decode(&input[at..]).or(Err(ResponseError::BadHeader))?;
         match event {
             Event::Stdout(range) => output.extend_from_slice(&input[at..][range]),
             Event::Stderr(_) => {}

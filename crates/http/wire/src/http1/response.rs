@@ -20,8 +20,6 @@ pub enum ResponseError {
     Incomplete,
     #[error(transparent)]
     Framing(#[from] FramingError),
-    #[error(transparent)]
-    Record(#[from] crate::fastcgi::RecordError),
 }
 
 /// A head and what it says about the bytes that follow it.

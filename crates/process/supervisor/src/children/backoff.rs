@@ -1,7 +1,7 @@
 use std::collections::HashMap;
 use std::time::{Duration, Instant};
 
-use super::Assignment;
+use crate::assignment::Assignment;
 
 const FIRST: Duration = Duration::from_millis(10);
 /// Short enough that the manager is back in time to release a dead worker's claims within a second.

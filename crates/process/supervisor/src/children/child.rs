@@ -8,6 +8,8 @@ use nix::unistd::Pid;
 use settings::Config;
 use shared_counters::Role;
 
+use crate::assignment::Assignment;
+use crate::resources::{Generation, Logs};
 use crate::status::State;
 
 /// A child that has read nothing for this long is killed, since its unread descriptors pile up.
@@ -16,15 +18,6 @@ const DEAF_LIMIT: Duration = Duration::from_secs(60);
 const RETRY: Duration = Duration::from_millis(10);
 /// One child cannot keep the master from the others by talking.
 const REPORTS_PER_TURN: usize = 16;
-
-/// A job for which the master keeps one child running.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub struct Assignment {
-    pub generation: u64,
-    pub role: Role,
-    /// Which of the generation's workers; it picks the CPU and the `reuseport` socket.
-    pub index: usize,
-}
 
 /// A live child.
 pub struct Child {
@@ -76,6 +69,30 @@ impl Child {
 
     pub fn give(&mut self, command: &Command, descriptor: Rc<dyn AsFd>) {
         self.outbox.push(channel::encode(command), Some(descriptor));
+    }
+
+    /// Queues what its role needs in order to start.
+    pub(super) fn give_resources(&mut self, generation: &Generation) {
+        self.give(&Command::Snapshot, generation.snapshot.clone());
+        self.give_logs(&generation.logs);
+        generation.zones.iter().for_each(|zone| self.give(&Command::Zone, zone.clone()));
+        for (name, region) in &generation.regions {
+            self.give(&Command::Region(name.clone()), region.clone());
+        }
+        if self.assignment.role == Role::Worker {
+            let workers = generation.config.main.worker_processes;
+            for (index, listener) in generation.listeners.of_worker(self.assignment.index, workers)
+            {
+                self.give(&Command::Listener(index), listener);
+            }
+        }
+    }
+
+    pub fn give_logs(&mut self, logs: &Logs) {
+        logs.error.iter().for_each(|file| self.give(&Command::ErrorLog, file.clone()));
+        if self.assignment.role == Role::Worker {
+            logs.access.iter().for_each(|file| self.give(&Command::AccessLog, file.clone()));
+        }
     }
 
     /// Tells it to exit, and kills it if it has not within `limit`.

@@ -7,7 +7,7 @@ use rustix::thread::{CpuSet, sched_getaffinity, sched_setaffinity};
 use settings::{Affinity, Main};
 use shared_counters::Role;
 
-use super::Assignment;
+use crate::assignment::Assignment;
 
 /// Lifts the master's own soft limit to the hard one, which children then inherit. The usual soft
 /// limit of 1024 exists for `select`, which nothing here uses.

@@ -20,12 +20,13 @@ use rustix::event::{PollFd, PollFlags, Timespec};
 use shared_counters::{Process, Region, Role, Roster};
 
 pub use backoff::Backoff;
-pub use child::{Assignment, Child};
+pub use child::Child;
 pub use exit::ChildExit;
 pub use limits::raise_descriptor_limit;
 pub use programs::Programs;
 pub use slots::Slots;
 
+use crate::assignment::Assignment;
 use crate::resources::Generation;
 use crate::status::State;
 
@@ -118,7 +119,7 @@ impl Children {
         let mut child =
             Child::new(Peer { slot, pid, role }, assignment, generation.config.clone(), channel);
         let (peer, channel) = (child.peer, child.channel.clone());
-        generation.send_resources(&mut child);
+        child.give_resources(generation);
         child.give(&Command::Region(Roster::NAME.into()), self.roster.clone());
         for (peer, channel) in peers.into_iter().chain([(peer, channel.clone())]) {
             child.give(&Command::OpenChannel(peer), channel);

@@ -53,7 +53,7 @@ impl Master {
             if let Some((_, logs)) =
                 opened.iter().find(|(config, _)| Rc::ptr_eq(config, &child.config))
             {
-                logs.give(child);
+                child.give_logs(logs);
                 child.send(&Command::Reopen);
             }
         }

@@ -6,7 +6,8 @@ use anyhow::anyhow;
 use shared_counters::Role;
 
 use super::{Master, Phase};
-use crate::children::{Assignment, ChildExit, ExitedChild};
+use crate::assignment::Assignment;
+use crate::children::{ChildExit, ExitedChild};
 use crate::status::State;
 
 impl Master {

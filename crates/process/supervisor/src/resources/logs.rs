@@ -3,18 +3,15 @@ use std::path::Path;
 use std::rc::Rc;
 
 use anyhow::{Result, anyhow};
-use channel::Command;
 use error_log::OsError;
 use settings::Config;
 use shared_counters::Role;
 
-use crate::children::Child;
-
 /// A configuration's log files. Only the master opens them, so they need not be writable by `user`.
 #[derive(Clone)]
 pub struct Logs {
-    error: Vec<Rc<File>>,
-    access: Vec<Rc<File>>,
+    pub error: Vec<Rc<File>>,
+    pub access: Vec<Rc<File>>,
 }
 
 impl Logs {
@@ -43,13 +40,6 @@ impl Logs {
             files,
             journal,
         });
-    }
-
-    pub fn give(&self, child: &mut Child) {
-        self.error.iter().for_each(|file| child.give(&Command::ErrorLog, file.clone()));
-        if child.assignment.role == Role::Worker {
-            self.access.iter().for_each(|file| child.give(&Command::AccessLog, file.clone()));
-        }
     }
 }
 

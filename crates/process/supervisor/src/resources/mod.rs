@@ -12,7 +12,6 @@ use std::os::fd::OwnedFd;
 use std::rc::Rc;
 
 use anyhow::{Context, Result};
-use channel::Command;
 use settings::Config;
 use shared_counters::{Region, Role};
 
@@ -20,7 +19,7 @@ pub use listeners::{Listener, Listeners};
 pub use logs::Logs;
 pub use zones::Zones;
 
-use crate::children::{Assignment, Child, Slots};
+use crate::assignment::Assignment;
 
 /// One configuration, with everything that its children are given.
 pub struct Generation {
@@ -29,8 +28,8 @@ pub struct Generation {
     pub logs: Logs,
     pub listeners: Listeners,
     pub regions: BTreeMap<String, Rc<Region>>,
-    zones: Vec<Rc<OwnedFd>>,
-    snapshot: Rc<File>,
+    pub zones: Vec<Rc<OwnedFd>>,
+    pub snapshot: Rc<File>,
 }
 
 /// What a new generation keeps if it has a use for it.
@@ -50,7 +49,7 @@ impl Generation {
         for (name, bytes) in config
             .regions()
             .into_iter()
-            .chain([(metrics::REGION.into(), metrics::region_bytes(Slots::COUNT.into()))])
+            .chain([(metrics::REGION.into(), metrics::region_bytes(cache_index::MAX_SLOTS.into()))])
         {
             let region = keep_or_create(old.regions, &name, bytes)?;
             regions.insert(name, region);
@@ -85,23 +84,6 @@ impl Generation {
             .iter()
             .flatten()
             .any(|target| target.destination == error_log::Destination::Stderr)
-    }
-
-    /// Queues for a new child what its role needs.
-    pub fn send_resources(&self, child: &mut Child) {
-        child.give(&Command::Snapshot, self.snapshot.clone());
-        self.logs.give(child);
-        self.zones.iter().for_each(|zone| child.give(&Command::Zone, zone.clone()));
-        self.regions
-            .iter()
-            .for_each(|(name, region)| child.give(&Command::Region(name.clone()), region.clone()));
-        if child.assignment.role == Role::Worker {
-            for (index, listener) in
-                self.listeners.of_worker(child.assignment.index, self.config.main.worker_processes)
-            {
-                child.give(&Command::Listener(index), listener);
-            }
-        }
     }
 }
 
