@@ -61,6 +61,12 @@ impl Directory {
         self.path(hash).with_file_name(temp_name(hash, number))
     }
 
+    /// Deletes the file of `hash`, one of so many `entries`.
+    pub fn unlink(&self, hash: &Hash, entries: u64) -> std::io::Result<()> {
+        host::access_disk(host::Access::Unlink)?;
+        std::fs::remove_file(self.path(hash)).inspect(|()| self.prune(hash, entries))
+    }
+
     /// Removes the directories that the deletion of `hash` has left empty, since each takes a block
     /// that `max_size` does not count. With many more `entries` than directories none is likely to
     /// be empty, and nothing is tried.

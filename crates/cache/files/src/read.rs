@@ -27,6 +27,7 @@ pub fn read_prefix<'a>(file: &File, buffer: &'a mut Vec<u8>) -> Result<Prefix<'a
 }
 
 fn read_start(file: &File, buffer: &mut Vec<u8>, len: usize) -> io::Result<()> {
+    host::access_disk(host::Access::Read)?;
     buffer.resize(len, 0);
     let read = file.read_at(buffer, 0)?;
     buffer.truncate(read);

@@ -5,6 +5,8 @@ use std::io::{self, ErrorKind};
 use std::os::unix::fs::{DirBuilderExt, OpenOptionsExt};
 use std::path::{Path, PathBuf};
 
+use host::Access;
+
 use crate::Name;
 
 /// The name of a temporary file. Dropping it unpublished removes the file, and so blocks.
@@ -18,6 +20,7 @@ impl TempFile {
     /// Creates the file for reading and writing, and any directory above it that is missing.
     /// `path` ends in a [`temp_name`](crate::temp_name). An existing file is an `AlreadyExists` error.
     pub fn create(path: PathBuf) -> io::Result<(TempFile, File)> {
+        host::access_disk(Access::Write)?;
         let mut options = OpenOptions::new();
         options.read(true).write(true).create_new(true).mode(0o600);
         let file = with_parents(&path, || options.open(&path))?;
@@ -33,6 +36,7 @@ impl TempFile {
     /// From another file system it is first copied, under the same temporary name, beside `target`.
     /// The copy is then returned, as the descriptor from `create` is not the published file.
     pub fn publish(mut self, target: &Path) -> io::Result<Option<File>> {
+        host::access_disk(Access::Rename)?;
         match with_parents(target, || fs::rename(&self.path, target)) {
             Ok(()) => {
                 self.published = true;

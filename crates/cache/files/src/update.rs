@@ -24,6 +24,7 @@ pub fn overwrite_prefix(path: &Path, original: &File, prefix: &[u8]) -> io::Resu
     if !is_same(&file.metadata()?, &original.metadata()?) {
         return Ok(false);
     }
+    host::access_disk(host::Access::Write)?;
     file.write_all_at(prefix, 0)?;
     Ok(true)
 }
@@ -40,6 +41,7 @@ fn is_same(a: &Metadata, b: &Metadata) -> bool {
 /// Makes `valid_sec` the last second in which an entry is fresh, unless that is earlier already.
 /// The file is open for reading and writing.
 pub fn expire(file: &File, valid_sec: i64) -> io::Result<()> {
+    host::access_disk(host::Access::Write)?;
     let mut stored = [0; 8];
     file.read_exact_at(&mut stored, VALID_SEC as u64)?;
     if i64::from_le_bytes(stored) <= valid_sec {

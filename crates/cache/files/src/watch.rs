@@ -4,11 +4,11 @@ use std::collections::HashMap;
 use std::ffi::OsStr;
 use std::io::{self, ErrorKind};
 use std::mem::MaybeUninit;
-use std::os::fd::OwnedFd;
+use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
 use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use rustix::fs::inotify::{self, CreateFlags, ReadFlags, WatchFlags};
 use rustix::io::Errno;
@@ -77,14 +77,14 @@ impl Watch {
         if self.unwatched.is_empty() {
             return Ok(Coverage::Unbroken);
         }
-        let began = Instant::now();
+        let began = host::now();
         while let Some(place) = self.unwatched.pop() {
             let is_root = place.path == self.root;
             match self.add(place) {
                 Err(error) if error.kind() == ErrorKind::NotFound && !is_root => {}
                 added => added?,
             }
-            if began.elapsed() > BUDGET {
+            if host::since(began) > BUDGET {
                 break;
             }
         }
@@ -139,6 +139,13 @@ impl Watch {
                 gone(&hash)?;
             }
         }
+    }
+}
+
+/// Readable when there is something to catch up on.
+impl AsFd for Watch {
+    fn as_fd(&self) -> BorrowedFd<'_> {
+        self.inotify.as_fd()
     }
 }
 

@@ -1,8 +1,6 @@
 use std::ops::{Add, Sub};
 use std::time::Duration;
 
-use rustix::time::{ClockId, clock_gettime};
-
 /// Microseconds on the machine's monotonic clock, which every process shares.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Time(pub(crate) u64);
@@ -11,9 +9,10 @@ pub struct Time(pub(crate) u64);
 const BOOT: u64 = 1 << 50;
 
 impl Time {
+    #[inline]
     pub fn now() -> Time {
-        let now = clock_gettime(ClockId::Monotonic);
-        Time(BOOT + now.tv_sec as u64 * 1_000_000 + now.tv_nsec as u64 / 1_000)
+        let now = host::monotonic();
+        Time(BOOT + now.as_secs() * 1_000_000 + u64::from(now.subsec_micros()))
     }
 
     /// How long after `earlier` this is; zero if it is not.

@@ -22,6 +22,10 @@ thread_local! {
 /// Waking a thread and being woken by it costs as much as such a job. So all those from one turn of
 /// the event loop go together. It must be called within a `LocalSet`.
 pub async fn offload_batched<T: Send + 'static>(work: impl FnOnce() -> T + Send + 'static) -> T {
+    if host::replacement().is_some() {
+        // Its processes share one thread, and must not share a batch.
+        return offload(work).await;
+    }
     let (sender, result) = oneshot::channel();
     let job: Job = Box::new(move || {
         let value = work();

@@ -1,12 +1,13 @@
 //! Reading open files.
 
-use std::cell::Cell;
+use std::any::Any;
+use std::cell::{Cell, OnceCell};
 use std::fs::File;
 use std::io::{self, IoSliceMut};
 use std::num::NonZero;
 use std::os::fd::{AsFd, BorrowedFd};
 use std::os::unix::fs::FileExt;
-use std::rc::Rc;
+use std::rc::{Rc, Weak};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
@@ -26,6 +27,7 @@ const TMPFS_MAGIC: rustix::fs::FsWord = 0x0102_1994;
 ///
 /// The count is short at the end of the file, and also where the cached pages end.
 pub fn try_read_at(file: impl AsFd, buffer: &mut [u8], offset: u64) -> Option<io::Result<usize>> {
+    host::may_be_cached().then_some(())?;
     let slices = &mut [IoSliceMut::new(buffer)];
     match rustix::io::preadv2(&file, slices, offset, ReadWriteFlags::NOWAIT) {
         Ok(count) => Some(Ok(count)),
@@ -50,6 +52,19 @@ pub struct SharedFile(Rc<Shared>);
 struct Shared {
     file: Arc<File>,
     resident: Cell<Option<Resident>>,
+    /// Dropped after `file`.
+    guard: OnceCell<Rc<dyn Any>>,
+}
+
+/// Knows a [`SharedFile`] without keeping it open.
+#[derive(Clone, Debug)]
+pub struct WeakFile(Weak<Shared>);
+
+impl WeakFile {
+    /// How many clones of it there are, those in slices included.
+    pub fn holders(&self) -> usize {
+        self.0.strong_count()
+    }
 }
 
 /// A range that was in the page cache a moment ago.
@@ -62,7 +77,20 @@ struct Resident {
 
 impl SharedFile {
     pub fn new(file: impl Into<Arc<File>>) -> Self {
-        Self(Rc::new(Shared { file: file.into(), resident: Cell::new(None) }))
+        let file = file.into();
+        host::opened(&file);
+        Self(Rc::new(Shared { file, resident: Cell::new(None), guard: OnceCell::new() }))
+    }
+
+    /// Keeps `guard` until the last clone is dropped. A file has room for one.
+    pub fn guard(&self, guard: Rc<dyn Any>) -> WeakFile {
+        self.0.guard.get_or_init(|| guard);
+        WeakFile(Rc::downgrade(&self.0))
+    }
+
+    /// The guard, if there is one of this type.
+    pub fn guarded_by<T: 'static>(&self) -> Option<&T> {
+        self.0.guard.get()?.downcast_ref()
     }
 
     /// The file itself, which can be cloned into the pool.
@@ -83,6 +111,7 @@ impl SharedFile {
         }
         let file = self.handle().clone();
         offload(move || {
+            host::access_disk(host::Access::Read)?;
             let count = file.read_at(&mut buffer, offset)?;
             buffer.truncate(count);
             Ok(buffer.into())

@@ -11,8 +11,8 @@ mod priority;
 mod spool;
 
 pub use batch::offload_batched;
-pub use file::{FileSlice, SharedFile, truncated, try_read_at};
+pub use file::{FileSlice, SharedFile, WeakFile, truncated, try_read_at};
 pub use open::{metadata, open};
-pub use pool::offload;
+pub use pool::{in_background, offload};
 pub use priority::defer_to_event_loop;
 pub use spool::Spool;

@@ -32,6 +32,7 @@ pub async fn metadata(path: &Path) -> io::Result<Metadata> {
 
 /// `None` if it takes a trip to the pool.
 fn open_cached(path: &Path, flags: OFlags) -> Option<io::Result<File>> {
+    host::may_be_cached().then_some(())?;
     match rustix::fs::openat2(CWD, path, flags, Mode::empty(), ResolveFlags::CACHED) {
         Ok(fd) => Some(Ok(fd.into())),
         // All but the first come from kernels before 5.12 and from seccomp filters.
