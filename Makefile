@@ -21,7 +21,7 @@ lint: ## Check formatting and lints
 	$(CARGO) fmt --all --check
 	$(CARGO) check --workspace --locked
 	$(CARGO) clippy --workspace --locked --all-targets -- -D warnings
-	$(CARGO) clippy --locked --test soak -- -D warnings
+	$(CARGO) clippy --locked --test soak --test release -- -D warnings
 
 bench: ## Compare with nginx and Varnish, installing them if need be
 	tests/install-packages $(BENCH_PACKAGES)
@@ -36,3 +36,4 @@ help: ## List these targets
 include packaging/packages.mk
 include systemd/systemd.mk
 include fuzz/fuzz.mk
+include tests/release/release.mk

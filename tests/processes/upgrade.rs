@@ -1,3 +1,6 @@
+use std::fs::File;
+use std::os::unix::fs::{FileExt, MetadataExt};
+
 use testbed::{Setup, Signal, process, program, wait_for, wait_until};
 
 use crate::support::*;
@@ -17,7 +20,7 @@ fn upgrades_drop_no_request_and_keep_the_zone_and_counters() {
     wait_until("the old masters to exit", || proxy.pids_of("cache-master") == [proxy.pid()]);
     assert!(!proxy.path("master.pid.oldbin").exists() && !proxy.error_log().contains("[alert]"));
     proxy.stop();
-    assert!(proxy.zone_files().is_empty());
+    assert!(proxy.shared_files().is_empty());
 }
 
 #[test]
@@ -156,5 +159,25 @@ fn caching_goes_on_after_an_upgrade_that_resized_the_zone_is_taken_back() {
     proxy.run(&["purge", "--all"]).success();
     assert_eq!(proxy.get("/before").cache_status(), "MISS");
     proxy.stop();
-    assert!(proxy.zone_files().is_empty());
+    assert!(proxy.shared_files().is_empty());
+}
+
+#[test]
+fn a_zone_of_an_unknown_layout_is_replaced_by_one_with_its_entries() {
+    let origin = echo_origin();
+    let proxy = Setup::caching(&origin).cache("loader_files=1 loader_sleep=1h").start();
+    let targets = Vec::from_iter((0..5).map(|number| format!("/5/{number}")));
+    targets.iter().for_each(|target| _ = proxy.get(target));
+    // Children read the layout's number only as they start, so only the new master sees this.
+    let path = proxy.zone_files().remove(0);
+    let old = File::options().write(true).open(&path).unwrap();
+    old.write_all_at(&99_u32.to_ne_bytes(), 8).unwrap();
+
+    proxy.run(&["upgrade"]).success();
+    let zone = proxy.zone("z");
+    assert_eq!((zone["entries"].as_u64(), zone["cold"].as_bool()), (Some(5), Some(false)));
+    wait_until("the zone's name to be another file's", || {
+        path.metadata().is_ok_and(|new| new.ino() != old.metadata().unwrap().ino())
+    });
+    assert!(targets.iter().all(|target| proxy.get(target).cache_status() == "HIT"));
 }

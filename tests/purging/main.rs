@@ -5,6 +5,7 @@ mod durability;
 mod in_flight;
 mod over_http;
 mod reach;
+mod replaced_zones;
 mod shell;
 mod soft;
 

@@ -153,8 +153,14 @@ impl Proxy {
         self.pids().into_iter().filter(|&pid| process::name(pid) == program).collect()
     }
 
-    /// This server's files in `/dev/shm`.
+    /// This server's zones in `/dev/shm`.
     pub fn zone_files(&self) -> Vec<PathBuf> {
+        let is_zone = |path: &PathBuf| path.extension().is_none_or(|ending| ending != "purges");
+        self.shared_files().into_iter().filter(is_zone).collect()
+    }
+
+    /// All of its files there: a replaced zone can leave its purge word behind.
+    pub fn shared_files(&self) -> Vec<PathBuf> {
         self.adopt_daemon();
         self.group.zone_files()
     }

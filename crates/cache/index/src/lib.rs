@@ -22,7 +22,7 @@
 //! | `index` | lookups, uses, files found on disk |
 //! | `claims` | fills, followers, reservations, the claims of the dead |
 //! | `eviction` | LRU, S3-FIFO, limits, removal |
-//! | `owner` | the master's side: create, adopt, resize, save |
+//! | `owner` | the master's side: create, adopt, replace, hand over, save |
 
 mod claims;
 mod eviction;
@@ -42,8 +42,9 @@ use std::os::fd::OwnedFd;
 pub use claims::{Claim, MAX_SLOTS, Mode, Outcome, Progress, Refusal, Remains, Waiters};
 pub use eviction::{Cause, Limits, Policy};
 pub use index::{Entry, Lookup};
+pub use memory::PurgeWord;
 use memory::{Geometry, Mapping, Presence};
-pub use owner::{Error, Origin, Owner, Replacement, SavedIndex, Spec};
+pub use owner::{Error, Origin, Owner, Removals, Replacement, RunningCache, SavedIndex, Spec};
 pub use stats::Stats;
 pub use time::Time;
 
@@ -55,6 +56,8 @@ pub struct Zone {
     memory: Mapping,
     presence: Presence,
     limits: Limits,
+    /// The directory's purge word, if that is in an earlier zone.
+    earlier_word: Option<PurgeWord>,
 }
 
 impl Zone {
@@ -66,7 +69,13 @@ impl Zone {
         let file = File::from(descriptor);
         let memory = Mapping::shared(&file)?;
         let presence = Presence::announce(file, memory.header())?;
-        Ok(Zone { memory, presence, limits })
+        Ok(Zone { memory, presence, limits, earlier_word: None })
+    }
+
+    /// Uses the purge word of the zone that this one replaces, in place of its own.
+    pub fn share_purges(&mut self, earlier: OwnedFd) -> io::Result<()> {
+        self.earlier_word = Some(PurgeWord::map(&earlier.into())?);
+        Ok(())
     }
 
     /// An empty, warm zone of `size` bytes that only this process sees.
@@ -80,7 +89,7 @@ impl Zone {
 
     /// A view of memory that no other process uses: any lock found held has been abandoned.
     fn alone(memory: Mapping) -> Zone {
-        Zone { memory, presence: Presence::alone(), limits: Limits::default() }
+        Zone { memory, presence: Presence::alone(), limits: Limits::default(), earlier_word: None }
     }
 }
 

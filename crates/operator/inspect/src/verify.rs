@@ -1,5 +1,6 @@
 //! Checking every file. The field names are those of `verify --json`.
 
+use std::fs::File;
 use std::io;
 
 use cache_files::{Found, Kind, ReadError};
@@ -35,32 +36,37 @@ struct Sound {
 }
 
 impl Verification {
-    /// Checks one cache. `repair` is offered each damaged file, and says whether it removed it.
+    /// Checks one cache. `repair` is offered each damaged file, and says whether it is gone.
+    /// With the name comes the file that was judged, if that could be opened: by then the name may
+    /// be another's.
     pub fn add(
         &mut self,
         cache: &Cache,
-        mut repair: impl FnMut(&Found) -> io::Result<bool>,
+        mut repair: impl FnMut(&Found, Option<&File>) -> io::Result<bool>,
     ) -> io::Result<()> {
         let mut buffer = Vec::new();
         cache.each_file(|found| {
+            let mut judged = None;
+            let mut judge = || {
+                judged = None;
+                check(found, judged.insert(found.open()?), &mut buffer)
+            };
             // A running cache may have been rewriting the head just then, so damage is seen twice.
             let problem = match found.kind {
                 Kind::Temp(_) => return Ok(()),
                 Kind::Misplaced => "is not where \"levels\" puts it".to_owned(),
-                Kind::Entry => {
-                    match check(found, &mut buffer).or_else(|_| check(found, &mut buffer)) {
-                        Ok(sound) => {
-                            self.files += 1;
-                            self.bytes += sound.bytes;
-                            self.without_checksum += u64::from(!sound.has_checksum);
-                            return Ok(());
-                        }
-                        Err(ReadError::Io(error)) if !blames_the_file(&error) => return Err(error),
-                        Err(error) => error.to_string(),
+                Kind::Entry => match judge().or_else(|_| judge()) {
+                    Ok(sound) => {
+                        self.files += 1;
+                        self.bytes += sound.bytes;
+                        self.without_checksum += u64::from(!sound.has_checksum);
+                        return Ok(());
                     }
-                }
+                    Err(ReadError::Io(error)) if !blames_the_file(&error) => return Err(error),
+                    Err(error) => error.to_string(),
+                },
             };
-            let removed = repair(found)?;
+            let removed = repair(found, judged.as_ref())?;
             self.files += 1;
             self.damaged += 1;
             self.removed += u64::from(removed);
@@ -76,12 +82,11 @@ impl Verification {
     }
 }
 
-fn check(found: &Found, buffer: &mut Vec<u8>) -> Result<Sound, ReadError> {
-    let file = found.open()?;
-    let prefix = cache_files::read_prefix(&file, buffer)?;
+fn check(found: &Found, file: &File, buffer: &mut Vec<u8>) -> Result<Sound, ReadError> {
+    let prefix = cache_files::read_prefix(file, buffer)?;
     prefix.check_name(&found.hash)?;
     let bytes = file.metadata()?.len();
-    match body_damage(&file, &prefix, &prefix.parse_head()?, bytes)? {
+    match body_damage(file, &prefix, &prefix.parse_head()?, bytes)? {
         Some(damage) => Err(damage.into()),
         None => Ok(Sound { bytes, has_checksum: prefix.record.is_some() }),
     }

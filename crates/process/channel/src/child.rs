@@ -119,13 +119,21 @@ impl Child {
     }
 }
 
-fn attach((descriptor, cache): (OwnedFd, &CachePath)) -> Result<Zone> {
+fn attach((files, cache): (ZoneFiles, &CachePath)) -> Result<Zone> {
     let policy = match cache.policy {
         Eviction::Lru => Policy::Lru,
         Eviction::S3Fifo => Policy::S3Fifo,
     };
-    Zone::attach(descriptor, Limits { max_size: cache.max_size, policy })
-        .with_context(|| format!("cannot map the zone {:?}", cache.name))
+    let failed = || format!("cannot map the zone {:?}", cache.name);
+    let limits = Limits { max_size: cache.max_size, policy };
+    let mut zone = Zone::attach(files.zone, limits).with_context(failed)?;
+    files.purge_word.map_or(Ok(()), |word| zone.share_purges(word)).with_context(failed)?;
+    Ok(zone)
+}
+
+struct ZoneFiles {
+    zone: OwnedFd,
+    purge_word: Option<OwnedFd>,
 }
 
 /// What has arrived before `Command::Start`.
@@ -133,7 +141,7 @@ fn attach((descriptor, cache): (OwnedFd, &CachePath)) -> Result<Zone> {
 struct Resources {
     snapshot: Option<File>,
     listeners: Vec<(usize, OwnedFd)>,
-    zones: Vec<OwnedFd>,
+    zones: Vec<ZoneFiles>,
     regions: Regions,
     error_logs: Vec<Option<OwnedFd>>,
     access_logs: Vec<Option<OwnedFd>>,
@@ -152,7 +160,11 @@ impl Resources {
             {
                 Command::Snapshot => self.snapshot = Some(descriptor?.into()),
                 Command::Listener(index) => self.listeners.push((index, descriptor?)),
-                Command::Zone => self.zones.push(descriptor?),
+                Command::Zone => self.zones.push(ZoneFiles { zone: descriptor?, purge_word: None }),
+                Command::PurgeWord => {
+                    let files = self.zones.last_mut().context("a purge word came with no zone")?;
+                    files.purge_word = Some(descriptor?);
+                }
                 Command::Region(name) => {
                     self.regions.0.insert(name, Region::open(descriptor?)?.leak());
                 }

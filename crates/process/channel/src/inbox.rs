@@ -124,6 +124,7 @@ impl Inbox {
             Command::Snapshot
             | Command::Listener(_)
             | Command::Zone
+            | Command::PurgeWord
             | Command::Region(_)
             | Command::Start { .. } => {}
         }

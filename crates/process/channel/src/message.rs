@@ -17,6 +17,8 @@ pub enum Command {
     Listener(usize),
     /// The next zone, in the configuration's order.
     Zone,
+    /// The earlier zone whose purge word the last `Zone` shares.
+    PurgeWord,
     Region(String),
     /// The next error log, put to use by `Start` or `Reopen`.
     ErrorLog,

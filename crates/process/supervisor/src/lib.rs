@@ -29,6 +29,7 @@ use std::ffi::OsString;
 use settings::Config;
 
 pub use master::run;
+pub use resources::directories::make as make_directory;
 
 /// A configuration with its warnings, or every problem with it, one to a line.
 pub type Loaded = anyhow::Result<(Config, Vec<String>)>;

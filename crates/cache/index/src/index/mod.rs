@@ -143,10 +143,10 @@ impl Zone {
         )
     }
 
-    /// Changes whenever a purge rule is added. The zone only keeps it.
+    /// Changes whenever a purge rule is added. All zones of one directory share it.
     #[inline]
     pub fn purge_sequence(&self) -> &AtomicU64 {
-        &self.memory.header().purge_sequence
+        self.earlier_word.as_ref().map_or(&self.memory.header().purge_sequence, |word| word.get())
     }
 
     /// Locks the shard of `entry`, if that is current.

@@ -6,9 +6,9 @@ use super::cell::{Cell32, Cell64};
 use super::lock::Lock;
 use crate::Cause;
 
-const MAGIC: u64 = u64::from_le_bytes(*b"CMSTZONE");
+pub(super) const MAGIC: u64 = u64::from_le_bytes(*b"CMSTZONE");
 /// Programs share a zone only if they agree on this.
-const LAYOUT_VERSION: u32 = 1;
+pub(crate) const LAYOUT_VERSION: u32 = 2;
 
 /// Whether the zone is still the index of its directory.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -16,8 +16,19 @@ pub(crate) enum Service {
     Open,
     /// Being copied into its replacement: it answers lookups, and nothing is added or evicted.
     Sealed,
-    /// Replaced. It would not hear of purges, so it answers nothing.
+    /// Replaced. It no longer knows which files there are, so it answers nothing.
     Retired,
+}
+
+impl Service {
+    #[inline]
+    pub(super) fn from_word(word: u32) -> Service {
+        match word {
+            0 => Service::Open,
+            1 => Service::Sealed,
+            _ => Service::Retired,
+        }
+    }
 }
 
 /// How far the index can be trusted to list every file.
@@ -31,9 +42,9 @@ pub(crate) enum Loading {
 
 #[repr(C, align(128))]
 pub(crate) struct Header {
-    // The first cache line is read by every hit and seldom written.
-    magic: Cell64,
-    layout_version: Cell32,
+    // The first cache line is read by every hit and seldom written. `preamble` fixes its start.
+    pub(super) magic: Cell64,
+    pub(super) layout_version: Cell32,
     pub service: Cell32,
     /// The size that was configured, from which the geometry follows.
     pub size: Cell64,
@@ -138,11 +149,7 @@ impl Header {
 
     #[inline]
     pub fn service(&self) -> Service {
-        match self.service.get() {
-            0 => Service::Open,
-            1 => Service::Sealed,
-            _ => Service::Retired,
-        }
+        Service::from_word(self.service.get())
     }
 
     pub fn loading(&self) -> Loading {

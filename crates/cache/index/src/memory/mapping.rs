@@ -1,4 +1,4 @@
-//! Bytes seen as the zone's arrays. All of the crate's unsafe code is here.
+//! Bytes seen as the zone's arrays. The crate's unsafe code is here and in `preamble`.
 #![allow(unsafe_code)]
 
 use std::fs::File;

@@ -7,13 +7,16 @@ mod header;
 mod lock;
 mod mapping;
 mod node;
+mod preamble;
 mod presence;
 
 pub(crate) use cell::Cell32;
 pub(crate) use claim::{ClaimId, ClaimRecord, NO_CLAIM, Phase, WAITER_BITS};
 pub(crate) use geometry::Geometry;
-pub(crate) use header::{Header, List, Loading, PoolHead, Service, ShardHead};
+pub(crate) use header::{Header, LAYOUT_VERSION, List, Loading, PoolHead, Service, ShardHead};
 pub(crate) use lock::Held;
 pub(crate) use mapping::Mapping;
 pub(crate) use node::{Flags, Links, NO_NODE, Node, NodeId, Queue, SECTOR, State};
+pub(crate) use preamble::Preamble;
+pub use preamble::PurgeWord;
 pub(crate) use presence::Presence;

@@ -22,10 +22,8 @@ pub enum Error {
     Planted { path: PathBuf, source: io::Error },
     #[error("cannot create the zone {path:?}: {source}; /dev/shm must be a writable tmpfs")]
     Create { path: PathBuf, source: io::Error },
-    #[error(
-        "zone \"{name}\" has a layout that this version cannot share; restart instead of upgrading"
-    )]
-    Incompatible { name: String },
+    #[error("the old master's zone \"{name}\" is damaged; restart instead of upgrading")]
+    Unusable { name: String },
     #[error("cannot save the index in {directory:?}: {source}; the next start will be cold")]
     Save { directory: PathBuf, source: io::Error },
 }

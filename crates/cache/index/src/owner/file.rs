@@ -3,7 +3,6 @@
 use std::fs::{self, File, OpenOptions};
 use std::io;
 use std::mem::offset_of;
-use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::{FileExt, MetadataExt, OpenOptionsExt};
 use std::path::{Path, PathBuf};
 
@@ -11,11 +10,10 @@ use memmap2::{MmapOptions, MmapRaw};
 use rustix::fs::{FallocateFlags, FlockOperation};
 use rustix::io::Errno;
 
+use super::names::DIRECTORY;
 use super::{Error, Spec};
 use crate::Zone;
-use crate::memory::{Geometry, Header, Loading, Mapping, SECTOR, Service};
-
-const DIRECTORY: &str = "/dev/shm";
+use crate::memory::{Geometry, Header, Loading, Mapping, Preamble, SECTOR, Service};
 
 #[derive(Debug)]
 pub(super) struct ZoneFile {
@@ -29,49 +27,19 @@ pub(super) struct ZoneFile {
     _mapping: Option<MmapRaw>,
 }
 
-/// Tells one cache directory, with its levels, from another.
-pub(super) fn identity(spec: &Spec) -> u64 {
-    let directory = fs::canonicalize(&spec.directory).unwrap_or_else(|_| spec.directory.clone());
-    xxhash_rust::xxh3::xxh3_64(&[directory.as_os_str().as_bytes(), b"\0", &spec.levels].concat())
-}
-
-pub(super) fn path(spec: &Spec) -> Result<PathBuf, Error> {
-    if spec.size > Geometry::MAX_SIZE {
-        return Err(Error::TooLarge { name: spec.name.clone() });
-    }
-    let plain =
-        |letter: char| if letter.is_ascii_alphanumeric() || letter == '-' { letter } else { '_' };
-    let name: String = spec.name.chars().take(64).map(plain).collect();
-    Ok(Path::new(DIRECTORY).join(format!("cache-master.{name}.{:016x}", identity(spec))))
-}
-
-/// Where a zone waits to replace the one at `path`.
-pub(super) fn provisional(path: &Path) -> PathBuf {
-    path.with_added_extension("next")
-}
-
 impl ZoneFile {
     /// Opens and locks the file at `path`, if only this user can have written it.
     pub fn find(spec: &Spec, path: &Path) -> Result<Option<ZoneFile>, Error> {
-        let Ok(shared) = options().open(path) else { return Ok(None) };
-        let is_ours = |file: fs::Metadata| {
-            is_private(&file) && file.uid() == rustix::process::geteuid().as_raw()
-        };
-        if !shared.metadata().is_ok_and(is_ours) {
-            return Ok(None);
-        }
-        ZoneFile::lock(spec, path, shared).map(Some)
+        open_own(path).map(|shared| ZoneFile::lock(spec, path, shared)).transpose()
     }
 
     /// Makes an empty zone at `path`, in place of whatever is there. The mapping is the caller's
     /// alone until it hands the file to a child.
     pub fn create(spec: &Spec, path: &Path, cache: &File) -> Result<(ZoneFile, Zone), Error> {
-        match fs::remove_file(path).or_else(|error| fs::remove_dir(path).map_err(|_| error)) {
-            Err(source) if path.symlink_metadata().is_ok() => {
-                return Err(Error::Planted { path: path.into(), source });
-            }
-            _ => {}
+        if spec.size > Geometry::MAX_SIZE {
+            return Err(Error::TooLarge { name: spec.name.clone() });
         }
+        vacate(path)?;
         let failed = |source| Error::Create { path: path.into(), source };
         let shared = options().create_new(true).mode(0o600).open(path).map_err(failed)?;
         let file = ZoneFile::lock(spec, path, shared)?;
@@ -170,25 +138,17 @@ impl ZoneFile {
         self.set_service(Service::Open)
     }
 
-    pub fn service(&self) -> io::Result<Service> {
-        Ok(self.copy_up_to(size_of::<Header>())?.memory.header().service())
+    pub fn service(&self) -> Option<Service> {
+        Preamble::read(&self.shared).map(|preamble| preamble.service)
     }
 
     pub fn set_service(&self, service: Service) -> io::Result<()> {
-        self.write(offset_of!(Header, service), &(service as u32).to_ne_bytes())
+        Preamble::set_service(&self.shared, service)
     }
 
     /// Says that the zone which this one replaces is out of service.
     pub fn confirm(&self) -> io::Result<()> {
         self.write(offset_of!(Header, provisional), &0_u32.to_ne_bytes())
-    }
-
-    /// Removes the zones that have taken this one's name, or are waiting to.
-    pub fn unlink_replacements(&self) {
-        let _ = fs::remove_file(provisional(&self.path));
-        if !is_at(&self.shared, &self.path) {
-            let _ = fs::remove_file(&self.path);
-        }
     }
 
     /// Removes the file's name, unless that has come to mean another file.
@@ -197,6 +157,23 @@ impl ZoneFile {
             let _ = fs::remove_file(&self.path);
         }
     }
+}
+
+/// Removes whatever has the name.
+pub(super) fn vacate(path: &Path) -> Result<(), Error> {
+    match fs::remove_file(path).or_else(|error| fs::remove_dir(path).map_err(|_| error)) {
+        Err(source) if path.symlink_metadata().is_ok() => {
+            Err(Error::Planted { path: path.into(), source })
+        }
+        _ => Ok(()),
+    }
+}
+
+/// Opens the file at `path`, if only this user can have written it.
+pub(super) fn open_own(path: &Path) -> Option<File> {
+    let is_ours =
+        |file: fs::Metadata| is_private(&file) && file.uid() == rustix::process::geteuid().as_raw();
+    options().open(path).ok().filter(|file| file.metadata().is_ok_and(is_ours))
 }
 
 /// Whether nobody but its owner can have opened a file.
@@ -210,7 +187,14 @@ pub(super) fn options() -> OpenOptions {
     options
 }
 
-fn is_at(file: &File, path: &Path) -> bool {
-    let inode = |file: io::Result<fs::Metadata>| file.ok().map(|file| (file.dev(), file.ino()));
+pub(super) fn is_at(file: &File, path: &Path) -> bool {
     inode(path.symlink_metadata()).is_some_and(|named| Some(named) == inode(file.metadata()))
+}
+
+pub(super) fn is_same(one: &File, other: &File) -> bool {
+    inode(one.metadata()) == inode(other.metadata())
+}
+
+fn inode(file: io::Result<fs::Metadata>) -> Option<(u64, u64)> {
+    file.ok().map(|file| (file.dev(), file.ino()))
 }

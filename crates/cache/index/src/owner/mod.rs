@@ -4,8 +4,14 @@
 //! a child may have the file, the master touches no shared page and takes no lock: it reads a
 //! private copy, and writes single words.
 
+mod contents;
 mod error;
 mod file;
+mod first_layout;
+mod inherit;
+mod leftovers;
+mod names;
+mod purge_word;
 mod replace;
 mod saved;
 mod snapshot;
@@ -13,18 +19,22 @@ mod visit;
 
 use std::fs::File;
 use std::io;
-use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
+use std::os::fd::{AsFd, BorrowedFd};
 use std::os::unix::fs::MetadataExt;
 use std::path::PathBuf;
 
+use contents::Contents;
+pub use contents::Removals;
 pub use error::Error;
 use file::ZoneFile;
+use leftovers::Leftovers;
+use purge_word::WordFile;
 pub use replace::Replacement;
 use rustix::fs::{FlockOperation, Mode, OFlags};
 pub use saved::SavedIndex;
 use serde::{Deserialize, Serialize};
+pub use visit::RunningCache;
 
-use crate::memory::{Presence, Service};
 use crate::{Stats, Time};
 
 /// The settings that make a zone the zone it is.
@@ -48,6 +58,15 @@ pub enum Origin {
     Adopted,
 }
 
+/// How a zone's entries can be had.
+#[derive(Debug)]
+enum Layout {
+    Current,
+    First,
+    /// With what the old master has exported.
+    Other(Option<Contents>),
+}
+
 /// A zone, and the exclusive use of its cache directory. Dropping it leaves the zone in place.
 #[derive(Debug)]
 pub struct Owner {
@@ -55,6 +74,9 @@ pub struct Owner {
     /// Open and locked.
     directory: File,
     file: ZoneFile,
+    layout: Layout,
+    /// None while the zone's own purge word is the directory's.
+    word: Option<WordFile>,
     origin: Origin,
 }
 
@@ -62,40 +84,24 @@ impl Owner {
     /// Locks the cache directory, and adopts its zone or makes one.
     pub fn open(spec: Spec) -> Result<Owner, Error> {
         let directory = lock_directory(&spec)?;
-        let path = file::path(&spec)?;
-        let found = ZoneFile::find(&spec, &path)?;
-        // Left by a master that died while it was resizing.
-        let _ = std::fs::remove_file(file::provisional(&path));
+        let Leftovers { adopted, entries, word } = leftovers::collect(&spec)?;
         let saved = saved::take(&directory, &spec);
-        match found {
-            Some(file) if adopt(&file) => {
-                return Ok(Owner { spec, directory, file, origin: Origin::Adopted });
+        let (file, origin) = match adopted {
+            Some(file) => (file, Origin::Adopted),
+            None => {
+                let (file, zone) = ZoneFile::create(&spec, &names::zone(&spec), &directory)?;
+                let origin = match (&entries, &saved) {
+                    (Some(_), _) => Origin::Adopted,
+                    (None, Some(_)) => Origin::Saved,
+                    (None, None) => Origin::Empty,
+                };
+                if let Some(index) = entries.or(saved) {
+                    zone.restore(index, Time::now());
+                }
+                (file, origin)
             }
-            // Orphans that still use it must not add files behind the new zone's back.
-            Some(file) => drop(file.set_service(Service::Retired)),
-            None => {}
-        }
-        let (file, zone) = ZoneFile::create(&spec, &path, &directory)?;
-        let origin = saved.as_ref().map_or(Origin::Empty, |_| Origin::Saved);
-        if let Some(saved) = saved {
-            zone.restore(saved, Time::now());
-        }
-        Ok(Owner { spec, directory, file, origin })
-    }
-
-    /// What a new master needs for `inherit`. The locks travel with these descriptors.
-    pub fn descriptors(&self) -> [BorrowedFd<'_>; 3] {
-        [self.directory.as_fd(), self.file.lock.as_fd(), self.file.shared.as_fd()]
-    }
-
-    /// Shares the zone that another master opened for `spec`.
-    pub fn inherit(spec: Spec, descriptors: [OwnedFd; 3]) -> Result<Owner, Error> {
-        let [directory, lock, shared] = descriptors.map(File::from);
-        let file = ZoneFile::new(file::path(&spec)?, spec.size, lock, shared);
-        if !file.is_zone() {
-            return Err(Error::Incompatible { name: spec.name });
-        }
-        Ok(Owner { spec, directory, file, origin: Origin::Adopted })
+        };
+        Ok(Owner { spec, directory, file, layout: Layout::Current, word, origin })
     }
 
     pub fn spec(&self) -> &Spec {
@@ -107,7 +113,20 @@ impl Owner {
     }
 
     pub fn stats(&self) -> io::Result<Stats> {
+        if !self.is_shareable() {
+            return Err(io::ErrorKind::Unsupported.into());
+        }
         Ok(self.file.copy_without_nodes()?.stats())
+    }
+
+    fn contents(&self) -> io::Result<Contents> {
+        match &self.layout {
+            Layout::Current => Ok(self.file.copy()?.contents()),
+            Layout::First => first_layout::contents(&self.file.shared, self.spec.size),
+            Layout::Other(exported) => {
+                exported.clone().ok_or(io::Error::other("the old master did not hand it over"))
+            }
+        }
     }
 
     /// Saves the index in the cache directory and removes the zone, once the children have gone.
@@ -120,10 +139,10 @@ impl Owner {
         {
             self.directory = directory.into();
         }
-        let saved = self.file.copy().and_then(|zone| {
-            saved::write(&self.directory, &self.spec, &zone.snapshot(Time::now()))
-        });
+        let saved =
+            self.contents().and_then(|all| saved::write(&self.directory, &self.spec, &all.index));
         self.file.unlink();
+        self.word.iter().for_each(WordFile::unlink);
         saved.map_err(|source| Error::Save { directory: self.spec.directory, source })
     }
 }
@@ -150,14 +169,4 @@ fn lock_directory(spec: &Spec) -> Result<File, Error> {
         // Some network file systems cannot lock a directory. The zone's own lock remains.
         _ => Ok(directory.into()),
     }
-}
-
-/// Puts a dead master's zone back into service, if it is sound.
-fn adopt(file: &ZoneFile) -> bool {
-    // While orphans finish their requests in it, a copy would catch changes half made.
-    let in_use = Presence::anyone_uses(&file.shared);
-    if !file.is_zone() || !in_use && !file.copy().is_ok_and(|zone| zone.audit().is_ok()) {
-        return false;
-    }
-    file.service().is_ok_and(|service| service != Service::Retired) && file.reopen().is_ok()
 }

@@ -1,14 +1,15 @@
-//! Moving to a zone of another size or name on reload, in two steps, since a reload can fail.
+//! Moving to a zone of another size, name or layout, in two steps, since a reload or upgrade can fail.
 
 use std::io;
 use std::os::fd::{AsFd, BorrowedFd};
-use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
 
+use super::contents::Contents;
 use super::file::{self, ZoneFile};
-use super::{Error, Owner, Spec};
-use crate::memory::Service;
-use crate::{Time, Zone};
+use super::purge_word::WordFile;
+use super::{Error, Layout, Owner, Spec, first_layout, names};
+use crate::memory::{Preamble, Presence, Service};
+use crate::{Stats, Time, Zone};
 
 /// How long renames and unlinks that began before the seal are waited for.
 const SETTLING: Duration = Duration::from_millis(200);
@@ -20,6 +21,12 @@ pub struct Replacement {
     file: ZoneFile,
 }
 
+impl Replacement {
+    pub fn stats(&self) -> io::Result<Stats> {
+        Ok(self.file.copy_without_nodes()?.stats())
+    }
+}
+
 impl AsFd for Replacement {
     fn as_fd(&self) -> BorrowedFd<'_> {
         self.file.shared.as_fd()
@@ -29,37 +36,44 @@ impl AsFd for Replacement {
 impl Owner {
     /// Makes a zone for `spec`, which has the same directory, with this zone's entries: the most
     /// recently used, if not all fit. The old workers go on serving hits, and store nothing more.
+    /// The new ones must be given `successors_word`.
     pub fn replace(&self, spec: Spec) -> Result<Replacement, Error> {
-        let path = file::provisional(&file::path(&spec)?);
+        if self.word.is_none() {
+            file::vacate(&names::purge_word(&spec.directory))?;
+        }
+        let path = names::provisional(&names::zone(&spec));
         let (file, new) = ZoneFile::create(&spec, &path, &self.directory)?;
         new.memory.header().provisional.set(1);
         // If the old zone cannot be read, the new one starts cold.
-        if let Ok(old) = self.seal() {
+        if let Ok(Contents { index, removed }) = self.seal() {
             if spec.levels == self.spec.levels {
-                let now = Time::now();
-                new.restore(old.snapshot(now), now);
+                new.restore(index, Time::now());
             }
-            let (old, new) = (old.memory.header(), new.memory.header());
-            new.purge_sequence.store(old.purge_sequence.load(Relaxed), Relaxed);
-            for (old, new) in old.counters.removed.iter().zip(&new.counters.removed) {
-                new.store(old.load(Relaxed), Relaxed);
-            }
+            new.restore_removals(&removed);
         }
         Ok(Replacement { spec, file })
     }
 
+    /// What the children of a replacement give to `Zone::share_purges`.
+    pub fn successors_word(&self) -> BorrowedFd<'_> {
+        self.purge_word().unwrap_or(self.as_fd())
+    }
+
     /// Retires the old zone. Its workers pass their remaining requests to the origin.
     pub fn commit(&mut self, replacement: Replacement) {
-        let Replacement { spec, mut file } = replacement;
-        let _ = self.file.set_service(Service::Retired);
-        self.file.unlink();
-        let _ = file.confirm();
-        // Under its provisional name the zone still works; it just cannot be adopted.
-        let path = file.path.with_extension("");
-        if std::fs::rename(&file.path, &path).is_ok() {
-            file.path = path;
+        let old = std::mem::replace(&mut self.file, replacement.file);
+        (self.spec, self.layout) = (replacement.spec, Layout::Current);
+        let _ = old.set_service(Service::Retired);
+        match self.word {
+            Some(_) => old.unlink(),
+            None => self.word = Some(WordFile::keep(&self.spec.directory, old)),
         }
-        (self.spec, self.file) = (spec, file);
+        let _ = self.file.confirm();
+        // Under its provisional name the zone still works; it just cannot be adopted.
+        let path = self.file.path.with_extension("");
+        if std::fs::rename(&self.file.path, &path).is_ok() {
+            self.file.path = path;
+        }
     }
 
     /// Goes back to the old zone.
@@ -69,23 +83,62 @@ impl Owner {
         let _ = self.file.set_service(Service::Open);
     }
 
-    /// Goes back to this zone after an upgrade that is off, in case the new master had replaced it.
-    pub fn resume(&self) {
-        if self.file.service().is_ok_and(|service| service != Service::Open) {
-            self.file.unlink_replacements();
-            let _ = self.file.reopen();
-        }
+    /// Leaves the old zone to the old master, whose `resume` takes the seal as its cue to look for
+    /// the files that were added meanwhile.
+    pub fn give_back(&self, replacement: Replacement) {
+        let _ = replacement.file.set_service(Service::Sealed);
+        replacement.file.unlink();
+        let _ = self.file.set_service(Service::Sealed);
     }
 
-    /// Stops files being added and evicted, and returns a copy of the zone after that.
-    fn seal(&self) -> io::Result<Zone> {
-        self.file.set_service(Service::Sealed)?;
+    /// Goes back to this zone after an upgrade that is off, in case the new master had replaced it.
+    pub fn resume(&self) {
+        if self.file.service().is_none_or(|service| service == Service::Open) {
+            return;
+        }
+        for path in names::all_zones(&self.spec.directory) {
+            if let Some(other) = file::open_own(&path)
+                && !file::is_same(&other, &self.file.shared)
+            {
+                // The children of a master that was killed may still be using it.
+                let _ = Preamble::set_service(&other, Service::Sealed);
+                let _ = std::fs::remove_file(path);
+            }
+        }
+        let _ = self.file.reopen();
+    }
+
+    /// Whether any process has the zone attached.
+    pub fn is_in_use(&self) -> bool {
+        Presence::anyone_uses(&self.file.shared)
+    }
+
+    /// Seals a zone that is being replaced, unless that has to wait; says whether it is sealed.
+    ///
+    /// In layout 1 a seal ends the fills in progress, which can cut off their waiters. So such a zone
+    /// stays open until it has none, and the loader finds the files that it adds meanwhile.
+    pub fn try_seal(&self) -> bool {
+        if self.file.service() != Some(Service::Open) {
+            return true;
+        }
+        let must_wait = matches!(self.layout, Layout::First)
+            && self.is_in_use()
+            && first_layout::is_streaming(&self.file.shared, self.spec.size).unwrap_or(false);
+        !must_wait && self.file.set_service(Service::Sealed).is_ok()
+    }
+
+    /// Stops files being added and evicted, and returns what the zone holds after that.
+    pub(super) fn seal(&self) -> io::Result<Contents> {
+        self.try_seal();
         let is_changing =
             |zone: Zone| zone.memory.claims().any(|(_, claim)| claim.phase().holds_name());
         let began = Instant::now();
-        while is_changing(self.file.copy_without_nodes()?) && began.elapsed() < SETTLING {
+        while self.is_shareable()
+            && is_changing(self.file.copy_without_nodes()?)
+            && began.elapsed() < SETTLING
+        {
             std::thread::sleep(Duration::from_millis(1));
         }
-        self.file.copy()
+        self.contents()
     }
 }

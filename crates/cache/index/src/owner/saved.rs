@@ -1,13 +1,13 @@
 //! The index as a clean stop leaves it in the cache directory. `docs/formats.md` has the layout.
 
 use std::fs::File;
-use std::io::{self, Read, Write};
-use std::os::unix::fs::MetadataExt;
+use std::io::{self, Write};
+use std::os::unix::fs::{FileExt, MetadataExt};
 
 use rustix::fs::{AtFlags, Mode, OFlags, openat, renameat, unlinkat};
 use xxhash_rust::xxh3::xxh3_64;
 
-use super::{Spec, file};
+use super::{Spec, names};
 use crate::Key;
 use crate::memory::Geometry;
 
@@ -119,15 +119,18 @@ pub(super) fn take(directory: &File, spec: &Spec) -> Option<SavedIndex> {
         Mode::empty(),
     );
     let _ = unlinkat(directory, NAME, AtFlags::empty());
-    let saved = read(file.ok()?.into(), spec);
-    saved
+    read(&file.ok()?.into(), spec)
+}
+
+pub(super) fn read(file: &File, spec: &Spec) -> Option<SavedIndex> {
+    try_read(file, spec)
         .inspect_err(|why| {
             tracing::warn!(zone = spec.name, "the saved index is ignored, as {why}; starting cold")
         })
         .ok()
 }
 
-fn read(file: File, spec: &Spec) -> Result<SavedIndex, &'static str> {
+fn try_read(file: &File, spec: &Spec) -> Result<SavedIndex, &'static str> {
     const UNREADABLE: &str = "it cannot be read";
     let metadata = file.metadata().ok().filter(|file| file.is_file()).ok_or(UNREADABLE)?;
     // Children can write to the directory, so a huge or hollow file must not cost memory.
@@ -139,8 +142,9 @@ fn read(file: File, spec: &Spec) -> Result<SavedIndex, &'static str> {
     }
     let mut bytes = Vec::new();
     bytes.try_reserve_exact(metadata.len() as usize).map_err(|_| UNREADABLE)?;
-    file.take(metadata.len()).read_to_end(&mut bytes).map_err(|_| UNREADABLE)?;
-    SavedIndex::decode(&bytes, file::identity(spec))
+    bytes.resize(metadata.len() as usize, 0);
+    file.read_exact_at(&mut bytes, 0).map_err(|_| UNREADABLE)?;
+    SavedIndex::decode(&bytes, names::identity(spec))
 }
 
 /// There is no `fsync`: an index that a power cut has damaged only means a cold start.
@@ -148,7 +152,7 @@ pub(super) fn write(directory: &File, spec: &Spec, index: &SavedIndex) -> io::Re
     let _ = unlinkat(directory, PARTIAL_NAME, AtFlags::empty());
     let flags = OFlags::WRONLY | OFlags::CREATE | OFlags::EXCL | OFlags::CLOEXEC;
     let mut file = File::from(openat(directory, PARTIAL_NAME, flags, Mode::RUSR | Mode::WUSR)?);
-    let written = file.write_all(&index.encode(file::identity(spec)));
+    let written = file.write_all(&index.encode(names::identity(spec)));
     let saved = written.and_then(|()| Ok(renameat(directory, PARTIAL_NAME, directory, NAME)?));
     if saved.is_err() {
         let _ = unlinkat(directory, PARTIAL_NAME, AtFlags::empty());

@@ -5,6 +5,7 @@ mod claims;
 mod eviction;
 mod owner;
 mod saved_index;
+mod succession;
 
 use std::time::Duration;
 

@@ -3,7 +3,7 @@ use std::os::fd::{AsFd, AsRawFd};
 use std::os::unix::fs::{FileExt, MetadataExt, PermissionsExt, symlink};
 use std::path::PathBuf;
 
-use cache_index::{Error, Limits, Mode, Origin, Owner, Refusal, Spec, Time, Zone};
+use cache_index::{Error, Limits, Mode, Origin, Owner, Refusal, RunningCache, Spec, Time, Zone};
 use tempfile::TempDir;
 
 use crate::{drain, key, store};
@@ -48,7 +48,16 @@ pub fn attach(file: &impl AsFd) -> Zone {
     Zone::attach(file.as_fd().try_clone_to_owned().unwrap(), Limits::default()).unwrap()
 }
 
-fn path_of(owner: &Owner) -> PathBuf {
+pub fn inherit(old: &Owner) -> Owner {
+    let descriptors = old.descriptors().into_iter().map(|fd| fd.try_clone_to_owned().unwrap());
+    Owner::inherit(old.spec().clone(), descriptors.collect()).unwrap()
+}
+
+fn zones_in_service(owner: &Owner) -> usize {
+    RunningCache::find(owner.spec()).unwrap().into_zones().unwrap().len()
+}
+
+pub fn path_of(owner: &Owner) -> PathBuf {
     fs::read_link(format!("/proc/self/fd/{}", owner.as_fd().as_raw_fd())).unwrap()
 }
 
@@ -77,11 +86,7 @@ fn a_directory_has_one_owner_at_a_time() {
     fs::remove_dir(cache.0.path()).and_then(|()| fs::create_dir(cache.0.path())).unwrap();
     assert!(matches!(Owner::open(cache.spec(1 << 20)), Err(Error::InUse { .. })));
 
-    let heir = Owner::inherit(
-        cache.spec(1 << 20),
-        first.descriptors().map(|fd| fd.try_clone_to_owned().unwrap()),
-    )
-    .unwrap();
+    let heir = inherit(&first);
     drop(first);
     assert!(matches!(Owner::open(cache.spec(1 << 20)), Err(Error::InUse { .. })));
     heir.close().unwrap();
@@ -103,7 +108,7 @@ fn a_dead_masters_zone_is_adopted_and_verified_afresh() {
         (Origin::Adopted, 10, false, true)
     );
     assert!(!orphan.lookup(&key(9), 1, Time::now()).verified);
-    assert_eq!(Zone::visit(owner.spec()).unwrap().len(), 1);
+    assert_eq!(zones_in_service(&owner), 1);
 }
 
 #[test]
@@ -164,5 +169,5 @@ fn a_failed_reload_reopens_the_old_zone() {
     owner.abort(owner.replace(cache.spec(2 << 20)).unwrap());
     store(&attach(&owner), 3, 1, Time::now());
     assert_eq!(owner.stats().unwrap().entries, 4);
-    assert_eq!(Zone::visit(owner.spec()).unwrap().len(), 1);
+    assert_eq!(zones_in_service(&owner), 1);
 }

@@ -9,7 +9,7 @@ use std::io::{self, Write};
 use ::inspect::Cache;
 use anyhow::{Context, Result, bail};
 use cache_files::Directory;
-use cache_index::{Spec, Zone};
+use cache_index::{RunningCache, Spec};
 use settings::{CachePath, Options};
 
 #[derive(clap::Args)]
@@ -50,12 +50,17 @@ fn on_disk(cache: &CachePath) -> Cache {
     Cache { name: cache.name.clone(), directory: Directory::new(&cache.path, &cache.levels) }
 }
 
-/// The cache's zones in shared memory: none if it is stopped, two while a reload resizes it.
-fn running_zones(cache: &CachePath) -> Result<Vec<Zone>> {
+/// What the cache has in shared memory: nothing if it is stopped.
+fn running(cache: &CachePath) -> Result<RunningCache> {
     let CachePath { name, path, levels, zone_size, .. } = cache.clone();
-    Zone::visit(&Spec { name, directory: path, levels, size: zone_size }).with_context(|| {
-        format!("cannot open zone \"{}\"; run this as the user that runs the master", cache.name)
-    })
+    RunningCache::find(&Spec { name, directory: path, levels, size: zone_size }).with_context(
+        || {
+            format!(
+                "cannot open zone \"{}\"; run this as the user that runs the master",
+                cache.name
+            )
+        },
+    )
 }
 
 fn print(report: &(impl serde::Serialize + std::fmt::Display), json: bool) -> Result<()> {

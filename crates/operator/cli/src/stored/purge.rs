@@ -9,9 +9,9 @@ use std::sync::atomic::Ordering::SeqCst;
 use anyhow::{Context, Result, ensure};
 use inspect::Stored;
 use purge::{Entry, Journal, Matcher, Rule, Target, Verdict};
-use settings::{CachePath, Options};
+use settings::{CachePath, Options, User};
 
-use super::{ZoneChoice, on_disk, running_zones};
+use super::{ZoneChoice, on_disk, running};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -74,26 +74,47 @@ pub fn run(args: Args, options: &Options) -> Result<()> {
     // One cache's failure does not spare the others.
     let failures: Vec<_> = caches
         .iter()
-        .filter_map(|cache| purge(cache, &rules).err())
+        .filter_map(|cache| purge(cache, &rules, options).err())
         .map(|error| format!("{error:#}"))
         .collect();
     ensure!(failures.is_empty(), failures.join("\n"));
     Ok(())
 }
 
-fn purge(cache: &CachePath, rules: &[Rule]) -> Result<()> {
-    let newest = running_zones(cache)?.iter().map(|zone| zone.purge_sequence().load(SeqCst)).max();
+fn purge(cache: &CachePath, rules: &[Rule], options: &Options) -> Result<()> {
+    let failed = || format!("zone \"{}\" was not purged", cache.name);
+    let server = running(cache)?;
+    if let Some(master) = server.master_ids().filter(|_| !cache.path.exists()) {
+        restore_directory(cache, master, options).with_context(failed)?;
+    }
+    let newest = server.purge_words()?.iter().map(|word| word.get().load(SeqCst)).max();
     let stamp = Journal::new(&cache.path)
         .append(rules, &AtomicU64::new(newest.unwrap_or(0)))
-        .with_context(|| format!("zone \"{}\" was not purged", cache.name))?;
+        .with_context(failed)?;
     // Looked for again: a zone that is made after this moment learns the stamp from the journal.
-    let zones = running_zones(cache)?;
-    for zone in &zones {
-        zone.purge_sequence().fetch_max(stamp, SeqCst);
+    let words = running(cache)?.purge_words()?;
+    for word in &words {
+        word.get().fetch_max(stamp, SeqCst);
     }
     let done = if rules.iter().any(|rule| rule.soft) { "expired" } else { "purged" };
     let _ = writeln!(io::stdout(), "zone \"{}\": {done} {}", cache.name, describe(rules));
-    if zones.is_empty() { carry_out(cache, rules, stamp) } else { Ok(()) }
+    if words.is_empty() { carry_out(cache, rules, stamp) } else { Ok(()) }
+}
+
+/// Makes a running cache's removed directory again, for the journal: the workers still have hot
+/// copies and fetches in flight. It must be theirs, and `master` is their master's user and group.
+fn restore_directory(cache: &CachePath, master: (u32, u32), options: &Options) -> Result<()> {
+    let user = match master {
+        _ if !nix::unistd::geteuid().is_root() => None,
+        (0, _) => {
+            let unknown = "its directory is gone, and the configuration does not say whose it is";
+            settings::load(options).context(unknown)?.config.main.user
+        }
+        (uid, gid) => Some(User { name: uid.to_string(), uid, gid }),
+    };
+    // The server may be making it at the same moment.
+    let make = || supervisor::make_directory(&cache.path, user.as_ref());
+    make().or_else(|_| make()).with_context(|| format!("cannot create {:?}", cache.path))
 }
 
 /// A stopped cache has no manager to deal with the files, and nginx may be the next to serve them.

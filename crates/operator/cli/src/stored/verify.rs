@@ -1,5 +1,6 @@
 //! `cache-master verify`.
 
+use std::fs::File;
 use std::io;
 use std::process::ExitCode;
 
@@ -9,7 +10,7 @@ use cache_index::{Cause, Zone};
 use inspect::Verification;
 use settings::Options;
 
-use super::{ZoneChoice, on_disk, print, running_zones};
+use super::{ZoneChoice, on_disk, print, running};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -26,9 +27,9 @@ pub struct Args {
 pub fn run(args: Args, options: &Options) -> Result<ExitCode> {
     let mut verification = Verification::default();
     for cache in args.zones.caches(options)? {
-        let zones = if args.repair { running_zones(&cache)? } else { Vec::new() };
-        let repair = |found: &Found| {
-            if args.repair { remove(found, &zones).map(|()| true) } else { Ok(false) }
+        let zones = if args.repair { running(&cache)?.into_zones()? } else { Vec::new() };
+        let repair = |found: &Found, judged: Option<&File>| {
+            if args.repair { remove(found, judged, &zones).map(|()| true) } else { Ok(false) }
         };
         verification
             .add(&on_disk(&cache), repair)
@@ -38,12 +39,55 @@ pub fn run(args: Args, options: &Options) -> Result<ExitCode> {
     Ok(if verification.is_sound() { ExitCode::SUCCESS } else { ExitCode::FAILURE })
 }
 
-/// Removes a file through the zone of a running cache, so that the counts stay right.
-fn remove(found: &Found, zones: &[Zone]) -> io::Result<()> {
-    if zones.is_empty() || found.kind != Kind::Entry {
-        return found.remove();
+/// Removes the file that was `judged`, and not a newer one that has taken its name.
+///
+/// Each zone of a running cache keeps its counts right, and holds off fills of the name meanwhile.
+fn remove(found: &Found, judged: Option<&File>, zones: &[Zone]) -> io::Result<()> {
+    let is_replaced = || match judged {
+        Some(file) => cache_files::is_replaced(file, &found.path()),
+        None => found.open().is_ok(),
+    };
+    match zones.split_first() {
+        _ if found.kind != Kind::Entry => found.remove(),
+        Some((zone, others)) => zone.remove_found(&found.hash, is_replaced, Cause::Damaged, |_| {
+            remove(found, judged, others)
+        }),
+        None if is_replaced() => Ok(()),
+        None => found.remove(),
     }
-    zones.iter().try_for_each(|zone| {
-        zone.remove(&found.hash, None, Cause::Damaged, |_| found.remove()).map(drop)
-    })
+}
+
+#[cfg(test)]
+mod tests {
+    use std::fs;
+
+    use cache_files::Directory;
+    use cache_index::{Limits, Time};
+
+    use super::*;
+
+    #[test]
+    fn a_file_that_is_refilled_after_its_verdict_stays() {
+        for (zone_count, refill) in (0..=2).flat_map(|count| [(count, true), (count, false)]) {
+            let root = tempfile::tempdir().unwrap();
+            let directory = Directory::new(root.path(), &[]);
+            let (name, draft) = ([7; 16], root.path().join("draft"));
+            let path = directory.path(&name);
+            fs::write(&path, "damaged").unwrap();
+            let zone = |_| Zone::anonymous(8 << 10, Limits::default()).unwrap();
+            let zones = Vec::from_iter((0..zone_count).map(zone));
+            zones.iter().for_each(|zone| _ = zone.adopt(&name, 7, Time::now()).unwrap());
+
+            let repair = |found: &Found, judged: Option<&File>| {
+                if refill {
+                    fs::write(&draft, "refilled").and_then(|()| fs::rename(&draft, &path))?;
+                }
+                remove(found, judged, &zones).map(|()| true)
+            };
+            let cache = inspect::Cache { name: "z".into(), directory };
+            Verification::default().add(&cache, repair).unwrap();
+            assert_eq!(path.exists(), refill, "with {zone_count} zones");
+            assert!(zones.iter().all(|zone| zone.peek(&name).is_some() == refill));
+        }
+    }
 }

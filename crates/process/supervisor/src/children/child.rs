@@ -75,7 +75,10 @@ impl Child {
     pub(super) fn give_resources(&mut self, generation: &Generation) {
         self.give(&Command::Snapshot, generation.snapshot.clone());
         self.give_logs(&generation.logs);
-        generation.zones.iter().for_each(|zone| self.give(&Command::Zone, zone.clone()));
+        for files in &generation.zones {
+            self.give(&Command::Zone, files.zone.clone());
+            files.purge_word.iter().for_each(|word| self.give(&Command::PurgeWord, word.clone()));
+        }
         for (name, region) in &generation.regions {
             self.give(&Command::Region(name.clone()), region.clone());
         }

@@ -49,6 +49,8 @@ impl Master {
             self.successor.is_none() && self.predecessor.is_none(),
             "another upgrade is under way; quit the old or the new master first"
         );
+        // The last upgrade may still be waiting for its old workers.
+        self.zones.commit();
         let mut zones = Vec::new();
         for owner in self.zones.owners() {
             for descriptor in owner.descriptors() {
@@ -97,7 +99,7 @@ impl Master {
                     self.predecessor = None;
                     // What a reload has prepared is for that reload to commit.
                     if self.reload.is_none() {
-                        self.zones.commit();
+                        self.zones.take_over();
                     }
                     self.become_main();
                 }
@@ -109,6 +111,12 @@ impl Master {
         {
             match (message, descriptor) {
                 (Message::Peer(peer), Some(channel)) => self.children.add_foreign(peer, channel),
+                (Message::IndexWanted(directory), _) => {
+                    let exported = self.zones.get(&directory).and_then(|zone| zone.export().ok());
+                    let (file, removed) = exported.unzip();
+                    let answer = Message::Index { directory, removed: removed.unwrap_or_default() };
+                    successor.link.send(&answer, file.map(|file| Rc::new(file) as _));
+                }
                 (Message::Failed(reason), _) => successor.failure = Some(reason),
                 (Message::Ready, _) => successor.deadline = None,
                 (Message::Leaving, _) if successor.deadline.is_none() => {
@@ -127,6 +135,8 @@ impl Master {
     }
 
     pub(super) fn advance_upgrade(&mut self) {
+        let again = self.zones.attend();
+        self.wake_at(again);
         for signal in std::mem::take(&mut self.deferred) {
             self.on_signal(signal);
         }

@@ -75,7 +75,7 @@ impl Master {
                 unused.address
             );
         }
-        let mut zones = Zones::inherit(inherited.zones)?;
+        let mut zones = Zones::inherit(inherited.zones);
         let reusable = Reusable {
             listeners: inherited.listeners,
             regions: &inherited.regions,

@@ -53,7 +53,8 @@ pub fn restore(config: &Config) {
     }
 }
 
-fn make(path: &Path, user: Option<&User>) -> io::Result<()> {
+/// Makes a directory if it is missing, and gives it to `user`.
+pub fn make(path: &Path, user: Option<&User>) -> io::Result<()> {
     let found = walk(CWD, path, Some(Mode::RWXU), &mut 0)?;
     let (Some(user), stat) = (user, rustix::fs::fstat(&found)?) else { return Ok(()) };
     // A directory like /tmp is everyone's, and stays so.

@@ -8,7 +8,6 @@ mod zones;
 
 use std::collections::BTreeMap;
 use std::fs::File;
-use std::os::fd::OwnedFd;
 use std::rc::Rc;
 
 use anyhow::{Context, Result};
@@ -17,7 +16,7 @@ use shared_counters::{Region, Role};
 
 pub use listeners::{Listener, Listeners};
 pub use logs::Logs;
-pub use zones::Zones;
+pub use zones::{ZoneFiles, Zones};
 
 use crate::assignment::Assignment;
 
@@ -28,7 +27,7 @@ pub struct Generation {
     pub logs: Logs,
     pub listeners: Listeners,
     pub regions: BTreeMap<String, Rc<Region>>,
-    pub zones: Vec<Rc<OwnedFd>>,
+    pub zones: Vec<ZoneFiles>,
     pub snapshot: Rc<File>,
 }
 

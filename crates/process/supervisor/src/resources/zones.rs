@@ -3,16 +3,40 @@
 //! A change is prepared first. It is committed once there is no way back, that is, when the old
 //! workers have stopped accepting or the old master has left, and aborted if the new never start.
 
-use std::os::fd::{AsFd, OwnedFd};
+use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
 use std::path::Path;
 use std::rc::Rc;
+use std::time::{Duration, Instant};
 
-use anyhow::{Result, anyhow};
+use anyhow::Result;
 use cache_index::{Origin, Owner, Replacement, Spec, Stats};
 use settings::{CachePath, Config};
 
-#[derive(Default)]
-pub struct Zones(Vec<HeldZone>);
+/// How long after an upgrade the old workers may answer their last requests from a replaced zone.
+const LAST_REQUESTS: Duration = Duration::from_secs(2);
+/// How long they may keep it open for the fills that they had begun.
+const LAST_FILLS: Duration = Duration::from_secs(60);
+const SOON: Duration = Duration::from_millis(50);
+const LATER: Duration = Duration::from_secs(1);
+
+pub struct Zones {
+    held: Vec<HeldZone>,
+    /// When the old master left, until the changes that were waiting for that are committed.
+    alone_since: Option<Instant>,
+}
+
+/// What a child is given for one cache.
+pub struct ZoneFiles {
+    pub zone: Rc<OwnedFd>,
+    pub purge_word: Option<Rc<OwnedFd>>,
+}
+
+impl ZoneFiles {
+    fn new(zone: &impl AsFd, purge_word: Option<BorrowedFd<'_>>) -> Result<Self> {
+        let copy = |file: BorrowedFd<'_>| file.try_clone_to_owned().map(Rc::new);
+        Ok(Self { zone: copy(zone.as_fd())?, purge_word: purge_word.map(copy).transpose()? })
+    }
+}
 
 struct HeldZone {
     owner: Owner,
@@ -26,30 +50,25 @@ enum Change {
 }
 
 impl Zones {
-    pub fn inherit(zones: Vec<(Spec, Vec<OwnedFd>)>) -> Result<Self> {
-        let inherit = |(spec, descriptors): (Spec, Vec<OwnedFd>)| {
-            let descriptors = descriptors.try_into().map_err(|_| {
-                anyhow!("the old master's zone {:?} is of another kind; restart instead", spec.name)
-            })?;
-            Ok(HeldZone { owner: Owner::inherit(spec, descriptors)?, change: None })
-        };
-        zones.into_iter().map(inherit).collect::<Result<_>>().map(Self)
+    pub fn inherit(owners: Vec<Owner>) -> Self {
+        let held = owners.into_iter().map(|owner| HeldZone { owner, change: None }).collect();
+        Self { held, alone_since: None }
     }
 
     /// The descriptors for the configuration's children, in its order.
-    pub fn prepare(&mut self, config: &Config) -> Result<Vec<Rc<OwnedFd>>> {
+    pub fn prepare(&mut self, config: &Config) -> Result<Vec<ZoneFiles>> {
         let caches = &config.http.caches;
         for held in self
-            .0
+            .held
             .iter_mut()
             .filter(|held| caches.iter().all(|cache| cache.path != held.owner.spec().directory))
         {
             held.change = Some(Change::Removed);
         }
-        caches.iter().map(|cache| self.prepare_one(cache).map(Rc::new)).collect()
+        caches.iter().map(|cache| self.prepare_one(cache)).collect()
     }
 
-    fn prepare_one(&mut self, cache: &CachePath) -> Result<OwnedFd> {
+    fn prepare_one(&mut self, cache: &CachePath) -> Result<ZoneFiles> {
         let spec = Spec {
             name: cache.name.clone(),
             directory: cache.path.clone(),
@@ -57,7 +76,7 @@ impl Zones {
             size: cache.zone_size,
         };
         let Some(held) =
-            self.0.iter_mut().find(|held| held.owner.spec().directory == spec.directory)
+            self.held.iter_mut().find(|held| held.owner.spec().directory == spec.directory)
         else {
             let owner = Owner::open(spec)?;
             let how = match owner.origin() {
@@ -66,20 +85,47 @@ impl Zones {
                 Origin::Adopted => "adopting the zone of the previous master",
             };
             error_log::notice!(zone = cache.name, "cache {:?}: {how}", cache.path);
-            let descriptor = owner.as_fd().try_clone_to_owned();
-            self.0.push(HeldZone { owner, change: Some(Change::Added) });
-            return Ok(descriptor?);
+            let files = ZoneFiles::new(&owner, owner.purge_word());
+            self.held.push(HeldZone { owner, change: Some(Change::Added) });
+            return files;
         };
-        if *held.owner.spec() == spec {
-            return Ok(held.owner.as_fd().try_clone_to_owned()?);
+        if *held.owner.spec() == spec && held.owner.is_shareable() {
+            return ZoneFiles::new(&held.owner, held.owner.purge_word());
         }
         let replacement = held.owner.replace(spec)?;
-        let descriptor = replacement.as_fd().try_clone_to_owned();
+        let files = ZoneFiles::new(&replacement, Some(held.owner.successors_word()));
         held.change = Some(Change::Replaced(replacement));
-        Ok(descriptor?)
+        files
+    }
+
+    /// The old master has left. `attend` commits once its workers can do without their zones.
+    pub fn take_over(&mut self) {
+        self.alone_since = Some(Instant::now());
+    }
+
+    /// Does what was waiting for old workers, and says when to call again.
+    pub fn attend(&mut self) -> Option<Instant> {
+        let (mut is_open, mut is_in_use) = (false, false);
+        for HeldZone { owner, change } in &self.held {
+            is_open |= matches!(change, Some(Change::Replaced(_))) && !owner.try_seal();
+            is_in_use |=
+                matches!(change, Some(Change::Replaced(_) | Change::Removed)) && owner.is_in_use();
+        }
+        let patience = if is_open { LAST_FILLS } else { LAST_REQUESTS };
+        if self.alone_since.is_some_and(|since| !is_in_use || since.elapsed() >= patience) {
+            self.commit();
+        }
+        let untrimmed = self.owners().filter(|owner| !owner.trim()).count();
+        let pause = if is_open || self.alone_since.is_some() {
+            Some(SOON)
+        } else {
+            (untrimmed > 0).then_some(LATER)
+        };
+        pause.map(|pause| Instant::now() + pause)
     }
 
     pub fn commit(&mut self) {
+        self.alone_since = None;
         self.settle(|owner, change| match change {
             Change::Replaced(replacement) => {
                 owner.commit(replacement);
@@ -101,16 +147,23 @@ impl Zones {
         });
     }
 
-    /// Lets go of the zones that another master also holds, as they are, and closes the rest.
+    /// Lets go of the zones that another master also holds, and closes the rest.
     pub fn cede(&mut self) {
-        self.settle(|_, change| !matches!(change, Change::Added));
-        self.0.clear();
+        self.settle(|owner, change| match change {
+            Change::Replaced(replacement) => {
+                owner.give_back(replacement);
+                true
+            }
+            Change::Added => false,
+            Change::Removed => true,
+        });
+        self.held.clear();
     }
 
     /// Saves each index and removes its zone.
     pub fn close(&mut self) {
         self.commit();
-        self.0.drain(..).for_each(|held| close(held.owner));
+        self.held.drain(..).for_each(|held| close(held.owner));
     }
 
     /// Ends every pending change. A zone for which `keep` says no is closed.
@@ -118,16 +171,18 @@ impl Zones {
         let unwanted = |held: &mut HeldZone| {
             held.change.take().is_some_and(|change| !keep(&mut held.owner, change))
         };
-        self.0.extract_if(.., unwanted).for_each(|held| close(held.owner));
+        self.held.extract_if(.., unwanted).for_each(|held| close(held.owner));
     }
 
     /// Whether a zone is about to be replaced or removed.
     pub fn are_changing(&self) -> bool {
-        self.0.iter().any(|held| matches!(held.change, Some(Change::Replaced(_) | Change::Removed)))
+        self.held
+            .iter()
+            .any(|held| matches!(held.change, Some(Change::Replaced(_) | Change::Removed)))
     }
 
     pub fn owners(&self) -> impl Iterator<Item = &Owner> {
-        self.0.iter().map(|held| &held.owner)
+        self.held.iter().map(|held| &held.owner)
     }
 
     pub fn holds(&self, directory: &Path) -> bool {
@@ -138,8 +193,13 @@ impl Zones {
         self.owners().find(|owner| owner.spec().directory == directory)
     }
 
+    /// The figures of the zone that the newest workers use.
     pub fn stats(&self, directory: &Path) -> Option<Stats> {
-        self.get(directory)?.stats().ok()
+        let held = self.held.iter().find(|held| held.owner.spec().directory == directory)?;
+        match &held.change {
+            Some(Change::Replaced(replacement)) => replacement.stats().ok(),
+            _ => held.owner.stats().ok(),
+        }
     }
 
     /// Whether there is work for a loader. One that is about to be replaced is not worth loading.

@@ -5,6 +5,7 @@ use std::os::fd::{AsFd, OwnedFd};
 use std::rc::Rc;
 
 use anyhow::{Context, Result, bail, ensure};
+use cache_index::{Owner, Spec};
 use channel::Peer;
 use rustix::net::SocketType;
 use shared_counters::Region;
@@ -17,7 +18,7 @@ use crate::resources::Listener;
 #[derive(Default)]
 pub struct Inheritance {
     pub listeners: Vec<Rc<Listener>>,
-    pub zones: Vec<(cache_index::Spec, Vec<OwnedFd>)>,
+    pub zones: Vec<Owner>,
     pub regions: BTreeMap<String, Rc<Region>>,
     pub slots: Option<Slots>,
     pub peers: Vec<(Peer, OwnedFd)>,
@@ -50,8 +51,12 @@ impl Inheritance {
 
     pub fn receive(link: &mut Link) -> Result<Self> {
         let mut all = Self::default();
-        loop {
+        let mut zones: Vec<(Spec, Vec<OwnedFd>)> = Vec::new();
+        // How many indexes are still to come, once everything else has.
+        let mut awaited = None;
+        while awaited != Some(0) {
             let Some((message, descriptor)) = link.take() else {
+                link.flush();
                 ensure!(link.wait(30), "the old master has stopped sending");
                 continue;
             };
@@ -62,19 +67,42 @@ impl Inheritance {
                 Message::Listener { activated } => {
                     all.listeners.push(Listener::inherit(descriptor?, activated)?)
                 }
-                Message::Zone(spec) => match all.zones.last_mut() {
+                Message::Zone(spec) => match zones.last_mut() {
                     Some((last, descriptors)) if *last == spec => descriptors.push(descriptor?),
-                    _ => all.zones.push((spec, vec![descriptor?])),
+                    _ => zones.push((spec, vec![descriptor?])),
                 },
                 Message::Region(name) => {
                     drop(all.regions.insert(name, Rc::new(Region::open(descriptor?)?)))
                 }
                 Message::Slots => all.slots = Some(Slots(Rc::new(descriptor?))),
                 Message::Peer(peer) => all.peers.push((peer, descriptor?)),
-                Message::Begin { detached } => return Ok(Self { detached, ..all }),
+                Message::Begin { detached } => {
+                    all.detached = detached;
+                    for (spec, descriptors) in zones.drain(..) {
+                        all.zones.push(Owner::inherit(spec, descriptors)?);
+                    }
+                    awaited = Some(all.ask_for_indexes(link));
+                }
+                Message::Index { directory, removed } => {
+                    let zone = all.zones.iter_mut().find(|zone| zone.spec().directory == directory);
+                    if let (Some(zone), Ok(index)) = (zone, descriptor) {
+                        zone.import(&index.into(), removed);
+                    }
+                    awaited = awaited.map(|count: usize| count - 1);
+                }
                 Message::Leaving => bail!("the old master exited during the hand-over"),
-                Message::Ready | Message::Failed(_) => {}
+                Message::Ready | Message::Failed(_) | Message::IndexWanted(_) => {}
             }
         }
+        Ok(all)
+    }
+
+    /// Returns how many were asked for.
+    fn ask_for_indexes(&self, link: &mut Link) -> usize {
+        let wanted: Vec<_> = self.zones.iter().filter(|zone| zone.needs_import()).collect();
+        for zone in &wanted {
+            link.send(&Message::IndexWanted(zone.spec().directory.clone()), None);
+        }
+        wanted.len()
     }
 }

@@ -1,5 +1,6 @@
 use std::io;
 use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
+use std::path::PathBuf;
 use std::rc::Rc;
 
 use channel::{Outbox, Peer, packet};
@@ -21,6 +22,13 @@ pub enum Message {
     Peer(Peer),
     Begin {
         detached: bool,
+    },
+    /// The new master cannot share the layout of this cache directory's zone.
+    IndexWanted(PathBuf),
+    /// The zone is sealed. Its saved index comes as a descriptor, unless it could not be read.
+    Index {
+        directory: PathBuf,
+        removed: cache_index::Removals,
     },
     Ready,
     Failed(String),

@@ -2,7 +2,9 @@
 //!
 //! ```text
 //! old master                                         new master (its stdin is the link)
-//!     │ ── Listener, Zone, Region, Slots, Peer ... Begin ──▶ │ loads, starts its children
+//!     │ ── Listener, Zone, Region, Slots, Peer ... Begin ──▶ │
+//!     │ ◀────────────── IndexWanted ──────────────────────── │ for a zone of another layout
+//!     │ ─────────────── Index ─────────────────────────────▶ │ loads, starts its children
 //!     │ ◀────────────── Ready, or Failed ─────────────────── │ has written the pid file
 //!     │ ── Leaving: the zones and sockets are yours ───────▶ │
 //! ```
