@@ -1,7 +1,8 @@
 //! Any text is refused with a reason, or is a configuration that a worker can receive and route by.
 #![no_main]
 
-use settings::{Config, Options};
+use directives::Options;
+use settings::Config;
 use nix::sched::{CloneFlags, unshare};
 
 /// A configuration names hosts to resolve and files to read, so it gets no network and only this directory.
@@ -14,7 +15,7 @@ fn isolate() {
 }
 
 libfuzzer_sys::fuzz_target!(init: isolate(), |text: &[u8]| {
-    match settings::load_text(text, &Options { prefix: Some("/etc".into()), ..Options::default() }) {
+    match directives::load_text(text, &Options { prefix: Some("/etc".into()), ..Options::default() }) {
         Ok(loaded) => {
             let format = bincode::config::standard();
             let snapshot = bincode::serde::encode_to_vec(&loaded.config, format).unwrap();

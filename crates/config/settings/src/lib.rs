@@ -1,29 +1,53 @@
-//! The configuration language: nginx's syntax in, a resolved [`Config`] out.
+//! What a configuration means once it is read: plain data, fully inherited, cross-referenced by
+//! typed indexes (`config[id]`), and serialisable so that the master can hand it to its children.
 //!
-//! ```text
-//! files ─▶ syntax (decode, lex, include) ─▶ tree ─▶ reader (walk, inherit, check) ─▶ model
-//!                                                      │
-//!                          reference (docs, man page) ◀┴─ directives (each declared once)
-//! ```
-//!
-//! No stage stops at a fault: one run reports every [`Problem`], each with its place and remedy.
+//! `Default` on a settings struct gives zeroes. The real defaults are declared with the directives.
 
-mod directives;
-mod layout;
-mod load;
-mod model;
-mod problem;
-mod reader;
-mod reference;
-mod syntax;
+mod access;
+mod address;
+mod caching;
+mod client;
+mod config;
+mod files;
+mod filters;
+mod gateway;
+mod ids;
+mod listen;
+mod location;
+mod logs;
+mod lookup;
+mod pattern;
+mod process;
+mod rewrite;
+mod server;
+mod template;
+mod tls;
 mod units;
+mod upstream;
 mod url;
+mod variable;
 
-pub use layout::Options;
-pub use load::{Loaded, Outline, Rejected, load, load_text, outline};
-pub use model::*;
-pub use problem::{Problem, Severity};
-pub use reference::{manual_page, reference_page};
-pub use syntax::SourceFile;
-pub use units::{parse_number, parse_size, parse_time};
-pub use url::{Host, Url};
+pub use access::*;
+pub use address::*;
+pub use caching::*;
+pub use client::*;
+pub use config::*;
+pub use files::*;
+pub use filters::*;
+pub use gateway::*;
+pub use ids::*;
+pub use listen::*;
+pub use location::*;
+pub use logs::*;
+pub use lookup::*;
+pub use pattern::*;
+pub use process::*;
+pub use rewrite::*;
+pub use server::*;
+pub use syntax::Place;
+pub use template::*;
+pub use tls::*;
+pub use units::*;
+pub use upstream::*;
+pub use url::*;
+pub use variable::*;

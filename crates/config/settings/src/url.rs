@@ -125,6 +125,6 @@ fn split_port(authority: &str) -> (&str, Option<&str>) {
     }
 }
 
-pub(crate) fn parse_port(text: &[u8]) -> Option<u16> {
+pub fn parse_port(text: &[u8]) -> Option<u16> {
     u16::try_from(parse_number(text)?).ok().filter(|&port| port != 0)
 }

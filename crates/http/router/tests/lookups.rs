@@ -1,13 +1,14 @@
 //! Each kind of lookup, by example and against a plain search.
 
+use directives::Options;
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 use router::Router;
-use settings::{Config, EndpointId, GeoId, MapId, Options, Pattern, ServerId, TooComplex};
+use settings::{Config, EndpointId, GeoId, MapId, Pattern, ServerId, TooComplex};
 use std::net::Ipv4Addr;
 
 fn read(http: &str) -> Config {
-    let loaded = settings::load_text(format!("http {{ {http} }}"), &Options::default());
+    let loaded = directives::load_text(format!("http {{ {http} }}"), &Options::default());
     loaded.unwrap_or_else(|rejected| panic!("{rejected}")).config
 }
 

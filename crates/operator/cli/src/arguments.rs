@@ -110,8 +110,8 @@ pub enum Command {
 }
 
 impl Arguments {
-    pub fn options(&self) -> settings::Options {
-        settings::Options {
+    pub fn options(&self) -> directives::Options {
+        directives::Options {
             prefix: self.prefix.clone(),
             file: self.file.clone(),
             globals: self.globals.clone(),

@@ -4,13 +4,13 @@ use std::io::{self, Write};
 use std::process::ExitCode;
 
 use anyhow::Result;
-use settings::{Loaded, Options, Problem, Rejected, Severity};
+use directives::{Loaded, Options, Problem, Rejected, Severity};
 
 use crate::say;
 
 /// Reads the configuration, and makes sure that its certificates and keys can be used.
 pub fn load(options: &Options) -> Result<Loaded, Rejected> {
-    let loaded = settings::load(options)?;
+    let loaded = directives::load(options)?;
     let as_error = |tls::Problem { place, message }| Problem {
         severity: Severity::Error,
         place,

@@ -33,7 +33,7 @@ pub fn run(document: Document, command: Command) -> io::Result<()> {
     };
     io::stdout().write_all(&match document {
         Document::Man => manual_page(command.clone())?,
-        Document::ManConf => settings::manual_page().into_bytes(),
+        Document::ManConf => directives::manual_page().into_bytes(),
         Document::Bash => completions(Shell::Bash),
         Document::Zsh => completions(Shell::Zsh),
         Document::Fish => completions(Shell::Fish),

@@ -3,8 +3,8 @@
 use std::time::Duration;
 
 use anyhow::{Context, Result, ensure};
+use directives::Options;
 use nix::sys::signal::Signal;
-use settings::Options;
 use supervisor::control::{Client, Reply, Request};
 
 use crate::{say, signal};
@@ -16,7 +16,7 @@ const STOP_LIMIT: Duration = Duration::from_secs(60);
 
 /// The master is found even if the configuration has errors.
 pub fn connect(options: &Options) -> Result<Client> {
-    Client::connect(&settings::outline(options).pid)
+    Client::connect(&directives::outline(options).pid)
 }
 
 pub fn reload(options: &Options) -> Result<()> {

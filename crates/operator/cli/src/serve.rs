@@ -1,7 +1,7 @@
 use std::ffi::OsString;
 
 use anyhow::{Result, anyhow};
-use settings::{Options, Problem, Severity};
+use directives::{Options, Problem, Severity};
 use supervisor::{Exit, StartOptions};
 
 pub fn run(options: Options, foreground: bool, on_ready: impl FnOnce() + 'static) -> Result<Exit> {

@@ -1,11 +1,11 @@
 //! `-s`: a signal to the process that the pid file names.
 
 use anyhow::{Result, anyhow};
+use directives::Options;
 use error_log::OsError;
 use nix::errno::Errno;
 use nix::sys::signal::{Signal, kill};
 use nix::unistd::Pid;
-use settings::Options;
 
 const NO_MASTER: &str = "start cache-master, or give the -p and -c that it was started with";
 
@@ -25,7 +25,7 @@ pub fn send(options: &Options, name: Name) -> Result<()> {
         // Nobody would hear the master's verdict, so the errors are looked for here.
         Name::Reload => crate::serve::load(options).map(|_| Signal::SIGHUP)?,
     };
-    let path = settings::outline(options).pid;
+    let path = directives::outline(options).pid;
     let pid = supervisor::pid_file::read(&path).map_err(|error| {
         anyhow!(
             "no master is running: cannot read the pid file {path:?} ({}); {NO_MASTER}",

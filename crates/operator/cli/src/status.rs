@@ -3,7 +3,7 @@
 use std::io::{self, Write};
 
 use anyhow::{Result, bail};
-use settings::Options;
+use directives::Options;
 use supervisor::control::{Reply, Request};
 use supervisor::status::{Process, State, Status, Zone};
 

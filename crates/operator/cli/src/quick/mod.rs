@@ -9,8 +9,8 @@ use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, anyhow};
+use directives::Options;
 use error_log::OsError;
-use settings::Options;
 use supervisor::Exit;
 
 pub use origin::{Origin, parse_listen};

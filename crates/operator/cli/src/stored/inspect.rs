@@ -6,7 +6,7 @@ use std::path::Path;
 use std::process::ExitCode;
 
 use anyhow::{Result, bail};
-use settings::Options;
+use directives::Options;
 
 use super::{ZoneChoice, on_disk, print};
 

@@ -10,7 +10,8 @@ use ::inspect::Cache;
 use anyhow::{Context, Result, bail};
 use cache_files::Directory;
 use cache_index::{RunningCache, Spec};
-use settings::{CachePath, Options};
+use directives::Options;
+use settings::CachePath;
 
 #[derive(clap::Args)]
 pub struct ZoneChoice {
@@ -22,7 +23,7 @@ pub struct ZoneChoice {
 impl ZoneChoice {
     /// The chosen caches, of which there is at least one.
     fn caches(&self, options: &Options) -> Result<Vec<CachePath>> {
-        let settings::Outline { file, mut caches, .. } = settings::outline(options);
+        let directives::Outline { file, mut caches, .. } = directives::outline(options);
         if caches.is_empty() {
             let remedy = "name the configuration with -c";
             std::fs::File::open(&file).map_err(|error| {

@@ -7,9 +7,10 @@ use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::SeqCst;
 
 use anyhow::{Context, Result, ensure};
+use directives::Options;
 use inspect::Stored;
 use purge::{Entry, Journal, Matcher, Rule, Target, Verdict};
-use settings::{CachePath, Options, User};
+use settings::{CachePath, User};
 
 use super::{ZoneChoice, on_disk, running};
 
@@ -108,7 +109,7 @@ fn restore_directory(cache: &CachePath, master: (u32, u32), options: &Options) -
         _ if !nix::unistd::geteuid().is_root() => None,
         (0, _) => {
             let unknown = "its directory is gone, and the configuration does not say whose it is";
-            settings::load(options).context(unknown)?.config.main.user
+            directives::load(options).context(unknown)?.config.main.user
         }
         (uid, gid) => Some(User { name: uid.to_string(), uid, gid }),
     };

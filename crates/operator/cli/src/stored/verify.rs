@@ -7,8 +7,8 @@ use std::process::ExitCode;
 use anyhow::{Context, Result};
 use cache_files::{Found, Kind};
 use cache_index::{Cause, Zone};
+use directives::Options;
 use inspect::Verification;
-use settings::Options;
 
 use super::{ZoneChoice, on_disk, print, running};
 

@@ -1,0 +1,151 @@
+//! What can be decided only when a whole block, or the whole configuration, has been read.
+
+use super::{Reader, Scope};
+use crate::table::{self, Context};
+use rustix::rand::{GetRandomFlags, getrandom};
+use settings::*;
+use std::collections::BTreeSet;
+use syntax::{Fault, Result};
+
+const HIDDEN_BY_BOTH: [&str; 5] = [
+    "x-accel-expires",
+    "x-accel-redirect",
+    "x-accel-limit-rate",
+    "x-accel-buffering",
+    "x-accel-charset",
+];
+const HIDDEN: [(Protocol, &[&str]); 2] =
+    [(Protocol::Http, &["date", "server", "x-pad"]), (Protocol::FastCgi, &["status"])];
+
+impl Reader<'_> {
+    /// Completes a block's settings, before the blocks inside it copy them.
+    pub(super) fn settle(&mut self, scope: &mut Scope) {
+        for (protocol, own) in HIDDEN {
+            let (hidden, passed) = (
+                &scope.inherited.hidden[protocol as usize],
+                &scope.inherited.passed[protocol as usize],
+            );
+            let names = own
+                .iter()
+                .chain(&HIDDEN_BY_BOTH)
+                .map(|name| name.to_string())
+                .chain(hidden.clone());
+            scope.gateway(protocol).hide_headers =
+                names.filter(|name| !passed.contains(name)).collect();
+        }
+        let redirects = &mut scope.location.proxy.redirects;
+        if redirects.is_empty() && !scope.inherited.redirects_off {
+            redirects.extend(scope.default_redirect.clone());
+        }
+        if scope.access_log_off {
+            scope.location.logs.access.clear();
+        }
+        if scope.context == Context::Server && !scope.inherited.has_access_log {
+            scope.location.logs.access = vec![self.default_access_log()];
+        }
+        self.check_charset(scope);
+        self.check_pass(scope);
+    }
+
+    fn check_charset(&mut self, scope: &Scope) {
+        if let (Some((source, place)), Some(name)) =
+            (&scope.inherited.source_charset, &scope.location.charset.name)
+            && !name.as_literal().is_some_and(|name| name.eq_ignore_ascii_case(source))
+        {
+            let message =
+                "\"source_charset\" differs from \"charset\", and recoding is not supported";
+            self.problems
+                .error(place, Fault::new(message, "convert the files, or make the two equal"));
+        }
+    }
+
+    fn check_pass(&mut self, scope: &Scope) {
+        let Handler::Pass(pass) = &scope.location.handler else { return };
+        let Gateway { cache, tls, .. } = scope.location.gateway(pass.protocol);
+        if pass.protocol == Protocol::FastCgi && cache.zone.is_some() && cache.key.is_none() {
+            let remedy = "add: fastcgi_cache_key $scheme$host$request_uri;";
+            self.problems.warn(
+                &scope.place,
+                Fault::new("no \"fastcgi_cache_key\" for \"fastcgi_cache\"", remedy),
+            );
+        }
+        if matches!(&pass.target, Target::Fixed(target) if !target.tls) {
+            return;
+        }
+        if tls.verify && tls.trusted_certificate.is_none() {
+            let message = "no proxy_ssl_trusted_certificate for proxy_ssl_verify";
+            let remedy = "name the CAs to trust, such as /etc/ssl/certs/ca-certificates.crt";
+            self.problems.error(&scope.place, Fault::new(message, remedy));
+        }
+        if tls.certificate.is_some() && tls.certificate_key.is_none() {
+            let message =
+                "no \"proxy_ssl_certificate_key\" is defined for \"proxy_ssl_certificate\"";
+            self.problems.error(&scope.place, Fault::new(message, "add it"));
+        }
+    }
+
+    pub(super) fn finish(&mut self) {
+        self.build_listeners();
+        self.collect_temp_paths();
+        self.share_log_buffers();
+        self.warn_of_tls_gaps();
+        if let Err(fault) = self.ask_system() {
+            self.problems
+                .error(&Place { file: self.layout.file.to_string_lossy().into(), line: 0 }, fault);
+        }
+    }
+
+    fn ask_system(&mut self) -> Result {
+        if self.config.main.user.is_none() {
+            self.config.main.user = table::default_user()?;
+        }
+        // The kernel fills a request this small in one call.
+        let filled = getrandom(&mut self.config.http.session_secret, GetRandomFlags::empty());
+        filled.map(drop).map_err(|error| format!("getrandom() failed ({error})").into())
+    }
+
+    fn collect_temp_paths(&mut self) {
+        let Http { locations, caches, .. } = &mut self.config.http;
+        let mut used = BTreeSet::new();
+        for location in locations.iter() {
+            let Handler::Pass(pass) = &location.handler else { continue };
+            let Gateway { temp_path, cache, .. } = location.gateway(pass.protocol);
+            used.extend([&location.client.body_temp_path, temp_path]);
+            let reachable = match cache.zone {
+                Some(CacheChoice::Fixed(id)) => &mut caches[id.0..=id.0],
+                Some(CacheChoice::Dynamic(_)) => &mut caches[..],
+                None => &mut [],
+            };
+            for cache in reachable.iter_mut().filter(|cache| cache.use_temp_path) {
+                if !cache.temp_paths.contains(temp_path) {
+                    cache.temp_paths.push(temp_path.clone());
+                }
+            }
+        }
+        self.config.main.temp_paths = used.into_iter().cloned().collect();
+    }
+
+    /// A buffer belongs to the file, so that lines reach it in order.
+    fn share_log_buffers(&mut self) {
+        for log in
+            self.config.http.locations.iter_mut().flat_map(|location| &mut location.logs.access)
+        {
+            if let LogPath::File(file) = log.path
+                && let Some(buffered) = self.log_buffers.get(&file)
+            {
+                (log.buffer, log.flush, log.gzip) =
+                    (buffered.buffer, buffered.flush, buffered.gzip);
+            }
+        }
+    }
+
+    fn warn_of_tls_gaps(&mut self) {
+        let Some((_, place)) = self.tls_gaps.first() else { return };
+        let gaps: BTreeSet<_> = self.tls_gaps.iter().map(|(gap, _)| *gap).collect();
+        let message = format!(
+            "TLS works without what rustls does not offer ({})",
+            Vec::from_iter(gaps).join(", ")
+        );
+        self.problems.warn(place, Fault::new(message, "remove those settings to silence this"));
+    }
+}

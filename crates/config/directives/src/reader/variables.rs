@@ -1,0 +1,194 @@
+//! Names of variables, and the text and patterns that use them.
+
+use super::Reader;
+use settings::*;
+use syntax::{Fault, Node, Result, quote, suggest};
+
+/// Variables of nginx modules that have no counterpart here.
+const FOREIGN_PREFIXES: [&str; 9] = [
+    "geoip_",
+    "http3",
+    "invalid_referer",
+    "limit_conn_",
+    "proxy_protocol_",
+    "secure_link",
+    "ssl_",
+    "uid_",
+    "upstream_trailer_",
+];
+
+impl Reader<'_> {
+    /// Finds every definition first, because a variable may be used above the line that defines it.
+    pub(super) fn declare_variables(&mut self, tree: &[Node]) {
+        let mut assigned = Vec::new();
+        Node::walk(tree, &mut |node| {
+            let http = &mut self.config.http;
+            match (node.name.as_slice(), node.args.last().and_then(|last| defined_name(last).ok()))
+            {
+                (b"map" | b"split_clients", Some(name)) if node.block.is_some() => {
+                    self.variables.insert(name, Variable::Map(MapId(http.maps.len())));
+                    http.maps.push(Map::default());
+                }
+                (b"geo", Some(name)) if node.block.is_some() => {
+                    self.variables.insert(name, Variable::Geo(GeoId(http.geos.len())));
+                    http.geos.push(Geo::default());
+                }
+                (b"set", _) => {
+                    assigned.extend(node.args.first().and_then(|first| defined_name(first).ok()))
+                }
+                _ => {}
+            }
+            assigned.extend(
+                [&node.name].into_iter().chain(&node.args).flat_map(|word| group_names(word)),
+            );
+        });
+        for name in assigned.into_iter().filter(|name| Variable::built_in(name).is_none()) {
+            let fallback =
+                self.variables.get(&name).cloned().or_else(|| Variable::of_family(&name));
+            if !matches!(fallback, Some(Variable::Slot(_))) {
+                let slots = &mut self.config.http.slots;
+                self.variables.insert(name.clone(), Variable::Slot(SlotId(slots.len())));
+                slots.push(Slot { name, fallback });
+            }
+        }
+    }
+
+    /// The map or geo that was declared for `$name`.
+    pub fn table_variable(&self, word: &[u8]) -> Result<Option<&Variable>> {
+        Ok(match self.variables.get(&defined_name(word)?) {
+            Some(Variable::Slot(slot)) => self.config[*slot].fallback.as_ref(),
+            other => other,
+        })
+    }
+
+    pub fn set_target(&self, word: &[u8]) -> Result<SetTarget> {
+        match word.to_ascii_lowercase().as_slice() {
+            b"$args" => Ok(SetTarget::Args),
+            b"$limit_rate" => Ok(SetTarget::LimitRate),
+            _ => self.slot(&defined_name(word)?).map(SetTarget::Slot),
+        }
+    }
+
+    fn slot(&self, name: &str) -> Result<SlotId> {
+        match self.variables.get(&name.to_ascii_lowercase()) {
+            Some(Variable::Slot(slot)) => Ok(*slot),
+            _ => Err(built_in(name)),
+        }
+    }
+
+    fn variable(&self, name: &[u8]) -> Result<Variable> {
+        let name = String::from_utf8_lossy(name).to_ascii_lowercase();
+        let found = self.variables.get(&name).cloned().or_else(|| Variable::built_in(&name));
+        found.or_else(|| Variable::of_family(&name)).ok_or_else(|| {
+            let fixed = BUILT_IN_VARIABLES.iter().flat_map(|(names, ..)| names.iter().copied());
+            let similar =
+                suggest(name.as_bytes(), fixed.chain(self.variables.keys().map(String::as_str)));
+            let remedy = if FOREIGN_PREFIXES.iter().any(|prefix| name.starts_with(prefix)) {
+                "the feature that gives it a value is not supported, so remove it"
+            } else {
+                "define it with \"set\" or \"map\""
+            };
+            Fault::new(
+                format!("unknown {} variable", quote(&name)),
+                similar.unwrap_or(remedy.into()),
+            )
+        })
+    }
+
+    /// A word that is one variable and nothing else.
+    pub fn lone_variable(&self, word: &[u8]) -> Result<Variable> {
+        match self.template(word)?.parts.as_slice() {
+            [Part::Variable(variable)] => Ok(variable.clone()),
+            _ => Err(format!("{} is not a variable", quote(word)).into()),
+        }
+    }
+
+    pub fn template(&self, text: &[u8]) -> Result<Template> {
+        let mut parts = Vec::new();
+        let mut rest = text;
+        while let Some(dollar) = rest.iter().position(|&byte| byte == b'$') {
+            parts.extend(Template::literal(&rest[..dollar]).parts);
+            let (name, after) = match &rest[dollar + 1..] {
+                after @ [b'1'..=b'9', ..] => after.split_at(1),
+                [b'{', after @ ..] => match split_name(after) {
+                    (name, [b'}', after @ ..]) => (name, after),
+                    _ => {
+                        return Err(Fault::new(
+                            format!("no closing bracket in {}", quote(text)),
+                            "write ${name}",
+                        ));
+                    }
+                },
+                after => split_name(after),
+            };
+            parts.push(Part::Variable(match name {
+                [] => {
+                    let remedy =
+                        "for a plain \"$\", define one with: geo $dollar { default \"$\"; }";
+                    return Err(Fault::new(
+                        format!("invalid variable name in {}", quote(text)),
+                        remedy,
+                    ));
+                }
+                [digit @ b'1'..=b'9'] => Variable::Capture(digit - b'0'),
+                _ => self.variable(name)?,
+            }));
+            rest = after;
+        }
+        parts.extend(Template::literal(rest).parts);
+        Ok(Template { parts })
+    }
+
+    pub fn pattern(&self, text: &[u8], caseless: bool) -> Result<Pattern> {
+        let mut pattern = Pattern::new(text, caseless).map_err(|why| {
+            let remedy = "correct it, and put it in quotes if it has a space, \"{\" or \";\"";
+            Fault::new(format!("invalid regular expression {} ({why})", quote(text)), remedy)
+        })?;
+        pattern.bind(|name| self.slot(name))?;
+        Ok(pattern)
+    }
+
+    /// The pattern in `~PATTERN` or `~*PATTERN`, if the word is one of those.
+    pub fn tilde_pattern(&self, word: &[u8], always_caseless: bool) -> Result<Option<Pattern>> {
+        match word {
+            [b'~', b'*', text @ ..] => self.pattern(text, true).map(Some),
+            [b'~', text @ ..] => self.pattern(text, always_caseless).map(Some),
+            _ => Ok(None),
+        }
+    }
+}
+
+fn split_name(text: &[u8]) -> (&[u8], &[u8]) {
+    text.split_at(
+        text.iter().take_while(|&&byte| byte.is_ascii_alphanumeric() || byte == b'_').count(),
+    )
+}
+
+/// The lower-case name of a `$name` that a configuration may define.
+fn defined_name(word: &[u8]) -> Result<String> {
+    let Some([_, ..]) = word.strip_prefix(b"$") else {
+        return Err(Fault::new(
+            format!("invalid variable name {}", quote(word)),
+            "write it as $name",
+        ));
+    };
+    let name = String::from_utf8_lossy(&word[1..]).to_ascii_lowercase();
+    if Variable::built_in(&name).is_some() { Err(built_in(&name)) } else { Ok(name) }
+}
+
+fn built_in(name: &str) -> Fault {
+    Fault::new(
+        format!("the duplicate {} variable", quote(name)),
+        "it is built in, so choose another name",
+    )
+}
+
+/// The names in `(?<name>`, `(?P<name>` and `(?'name'`.
+fn group_names(word: &[u8]) -> impl Iterator<Item = String> {
+    (0..word.len()).filter_map(|start| {
+        let openers: [&[u8]; 3] = [b"(?<", b"(?P<", b"(?'"];
+        let (name, _) =
+            split_name(openers.iter().find_map(|opener| word[start..].strip_prefix(*opener))?);
+        (!name.is_empty()).then(|| String::from_utf8_lossy(name).to_ascii_lowercase())
+    })
+}

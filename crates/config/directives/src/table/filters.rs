@@ -1,0 +1,138 @@
+use crate::reader::Call;
+use settings::*;
+use syntax::Result;
+
+section! { "Responses"
+    "add_header" "NAME VALUE [always]" in LEVELS_IF, repeats
+        "Adds a header, unless its value is empty, to 200, 201, 204, 206 and redirects, or `always`."
+        |c| c.extend([header(c)?], |c| &mut c.location().response.add_headers);
+    "add_trailer" "NAME VALUE [always]" in LEVELS_IF, repeats
+        "Adds a trailer in the same way."
+        |c| c.extend([header(c)?], |c| &mut c.location().response.add_trailers);
+    "expires" "[modified] TIME | @TIME | epoch | max | off" in LEVELS_IF = "off"
+        "Sets `Expires` and `Cache-Control`. A negative time gives `no-cache`. It takes variables."
+        |c| c.location().response.expires = expires(c)?;
+    "server_tokens" "on | off | build" in LEVELS = "on"
+        "Whether `Server` and error pages show the version."
+        |c| c.location().response.server_tokens = c.choice(&[("on", true), ("off", false), ("build", true)])?;
+    "charset" "NAME | off" in LEVELS_IF = "off"
+        "Adds a charset to `Content-Type`. Nothing is recoded."
+        |c| c.location().charset.name = Some(c.template()?).filter(|_| !c.is("off"));
+    "source_charset" "NAME" in LEVELS_IF
+        "Accepted only if it is the same as `charset`."
+        |c| c.scope.inherited.source_charset = Some((c.arg().into(), c.node.place.clone()));
+    "charset_types" "TYPE..." in LEVELS
+        = "text/html text/xml text/plain text/vnd.wap.wml application/javascript application/rss+xml", repeats
+        "The media types that get a charset, with `text/html`. `*` is any."
+        |c| media_types(c, |location| &mut location.charset.types)?;
+    "override_charset" "on | off" in LEVELS_IF = "off"
+        "With `on`, a response that names another charset is logged as an error. It keeps its label."
+        |c| c.location().charset.override_origin = c.flag()?;
+    "gzip" "on | off" in LEVELS_IF = "off"
+        "Compresses responses for clients that accept it."
+        |c| c.location().gzip.enabled = c.flag()?;
+    "gzip_comp_level" "NUMBER" in LEVELS = "1"
+        "From 1, the fastest, to 9."
+        |c| c.location().gzip.level = c.number_in(c.arg(), 1, 9)?;
+    "gzip_min_length" "SIZE" in LEVELS = "20"
+        "A body that is known to be shorter is not compressed."
+        |c| c.location().gzip.min_length = c.size()?;
+    "gzip_types" "TYPE..." in LEVELS = "text/html", repeats
+        "The media types to compress, with `text/html`. `*` is any."
+        |c| media_types(c, |location| &mut location.gzip.types)?;
+    "gzip_vary" "on | off" in LEVELS = "off"
+        "Whether to add `Vary: Accept-Encoding`."
+        |c| c.location().gzip.vary = c.flag()?;
+    "gzip_http_version" "1.0 | 1.1" in LEVELS = "1.1"
+        "The oldest version of HTTP that gets compression."
+        |c| c.location().gzip.http_1_0 = c.choice(&[("1.0", true), ("1.1", false)])?;
+    "gzip_proxied" "off | any | [expired] [no-cache] [no-store] [private] [no_last_modified] [no_etag] [auth] [any]"
+        in LEVELS = "off", repeats
+        "When a request with `Via` gets compression."
+        |c| gzip_proxied(c)?;
+    "gzip_disable" "PATTERN..." in LEVELS, repeats
+        "User agents that get no compression. `msie6` stands for those browsers."
+        |c| gzip_disable(c)?;
+    "sub_filter" "TEXT REPLACEMENT" in LEVELS, repeats
+        "Replaces text in the body, in any letter case. Both take variables."
+        |c| c.extend([substitution(c)?], |c| &mut c.location().sub_filter.rules);
+    "sub_filter_once" "on | off" in LEVELS = "on"
+        "Whether each text is replaced only the first time."
+        |c| c.location().sub_filter.once = c.flag()?;
+    "sub_filter_last_modified" "on | off" in LEVELS = "off"
+        "Whether `Last-Modified` is kept."
+        |c| c.location().sub_filter.last_modified = c.flag()?;
+    "sub_filter_types" "TYPE..." in LEVELS = "text/html", repeats
+        "The media types to replace in, with `text/html`. `*` is any."
+        |c| media_types(c, |location| &mut location.sub_filter.types)?;
+}
+
+fn header(c: &Call) -> Result<AddHeader> {
+    Ok(AddHeader {
+        name: c.header_name()?,
+        value: c.reader.template(&c.args[1])?,
+        always: c.has(2, "always")?,
+    })
+}
+
+fn expires(c: &Call) -> Result<ExpiresSetting> {
+    let (modified, word) = (c.args.len() == 2, &c.args[c.args.len() - 1]);
+    if modified && c.arg() != b"modified" {
+        return Err(c.unknown(c.arg()));
+    }
+    let value = c.reader.template(word)?;
+    match value.as_literal().map(|text| Expires::parse(text, modified)) {
+        None => Ok(ExpiresSetting::Dynamic { value, modified }),
+        Some(Some(Expires::Off)) => Ok(ExpiresSetting::Off),
+        Some(Some(expires)) => Ok(ExpiresSetting::Fixed(expires)),
+        Some(None) => Err(c.invalid(word, "it must be like 30d, -1, @15h30m, epoch, max or off")),
+    }
+}
+
+fn media_types(c: &mut Call, field: fn(&mut Location) -> &mut MediaTypes) -> Result {
+    let listed = c.args.iter().map(|word| c.text_of(word)).collect::<Result<Vec<_>>>()?;
+    let types = field(&mut c.scope.location);
+    if c.first {
+        *types = MediaTypes { any: false, listed: vec!["text/html".into()] };
+    }
+    types.any |= listed.iter().any(|name| name == "*");
+    types.listed.extend(listed.into_iter().filter(|name| name != "text/html"));
+    Ok(())
+}
+
+fn gzip_proxied(c: &mut Call) -> Result {
+    let mut when = if c.first { GzipProxied::default() } else { c.location().gzip.proxied };
+    for word in c.args {
+        match word.as_slice() {
+            b"off" => {}
+            b"any" => when.any = true,
+            b"auth" => when.auth = true,
+            b"expired" => when.expired = true,
+            b"no-cache" => when.no_cache = true,
+            b"no-store" => when.no_store = true,
+            b"private" => when.private = true,
+            b"no_last_modified" => when.no_last_modified = true,
+            b"no_etag" => when.no_etag = true,
+            _ => return Err(c.unknown(word)),
+        }
+    }
+    c.location().gzip.proxied =
+        if c.args.iter().any(|word| word == b"off") { GzipProxied::default() } else { when };
+    Ok(())
+}
+
+fn gzip_disable(c: &mut Call) -> Result {
+    let (msie6, texts): (Vec<_>, Vec<_>) = c.args.iter().partition(|word| *word == b"msie6");
+    c.location().gzip.disable_msie6 |= !msie6.is_empty();
+    let patterns =
+        texts.iter().map(|text| c.reader.pattern(text, true)).collect::<Result<Vec<_>>>()?;
+    c.extend(patterns, |c| &mut c.location().gzip.disable);
+    Ok(())
+}
+
+fn substitution(c: &Call) -> Result<Substitution> {
+    if c.arg().is_empty() {
+        return Err("empty search pattern".into());
+    }
+    Ok(Substitution { search: c.template()?, replacement: c.reader.template(&c.args[1])? })
+}

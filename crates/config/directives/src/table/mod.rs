@@ -1,0 +1,138 @@
+//! Every directive, declared once: its syntax, contexts, default, description and effect.
+//!
+//! The syntax gives the number of arguments, the default is applied as if it had been written, and
+//! the reference page and the manual are printed from the same rows.
+
+/// Declares a section of directives, each as:
+///
+/// ```text
+/// "NAME" "SYNTAX" in CONTEXTS [= "DEFAULT"] [, repeats] [, early | late]
+///     "DESCRIPTION"
+///     |call| EFFECT;
+/// ```
+///
+/// A name that starts with `*_` stands for both `proxy_` and `fastcgi_`.
+macro_rules! section {
+    ($title:literal $(
+        $name:literal $syntax:literal in $contexts:ident $(= $default:literal)? $(, $modifier:ident)*
+        $description:literal
+        |$call:ident| $effect:expr;
+    )*) => {
+        pub(super) fn section() -> super::Section {
+            super::Section::new($title, vec![$(
+                super::Directive::new($name, $syntax, super::context::$contexts, $description, |$call| {
+                    $effect;
+                    Ok(())
+                })
+                $(.defaulting_to($default))?
+                $(.$modifier())*
+            ),*])
+        }
+    };
+}
+
+mod access;
+mod cache_path;
+mod caching;
+mod client;
+mod context;
+mod declaration;
+mod fastcgi;
+mod files;
+mod filters;
+mod gateway;
+mod geo;
+mod hints;
+mod limit_req;
+mod listen;
+mod logs;
+mod lookup;
+mod process;
+mod proxy;
+mod purge;
+mod refused;
+mod rewrite;
+mod routing;
+mod standards;
+mod tls;
+mod upstream;
+
+pub(crate) use context::Context;
+pub(crate) use declaration::{Directive, Section, Stage};
+pub(crate) use process::default_user;
+pub(crate) use refused::{REFUSALS, Refusal};
+
+use std::collections::HashMap;
+use std::sync::LazyLock;
+use syntax::{Fault, Node, Result, quote, suggest};
+
+pub(crate) static SECTIONS: LazyLock<Vec<Section>> = LazyLock::new(|| {
+    vec![
+        process::section(),
+        routing::section(),
+        rewrite::section(),
+        lookup::section(),
+        client::section(),
+        tls::section(),
+        access::section(),
+        files::section(),
+        filters::section(),
+        upstream::section(),
+        gateway::section(),
+        proxy::section(),
+        fastcgi::section(),
+        caching::section(),
+        standards::section(),
+        purge::section(),
+        logs::section(),
+        hints::section(),
+    ]
+});
+
+static BY_NAME: LazyLock<HashMap<&[u8], Vec<&Directive>>> = LazyLock::new(|| {
+    let mut by_name = HashMap::<_, Vec<_>>::new();
+    all().for_each(|directive| {
+        by_name.entry(directive.name.as_bytes()).or_default().push(directive)
+    });
+    by_name
+});
+
+pub(crate) fn all() -> impl Iterator<Item = &'static Directive> {
+    SECTIONS.iter().flat_map(|section| &section.directives)
+}
+
+/// A name can have one meaning in `upstream` and another elsewhere.
+pub(crate) fn named(name: &[u8]) -> impl Iterator<Item = &'static Directive> + use<> {
+    BY_NAME.get(name).into_iter().flatten().copied()
+}
+
+pub(crate) fn is_known(name: &[u8]) -> bool {
+    BY_NAME.contains_key(name)
+}
+
+/// The directive that a node stands for. `None` is an unsupported feature being turned off.
+pub(crate) fn find(node: &Node, context: Context) -> Result<Option<&'static Directive>> {
+    let name = quote(&node.name);
+    if let Some(directive) =
+        named(&node.name).find(|directive| directive.contexts.contains(&context))
+    {
+        return Ok(Some(directive));
+    }
+    if is_known(&node.name) {
+        let homes: Vec<_> = named(&node.name).map(Directive::context_names).collect();
+        let remedy = format!("it belongs in: {}", homes.join(", "));
+        return Err(Fault::new(format!("{name} directive is not allowed here"), remedy));
+    }
+    match REFUSALS.iter().find(|refusal| refusal.covers(&node.name)) {
+        Some(_) if node.args == [b"off"] => Ok(None),
+        Some(refusal) => Err(Fault::new(
+            format!("{name} is not supported ({})", refusal.feature),
+            refusal.remedy,
+        )),
+        None => {
+            let similar = suggest(&node.name, all().map(|directive| directive.name.as_str()));
+            let remedy = similar.unwrap_or("remove it, or see \"man cache-master.conf\"".into());
+            Err(Fault::new(format!("unknown directive {name}"), remedy))
+        }
+    }
+}

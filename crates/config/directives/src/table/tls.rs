@@ -1,0 +1,113 @@
+use crate::reader::Call;
+use settings::{Pem, PemId, TlsVersions};
+use syntax::{Fault, Result, decode, quote, read_bounded};
+
+section! { "TLS"
+    "ssl_certificate" "FILE" in HTTP_SERVER, repeats
+        "The server's certificate and its chain, in PEM. Give one for each type of key. A reload reads it again."
+        |c| { let pem = pem(c)?; c.extend([pem], |c| &mut c.server().tls.certificates) };
+    "ssl_certificate_key" "FILE" in HTTP_SERVER, repeats
+        "The certificate's key, in PEM, without a password."
+        |c| { let pem = pem(c)?; c.extend([pem], |c| &mut c.server().tls.keys) };
+    "ssl_protocols" "VERSION..." in HTTP_SERVER = "TLSv1.2 TLSv1.3", repeats
+        "Versions before `TLSv1.2` are left out, with a warning."
+        |c| { let so_far = c.server().tls.versions; c.server().tls.versions = versions(c, so_far)? };
+    "ssl_ciphers" "LIST" in HTTP_SERVER = "HIGH:!aNULL:!MD5"
+        "The cipher suites for TLS 1.2, in OpenSSL's notation. Only ECDHE with AES-GCM or ChaCha20 is offered."
+        |c| c.server().tls.ciphers = ciphers(c)?;
+    "ssl_prefer_server_ciphers" "on | off" in HTTP_SERVER = "off"
+        "Whether the server's order of cipher suites wins."
+        |c| c.server().tls.prefer_server_ciphers = c.flag()?;
+    "ssl_ecdh_curve" "auto | LIST" in HTTP_SERVER = "auto"
+        "The groups for key exchange, joined by colons."
+        |c| c.server().tls.ecdh_curve = c.text()?;
+    "ssl_session_cache" "off | none | [builtin[:SIZE]] [shared:NAME:SIZE]" in HTTP_SERVER = "none"
+        "Whether sessions are kept on the server. Each worker keeps its own."
+        |c| c.server().tls.session_cache = session_cache(c)?;
+    "ssl_session_tickets" "on | off" in HTTP_SERVER = "on"
+        "Whether sessions are resumed from tickets."
+        |c| c.server().tls.session_tickets = c.flag()?;
+    "ssl_session_timeout" "TIME" in HTTP_SERVER = "5m"
+        "How long a session can be resumed."
+        |c| c.server().tls.session_timeout = c.time()?;
+    "ssl_reject_handshake" "on | off" in HTTP_SERVER = "off"
+        "Refuses handshakes for this server's names."
+        |c| c.server().tls.reject_handshake = c.flag()?;
+    "ssl_dhparam" "FILE" in HTTP_SERVER
+        "Accepted with a warning: there are no DHE cipher suites."
+        |c| gap(c, true, DHE);
+    "ssl_stapling" "on | off" in HTTP_SERVER
+        "Accepted with a warning: OCSP responses are not stapled."
+        |c| gap(c, c.flag()?, "OCSP stapling");
+    "ssl_early_data" "on | off" in HTTP_SERVER
+        "Accepted with a warning: clients send their request after the handshake."
+        |c| gap(c, c.flag()?, "early data");
+    "ssl_session_ticket_key" "FILE" in HTTP_SERVER, repeats
+        "Accepted with a warning: the keys of tickets are random."
+        |c| gap(c, true, "ticket keys from a file");
+}
+
+const DHE: &str = "DHE key exchange";
+
+fn gap(c: &mut Call, asked_for: bool, feature: &'static str) {
+    if asked_for {
+        c.reader.tls_gaps.push((feature, c.node.place.clone()));
+    }
+}
+
+/// Reads the file once, however many directives name it.
+pub(super) fn pem(c: &mut Call) -> Result<PemId> {
+    if c.arg().contains(&b'$') || c.arg().starts_with(b"data:") || c.arg().starts_with(b"engine:") {
+        return Err(c.unsupported(c.arg(), "name a file, without variables"));
+    }
+    let path = c.path_under(c.reader.layout.directory(), c.arg())?;
+    if let Some(id) = c.reader.pems.get(&path) {
+        return Ok(*id);
+    }
+    let bytes = read_bounded(&path).map_err(|error| error.to_string());
+    let bytes =
+        bytes.and_then(|bytes| decode(&bytes).map_err(String::from)).unwrap_or_else(|why| {
+            let message = format!("cannot load {} ({why})", quote(&*path.to_string_lossy()));
+            c.report(Err(Fault::new(message, "it must be a PEM file that the master can read")));
+            Vec::new()
+        });
+    let id = PemId(c.http().pems.len());
+    c.reader.pems.insert(path.clone(), id);
+    c.reader.config.http.pems.push(Pem { path, bytes, place: c.node.place.clone() });
+    Ok(id)
+}
+
+/// A second line in the same block adds to the first.
+pub(super) fn versions(c: &mut Call, so_far: TlsVersions) -> Result<TlsVersions> {
+    let mut versions = if c.first { TlsVersions::default() } else { so_far };
+    for word in c.args {
+        match word.to_ascii_lowercase().as_slice() {
+            b"tlsv1.2" => versions.tls_1_2 = true,
+            b"tlsv1.3" => versions.tls_1_3 = true,
+            b"sslv2" | b"sslv3" | b"tlsv1" | b"tlsv1.1" => gap(c, true, "versions before TLS 1.2"),
+            _ => return Err(c.invalid(word, "it must be TLSv1.2 or TLSv1.3")),
+        }
+    }
+    if versions == TlsVersions::default() {
+        return Err(Fault::new(
+            "none of these versions of TLS is supported",
+            "add TLSv1.2 or TLSv1.3",
+        ));
+    }
+    Ok(versions)
+}
+
+fn ciphers(c: &mut Call) -> Result<String> {
+    let list = c.text()?;
+    gap(c, list.split(':').any(|suite| suite.starts_with("DHE-")), DHE);
+    Ok(list)
+}
+
+fn session_cache(c: &Call) -> Result<bool> {
+    if c.is("off") || c.is("none") {
+        return Ok(false);
+    }
+    let unknown =
+        c.args.iter().find(|word| !word.starts_with(b"builtin") && !word.starts_with(b"shared:"));
+    unknown.map_or(Ok(true), |word| Err(c.unknown(word)))
+}

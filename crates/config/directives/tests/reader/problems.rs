@@ -1,0 +1,115 @@
+use crate::problems;
+
+#[test]
+fn one_run_reports_every_problem_with_its_line_and_remedy() {
+    let text = "load_module x.so;
+        worker_procesess 2;
+        http {
+            proxy_cache_path c keys_zone=z:1k max_szie=1g;
+            server {
+                listen 80 quic;
+                worker_connections 1;
+                location ~ ( { add_header X $urri; }
+                location /a {
+                    proxy_cache z
+                    proxy_pass http://127.0.0.1;
+                    content_by_lua_block { ngx.say('}{') }
+                }
+            }
+        }
+        stream { server { listen 1; } }";
+    let expected = [
+        r#""load_module" is not supported (modules) in main.conf:1; remove the line"#,
+        r#"unknown directive "worker_procesess" in main.conf:2; did you mean "worker_processes"?"#,
+        r#"keys zone "z:1k" is too small in main.conf:4; give it at least 8k"#,
+        r#"invalid parameter "max_szie=1g" in "proxy_cache_path" directive in main.conf:4; did you mean "max_size"?"#,
+        r#""quic" in "listen" directive is not supported in main.conf:6; remove the line"#,
+        r#""worker_connections" directive is not allowed here in main.conf:7; it belongs in: events"#,
+        r#"invalid regular expression "(""#,
+        r#"unknown "urri" variable in main.conf:8; did you mean "uri"?"#,
+        r#"invalid number of arguments in "proxy_cache" directive in main.conf:10; is a ";" missing before "proxy_pass"?"#,
+        r#""content_by_lua_block" is not supported (Lua) in main.conf:12"#,
+        r#""stream" is not supported (TCP and UDP proxying) in main.conf:16"#,
+    ];
+    let found = problems(text);
+    assert_eq!(found.len(), expected.len(), "{found:#?}");
+    for (found, expected) in found.iter().zip(expected) {
+        assert!(found.starts_with(expected), "{found}");
+    }
+}
+
+#[track_caller]
+fn assert_only(text: &str, expected: &str) {
+    let found = problems(text);
+    assert!(matches!(&found[..], [only] if only.contains(expected)), "{text}: {found:#?}");
+}
+
+#[test]
+fn broken_syntax_points_at_where_it_began() {
+    assert_only("http {\nserver {\n}", "expecting \"}\" for the block in main.conf:1");
+    assert_only("\npid 'a;\n\n", "inside quotes in main.conf:2");
+    assert_only("events { }\n}", "unexpected \"}\" in main.conf:2");
+    assert_only("events {\nworker_connections 1\n}", "is not terminated by \";\" in main.conf:2");
+    assert_only("# nothing\n", "there are no directives in main.conf;");
+    assert_only("pid a;;", "unexpected \";\"");
+    assert_only("http;", "has no opening \"{\"");
+    assert_only("pid a;\npid b;", "duplicate in main.conf:2; remove it, or the one in main.conf:1");
+    assert!(
+        problems("a { ".repeat(100_000))
+            .iter()
+            .any(|problem| problem.contains("more than 32 deep"))
+    );
+}
+
+#[test]
+fn what_nginx_rejects_is_rejected() {
+    for (text, expected) in [
+        ("location /a { } location /a { }", "duplicate location"),
+        ("location /a { location /b { } }", "is outside location"),
+        ("location = /a { location /a { } }", "inside the exact location"),
+        ("location ~ a { proxy_pass http://127.0.0.1/x; }", "cannot have URI part"),
+        ("location / { proxy_pass 127.0.0.1; }", "invalid URL prefix"),
+        ("location / { fastcgi_pass 127.0.0.1; }", "no port in upstream"),
+        ("location / { root a; alias b; }", "in the same block"),
+        (
+            "location / { proxy_pass https://127.0.0.1; proxy_ssl_verify on; }",
+            "no proxy_ssl_trusted_certificate",
+        ),
+        ("proxy_cache nowhere;", "unknown cache zone \"nowhere\""),
+        ("set $uri a;", "it is built in"),
+        ("if ($uri == a) { }", "invalid condition"),
+        ("if ($uri) { root a; }", "not allowed here"),
+        ("server_name www.*.com;", "invalid name or wildcard"),
+        ("listen 65536;", "invalid port"),
+        ("listen 443 ssl;", "no \"ssl_certificate\""),
+        ("listen 81; listen 81;", "duplicate listen"),
+        ("allow 10.0.0.0/33;", "invalid network"),
+        ("error_page 200 /a;", "from 300 to 599"),
+        ("add_header 'A B' c;", "no space or colon"),
+        ("access_log a nameless;", "unknown log format"),
+        ("gzip yes;", "it must be \"on\" or \"off\""),
+        ("sendfile_max_chunk lots;", "it must be a size"),
+    ] {
+        assert_only(&format!("http {{ server {{ {text} }} }}"), expected);
+    }
+}
+
+#[test]
+fn hints_and_features_that_are_off_pass_in_silence() {
+    let text = "events { use epoll; multi_accept on; }
+        http { aio threads; open_file_cache max=10 inactive=1m; types_hash_max_size 2048; autoindex off; ssi off; }";
+    assert_eq!(problems(text), [""; 0]);
+}
+
+#[test]
+fn all_that_rustls_will_not_do_is_one_warning() {
+    let text = "http { ssl_protocols TLSv1 TLSv1.1 TLSv1.2;
+        server { ssl_ciphers ECDHE-RSA-AES128-GCM-SHA256:DHE-RSA-AES128-GCM-SHA256; ssl_dhparam a; ssl_stapling on; } }";
+    assert_only(text, "(DHE key exchange, OCSP stapling, versions before TLS 1.2) in main.conf:1");
+    assert!(directives::load_text(text, &crate::options()).is_ok());
+}
+
+#[test]
+fn a_message_stays_on_one_line() {
+    assert_only("'a\nb\x1b' c;", r#"unknown directive "a\nb\u{1b}""#);
+}

@@ -1,0 +1,133 @@
+//! Cache directories, and how a location uses one.
+
+use crate::{CacheId, Failures, Network, Place, Template};
+use serde::{Deserialize, Serialize};
+use std::{path::PathBuf, time::Duration};
+
+/// `proxy_cache_path` or `fastcgi_cache_path`.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct CachePath {
+    /// The name in `keys_zone`.
+    pub name: String,
+    /// The bytes in `keys_zone`.
+    pub zone_size: u64,
+    pub path: PathBuf,
+    /// Up to three, each 1 or 2.
+    pub levels: Vec<u8>,
+    pub inactive: Duration,
+    pub max_size: Option<u64>,
+    /// Zero is off.
+    pub min_free: u64,
+    /// Whether fills are written under the location's `temp_path`, and not beside their entry.
+    pub use_temp_path: bool,
+    /// With `use_temp_path`, every `temp_path` that a fill of this cache may be written under.
+    pub temp_paths: Vec<PathBuf>,
+    pub policy: Eviction,
+    pub loader: Pacing,
+    pub manager: Pacing,
+    pub place: Place,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Eviction {
+    #[default]
+    Lru,
+    S3Fifo,
+}
+
+/// Background work pauses for `sleep` after `files` files or after `threshold`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Pacing {
+    pub files: u32,
+    pub sleep: Duration,
+    pub threshold: Duration,
+    /// For the loader: whether the configuration gave `files` or `sleep`.
+    pub stated: bool,
+}
+
+impl Default for Pacing {
+    fn default() -> Self {
+        Self {
+            files: 100,
+            sleep: Duration::from_millis(50),
+            threshold: Duration::from_millis(200),
+            stated: false,
+        }
+    }
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub enum CacheChoice {
+    Fixed(CacheId),
+    /// Gives a zone's name, or `off`.
+    Dynamic(Template),
+}
+
+/// `proxy_cache*` or `fastcgi_cache*`. A field has the name of its directive.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct CacheSettings {
+    /// `None` is off.
+    pub zone: Option<CacheChoice>,
+    /// `None` is the URL that is sent to the origin.
+    pub key: Option<Template>,
+    /// Whether the key itself names `$http_authorization`.
+    pub key_has_credential: bool,
+    pub bypass: Vec<Template>,
+    pub no_cache: Vec<Template>,
+    /// Whether `*_cache_methods` has `POST`. `GET` and `HEAD` are always cached.
+    pub post: bool,
+    pub convert_head: bool,
+    pub min_uses: u32,
+    /// In order. `None` is `any`.
+    pub valid: Vec<(Option<u16>, Duration)>,
+    pub revalidate: bool,
+    pub use_stale: Failures,
+    pub use_stale_updating: bool,
+    /// `None`, when not set, is on only for responses with `stale-while-revalidate`.
+    pub background_update: Option<bool>,
+    pub lock: bool,
+    pub lock_age: Duration,
+    pub lock_timeout: Duration,
+    pub max_range_offset: Option<u64>,
+    pub purge: Option<PurgeTrigger>,
+
+    // Where RFC 9111 and nginx differ.
+    /// Share responses to requests with `Authorization`, as nginx does.
+    pub authorized: bool,
+    /// Honour and send `Age`.
+    pub age: bool,
+    /// Pass on the origin's `Date`.
+    pub origin_date: bool,
+    /// Unsafe methods invalidate.
+    pub invalidate: bool,
+    /// A 304 updates the stored headers.
+    pub update_headers: bool,
+    /// Keep `no-cache` responses that have a validator.
+    pub store_no_cache: bool,
+    /// Parse `Cache-Control`, `Expires` and `Vary` strictly, and obey `must-revalidate`.
+    pub strict: bool,
+    /// Answer ranges from any stored 200.
+    pub ranges: bool,
+    /// An uncacheable answer ends the stale entry.
+    pub drop_stale: bool,
+    pub heuristic: Option<Heuristic>,
+    /// Honour `CDN-Cache-Control`.
+    pub cdn_control: bool,
+    pub max_variants: u32,
+}
+
+/// A lifetime as a share of the time since `Last-Modified`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Heuristic {
+    pub percent: u8,
+    pub max: Duration,
+}
+
+/// Which requests to a cached location are purges.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub enum PurgeTrigger {
+    /// NGINX Plus's spelling: see [`is_true`](crate::is_true).
+    Conditions(Vec<Template>),
+    /// ngx_cache_purge's spelling: `METHOD [purge_all] [from ADDRESS...]`. `from` is never empty.
+    Method { method: String, all: bool, from: Vec<Network> },
+}

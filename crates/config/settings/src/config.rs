@@ -1,0 +1,86 @@
+//! The whole configuration, and its tables.
+
+use crate::*;
+use serde::{Deserialize, Serialize};
+use std::path::PathBuf;
+
+/// A whole configuration.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct Config {
+    pub main: Main,
+    pub http: Http,
+    /// Every access log with a fixed path, once each. The master opens them.
+    pub log_files: Vec<PathBuf>,
+}
+
+/// Everything inside `http { }`, flattened into tables.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct Http {
+    /// The sockets to bind.
+    pub listeners: Vec<Listener>,
+    /// The addresses that servers listen on. Several may share a wildcard listener.
+    pub endpoints: Vec<Endpoint>,
+    pub servers: Vec<Server>,
+    pub locations: Vec<Location>,
+    pub upstreams: Vec<Upstream>,
+    pub caches: Vec<CachePath>,
+    pub maps: Vec<Map>,
+    pub geos: Vec<Geo>,
+    /// Variables that `set` or a named capture assigns.
+    pub slots: Vec<Slot>,
+    pub limit_zones: Vec<LimitZone>,
+    pub log_formats: Vec<LogFormat>,
+    pub types: Vec<Types>,
+    pub pems: Vec<Pem>,
+    pub resolvers: Vec<Resolver>,
+    /// `cache_hot_size`: bytes of hot tier in each worker. Zero turns it off.
+    pub hot_size: u64,
+    /// `cache_hot_files`: descriptors that each worker's hot tier may hold.
+    pub hot_files: u32,
+    /// Random for each load. It lets every worker open the TLS session tickets of the others.
+    pub session_secret: [u8; 32],
+}
+
+impl Config {
+    /// The name and size in bytes of each block of shared memory that this configuration needs.
+    pub fn regions(&self) -> Vec<(String, usize)> {
+        let limits = self.http.limit_zones.iter().map(|zone| (zone.region_name(), zone.size));
+        limits.chain(self.http.upstreams.iter().filter_map(Upstream::region)).collect()
+    }
+}
+
+macro_rules! indexes {
+    ($($id:ident: $item:ty = $($table:ident).+;)*) => {$(
+        impl std::ops::Index<$id> for Config {
+            type Output = $item;
+
+            fn index(&self, id: $id) -> &$item {
+                &self.$($table).+[id.0]
+            }
+        }
+
+        impl std::ops::IndexMut<$id> for Config {
+            fn index_mut(&mut self, id: $id) -> &mut $item {
+                &mut self.$($table).+[id.0]
+            }
+        }
+    )*};
+}
+
+indexes! {
+    LogFileId: PathBuf = log_files;
+    ListenerId: Listener = http.listeners;
+    EndpointId: Endpoint = http.endpoints;
+    ServerId: Server = http.servers;
+    LocationId: Location = http.locations;
+    UpstreamId: Upstream = http.upstreams;
+    CacheId: CachePath = http.caches;
+    MapId: Map = http.maps;
+    GeoId: Geo = http.geos;
+    SlotId: Slot = http.slots;
+    LimitZoneId: LimitZone = http.limit_zones;
+    LogFormatId: LogFormat = http.log_formats;
+    TypesId: Types = http.types;
+    PemId: Pem = http.pems;
+    ResolverId: Resolver = http.resolvers;
+}

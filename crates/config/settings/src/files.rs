@@ -1,0 +1,68 @@
+//! Static files.
+
+use crate::{Template, TypesId};
+use serde::{Deserialize, Serialize};
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct FileSettings {
+    pub root: Root,
+    /// An entry that starts with `/` is a URI to redirect to.
+    pub index: Vec<Template>,
+    pub types: TypesId,
+    pub default_type: String,
+    pub etag: bool,
+    pub gzip_static: GzipStatic,
+    pub log_not_found: bool,
+}
+
+/// `root` or `alias`.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct Root {
+    /// Absolute, unless it starts with a variable: a relative result is under `Main::prefix`.
+    /// A `root` has no trailing slash.
+    pub path: Template,
+    pub kind: RootKind,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub enum RootKind {
+    /// The URI is appended.
+    #[default]
+    Root,
+    /// The URI is appended without this many leading bytes.
+    Alias(usize),
+    /// `alias` in a regex location: the path is the whole file name.
+    WholeAlias,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub enum GzipStatic {
+    #[default]
+    Off,
+    On,
+    Always,
+}
+
+/// A `types` block: media types by lower-case extension.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct Types(pub std::collections::HashMap<Vec<u8>, String>);
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct TryFiles {
+    pub candidates: Vec<Candidate>,
+    pub fallback: Fallback,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Candidate {
+    /// Without the slash that asks for a directory.
+    pub path: Template,
+    pub directory: bool,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub enum Fallback {
+    Status(u16),
+    /// `/uri?args` or `@name`.
+    Uri(Template),
+}

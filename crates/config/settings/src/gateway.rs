@@ -1,0 +1,142 @@
+//! Passing a request on. `proxy_*` and `fastcgi_*` fill the same types.
+
+use crate::{Buffers, CacheSettings, Failures, OriginTls, Pattern, Template, UpstreamId};
+use serde::{Deserialize, Serialize};
+use std::{path::PathBuf, time::Duration};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub enum Protocol {
+    Http,
+    FastCgi,
+}
+
+/// `proxy_pass` or `fastcgi_pass`.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Pass {
+    pub protocol: Protocol,
+    pub target: Target,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub enum Target {
+    Fixed(FixedTarget),
+    /// Rendered for each request, and read with [`Url::parse`](crate::Url::parse).
+    Dynamic(Template),
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct FixedTarget {
+    pub upstream: UpstreamId,
+    pub tls: bool,
+    /// `$proxy_host`.
+    pub host: String,
+    /// `$proxy_port`. `None` for a unix socket.
+    pub port: Option<u16>,
+    /// The URI part. It replaces the first `location_length` bytes of the request's path.
+    pub uri: Option<Vec<u8>>,
+    pub location_length: usize,
+    /// How the default cache key starts: `http://host[:port]` or `http://unix:/path:`.
+    pub key_start: Vec<u8>,
+}
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct Gateway {
+    pub connect_timeout: Duration,
+    pub send_timeout: Duration,
+    pub read_timeout: Duration,
+    /// The local address to connect from.
+    pub bind: Option<Template>,
+    pub socket_keepalive: bool,
+    pub next_upstream: Failures,
+    /// Whether a request that is not idempotent may be sent twice.
+    pub next_upstream_non_idempotent: bool,
+    /// Zero is no limit.
+    pub next_upstream_tries: u32,
+    /// Zero is no limit.
+    pub next_upstream_timeout: Duration,
+
+    /// The user's `proxy_set_header` or `fastcgi_param`, in order, without any default.
+    pub set_headers: Vec<SetHeader>,
+    pub pass_request_headers: bool,
+    pub pass_request_body: bool,
+    pub request_buffering: bool,
+
+    pub buffering: bool,
+    /// Also the limit of the response's head.
+    pub buffer_size: usize,
+    pub buffers: Buffers,
+    /// Zero keeps responses off the disk.
+    pub max_temp_file_size: u64,
+    pub temp_path: PathBuf,
+    /// Bytes a second from the origin, as a size: see [`parse_size`](crate::parse_size).
+    pub limit_rate: Option<Template>,
+    pub intercept_errors: bool,
+    pub ignore_client_abort: bool,
+    pub ignore_headers: IgnoreHeaders,
+    pub force_ranges: bool,
+    /// In lower case: the defaults and `*_hide_header`, less `*_pass_header`.
+    pub hide_headers: Vec<String>,
+    pub cache: CacheSettings,
+
+    // HTTP only.
+    /// `proxy_http_version 1.0`.
+    pub http_1_0: bool,
+    pub method: Option<Template>,
+    pub body: Option<Template>,
+    /// `proxy_redirect`, with `default` spelled out. A `Text` matches a prefix.
+    pub redirects: Vec<Replacement>,
+    /// A `Text` matches a whole domain in any letter case. Neither side has a leading dot.
+    pub cookie_domains: Vec<Replacement>,
+    /// A `Text` matches a prefix.
+    pub cookie_paths: Vec<Replacement>,
+    pub cookie_flags: Vec<CookieFlags>,
+    pub tls: OriginTls,
+
+    // FastCGI only.
+    pub index: Option<Template>,
+    /// It has two groups.
+    pub split_path_info: Option<Pattern>,
+    pub keep_conn: bool,
+    pub catch_stderr: Vec<Vec<u8>>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct SetHeader {
+    pub name: String,
+    pub value: Template,
+    /// For `fastcgi_param`. An empty HTTP header is never sent.
+    pub if_not_empty: bool,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub enum Matcher {
+    Text(Template),
+    Regex(Pattern),
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Replacement {
+    pub from: Matcher,
+    pub to: Template,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct CookieFlags {
+    /// A `Text` matches the whole name in any letter case.
+    pub cookie: Matcher,
+    pub flags: Vec<Template>,
+}
+
+/// Headers of the origin's that have no effect.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct IgnoreHeaders {
+    pub x_accel_redirect: bool,
+    pub x_accel_expires: bool,
+    pub x_accel_limit_rate: bool,
+    pub x_accel_buffering: bool,
+    pub x_accel_charset: bool,
+    pub expires: bool,
+    pub cache_control: bool,
+    pub set_cookie: bool,
+    pub vary: bool,
+}

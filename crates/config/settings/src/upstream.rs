@@ -1,0 +1,99 @@
+//! Groups of origin servers, and name servers.
+
+use crate::{Address, Template};
+use serde::{Deserialize, Serialize};
+use std::hash::{DefaultHasher, Hash, Hasher};
+use std::{net::SocketAddr, time::Duration};
+
+/// Words of shared memory for each address of an upstream with a `zone`.
+pub const ZONE_WORDS_PER_PEER: usize = 8 + 256;
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct Upstream {
+    /// The block's name, or the host (or `unix:PATH`) of an implicit one.
+    pub name: String,
+    /// Set on an implicit upstream that is not a unix socket.
+    pub port: Option<u16>,
+    /// Made for the address in a `proxy_pass` or `fastcgi_pass`.
+    pub implicit: bool,
+    pub servers: Vec<UpstreamServer>,
+    pub balance: Balance,
+    /// Whether the workers share its state.
+    pub zone: bool,
+    pub keepalive: Keepalive,
+}
+
+impl Upstream {
+    /// The name and size of its shared memory. The name changes when the addresses do.
+    pub fn region(&self) -> Option<(String, usize)> {
+        self.zone.then(|| {
+            let addresses: Vec<_> =
+                self.servers.iter().flat_map(|server| &server.addresses).collect();
+            let mut hasher = DefaultHasher::new();
+            addresses.hash(&mut hasher);
+            let name = format!("upstream:{}:{:016x}", self.name, hasher.finish());
+            (name, addresses.len() * ZONE_WORDS_PER_PEER * size_of::<u64>())
+        })
+    }
+}
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct UpstreamServer {
+    /// As written, which is what a consistent hash uses.
+    pub name: String,
+    /// What the name resolved to when the configuration was read. Never empty.
+    pub addresses: Vec<Address>,
+    pub weight: u32,
+    pub max_fails: u32,
+    pub fail_timeout: Duration,
+    /// Zero is no limit.
+    pub max_conns: u32,
+    pub backup: bool,
+    pub down: bool,
+}
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub enum Balance {
+    #[default]
+    RoundRobin,
+    LeastConn,
+    IpHash,
+    Hash {
+        key: Template,
+        consistent: bool,
+    },
+    Random {
+        two: bool,
+    },
+}
+
+/// Idle connections to an upstream.
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+pub struct Keepalive {
+    /// For each worker. Zero is off.
+    pub connections: usize,
+    /// Whether a connection is reused only by the location that made it.
+    pub local: bool,
+    pub requests: u64,
+    pub time: Duration,
+    pub timeout: Duration,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Resolver {
+    pub addresses: Vec<SocketAddr>,
+    /// Replaces the answers' TTLs.
+    pub valid: Option<Duration>,
+    pub ipv4: bool,
+    pub ipv6: bool,
+}
+
+/// Ways for an origin to fail, as `*_next_upstream` and `*_cache_use_stale` list them.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Failures {
+    pub error: bool,
+    pub timeout: bool,
+    pub invalid_header: bool,
+    /// From `http_500` and the like.
+    pub statuses: Vec<u16>,
+}
