@@ -1,5 +1,6 @@
 //! The ways to read a configuration.
 
+use crate::draft::Draft;
 use crate::layout::{Layout, Options};
 use crate::reader::Reader;
 use settings::{CachePath, Config};
@@ -57,13 +58,13 @@ pub fn load_text(text: impl AsRef<[u8]>, options: &Options) -> Result<Loaded, Re
 fn read(text: Option<&[u8]>, options: &Options) -> Result<Loaded, Rejected> {
     let layout = Layout::new(options);
     let (tree, files, problems) = parse(text, options, &layout);
-    let mut reader = Reader::new(&layout, options, problems);
-    reader.read(&tree);
-    let problems = reader.problems.into_sorted();
+    let mut draft = Draft::new(&layout, options, problems);
+    Reader { draft: &mut draft }.read(&tree);
+    let problems = draft.problems.into_sorted();
     if problems.iter().any(|problem| problem.severity == Severity::Error) {
         return Err(Rejected { file: layout.file, problems });
     }
-    Ok(Loaded { config: reader.config, warnings: problems, files })
+    Ok(Loaded { config: draft.config, warnings: problems, files })
 }
 
 fn parse(
@@ -89,8 +90,8 @@ pub struct Outline {
 pub fn outline(options: &Options) -> Outline {
     let layout = Layout::new(options);
     let (tree, _, problems) = parse(None, options, &layout);
-    let mut reader = Reader::new(&layout, options, problems);
-    reader.salvage(&tree, &["pid", "proxy_cache_path", "fastcgi_cache_path"]);
-    let Config { main, http, .. } = reader.config;
+    let mut draft = Draft::new(&layout, options, problems);
+    Reader { draft: &mut draft }.salvage(&tree, &["pid", "proxy_cache_path", "fastcgi_cache_path"]);
+    let Config { main, http, .. } = draft.config;
     Outline { file: main.file, pid: main.pid, caches: http.caches }
 }

@@ -1,5 +1,7 @@
-use super::{Context, limit_req};
-use crate::reader::{Call, clients, network};
+use super::limit_req;
+use crate::call::{Call, clients, network};
+use crate::context::Context;
+use crate::draft::Scope;
 use error_log::Level;
 use settings::*;
 use syntax::Result;
@@ -31,7 +33,7 @@ section! { "Access"
         |c| rule(c, false)?;
     "limit_except" "METHOD... { }" in LOCATION, late
         "Applies the block to every other method. `GET` includes `HEAD`."
-        |c| limit_except(c)?;
+        |c| c.enter(Context::LimitExcept, limit_except).location.handler = c.scope.location.handler.clone();
     "set_real_ip_from" "ADDRESS | CIDR | HOST | unix:" in LEVELS, repeats
         "Proxies that are believed about the client's address."
         |c| c.extend(clients(c.arg())?, |c| &mut c.location().real_ip.trusted);
@@ -76,10 +78,8 @@ fn real_ip_header(c: &Call) -> Result<String> {
     Ok(c.header_name()?.to_ascii_lowercase())
 }
 
-fn limit_except(c: &mut Call) -> Result {
-    let mut scope = c.scope.child(Context::LimitExcept, &c.node.place);
-    scope.location.handler = c.scope.location.handler.clone();
-    let location = c.reader.location(c.node.children(), &mut scope);
+fn limit_except(c: &mut Call, scope: Scope) -> Result {
+    let location = c.draft.add_location(scope.location);
     let choices = METHODS.map(|method| (method, method));
     let mut methods =
         c.args.iter().map(|word| c.choice_of(word, &choices)).collect::<Result<Vec<_>>>()?;

@@ -1,6 +1,6 @@
 //! The parameters of `proxy_cache_path` and `fastcgi_cache_path`.
 
-use crate::reader::{Call, name_and_size, parameter};
+use crate::call::{Call, name_and_size, parameter};
 use settings::{CachePath, Eviction};
 use std::time::Duration;
 use syntax::{Fault, Result, quote};

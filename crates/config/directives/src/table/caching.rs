@@ -1,5 +1,5 @@
 use super::{cache_path::cache_path, gateway::failures};
-use crate::reader::{Call, find_named};
+use crate::call::{Call, find_named};
 use settings::{CacheChoice, CacheId, Variable};
 use std::time::Duration;
 use syntax::Result;
@@ -82,7 +82,7 @@ section! { "Caching"
 pub(super) fn zone(c: &Call) -> Result<CacheChoice> {
     let template = c.template()?;
     let Some(name) = template.as_literal() else { return Ok(CacheChoice::Dynamic(template)) };
-    let names = c.reader.config.http.caches.iter().map(|cache| &cache.name);
+    let names = c.draft.config.http.caches.iter().map(|cache| &cache.name);
     let definer = c.directive.name.trim_end_matches("_purge").to_string() + "_path";
     Ok(CacheChoice::Fixed(CacheId(find_named(name, names, "cache zone", &definer)?)))
 }

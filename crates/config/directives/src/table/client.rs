@@ -1,4 +1,4 @@
-use crate::reader::Call;
+use crate::call::Call;
 use settings::{BodyInFile, LingeringClose};
 use syntax::Result;
 

@@ -1,9 +1,54 @@
-//! One row of the table of directives.
+//! One row of the table, and the macro that writes it.
 
-use super::context;
-use crate::reader::Call;
-use settings::Protocol;
-use syntax::{Fault, Node, Result};
+use crate::call::Call;
+use crate::signature::Signature;
+use syntax::Result;
+
+/// Declares a section of directives, each as:
+///
+/// ```text
+/// "NAME" "SYNTAX" in CONTEXTS [= "DEFAULT"] [, repeats] [, early | late]
+///     "DESCRIPTION"
+///     |call| EFFECT;
+/// ```
+///
+/// A name that starts with `*_` stands for both `proxy_` and `fastcgi_`.
+macro_rules! section {
+    ($title:literal $(
+        $name:literal $syntax:literal in $contexts:ident $(= $default:literal)? $(, $modifier:ident)*
+        $description:literal
+        |$call:ident| $effect:expr;
+    )*) => {
+        pub(super) fn section() -> super::Section {
+            super::Section::new($title, vec![$(
+                super::Directive {
+                    signature: crate::signature::Signature::new(
+                        $name, $syntax, crate::context::$contexts, $description,
+                    )
+                    $(.defaulting_to($default))?
+                    $(.$modifier())*,
+                    apply: |$call| {
+                        $effect;
+                        Ok(())
+                    },
+                }
+            ),*])
+        }
+    };
+}
+
+pub(crate) struct Directive {
+    pub signature: Signature,
+    pub apply: fn(&mut Call) -> Result,
+}
+
+impl std::ops::Deref for Directive {
+    type Target = Signature;
+
+    fn deref(&self) -> &Signature {
+        &self.signature
+    }
+}
 
 pub(crate) struct Section {
     pub title: &'static str,
@@ -14,116 +59,14 @@ impl Section {
     pub fn new(title: &'static str, rows: Vec<Directive>) -> Self {
         let spellings = |row: Directive| match row.name.strip_prefix('*') {
             Some(rest) => ["proxy", "fastcgi"]
-                .map(|prefix| Directive { name: format!("{prefix}{rest}"), ..row.clone() })
-                .to_vec(),
+                .map(|prefix| Signature {
+                    name: format!("{prefix}{rest}"),
+                    ..row.signature.clone()
+                })
+                .map(|signature| Directive { signature, apply: row.apply })
+                .into(),
             None => vec![row],
         };
         Self { title, directives: rows.into_iter().flat_map(spellings).collect() }
-    }
-}
-
-/// When a directive is applied, among those of its block.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Stage {
-    /// It defines something that others name.
-    Early,
-    Settings,
-    /// It holds a block that inherits the settings, or runs in order with one that does.
-    Late,
-}
-
-#[derive(Clone)]
-pub(crate) struct Directive {
-    pub name: String,
-    /// `WORD`, `[optional]`, `more...`, `one | another`, and `{ }` for a block.
-    pub syntax: &'static str,
-    pub contexts: context::Set,
-    pub default: Option<&'static str>,
-    pub description: &'static str,
-    pub block: bool,
-    pub repeats: bool,
-    pub stage: Stage,
-    pub apply: fn(&mut Call) -> Result,
-}
-
-impl Directive {
-    pub fn new(
-        name: &str,
-        syntax: &'static str,
-        contexts: context::Set,
-        description: &'static str,
-        apply: fn(&mut Call) -> Result,
-    ) -> Self {
-        let (block, stage) = (syntax.ends_with('}'), Stage::Settings);
-        Self {
-            name: name.into(),
-            syntax,
-            contexts,
-            default: None,
-            description,
-            block,
-            repeats: false,
-            stage,
-            apply,
-        }
-    }
-
-    pub fn defaulting_to(self, default: &'static str) -> Self {
-        Self { default: Some(default), ..self }
-    }
-
-    pub fn repeats(self) -> Self {
-        Self { repeats: true, ..self }
-    }
-
-    pub fn early(self) -> Self {
-        Self { stage: Stage::Early, ..self }
-    }
-
-    pub fn late(self) -> Self {
-        Self { stage: Stage::Late, ..self }
-    }
-
-    pub fn protocol(&self) -> Protocol {
-        if self.name.starts_with("fastcgi_") { Protocol::FastCgi } else { Protocol::Http }
-    }
-
-    pub fn usage(&self) -> String {
-        format!("{} {}", self.name, self.syntax).trim_end().to_string()
-            + if self.block { "" } else { ";" }
-    }
-
-    pub fn context_names(&self) -> String {
-        self.contexts.iter().map(|context| context.name()).collect::<Vec<_>>().join(", ")
-    }
-
-    /// A fault with no better remedy shows how the directive is written.
-    pub fn with_usage(&self, fault: Fault) -> Fault {
-        Fault { remedy: fault.remedy.or_else(|| Some(format!("write: {}", self.usage()))), ..fault }
-    }
-
-    pub fn check_shape(&self, node: &Node) -> Result {
-        let name = &self.name;
-        match (self.block, &node.block) {
-            (true, None) => Err(format!("directive \"{name}\" has no opening \"{{\"").into()),
-            (false, Some(_)) => {
-                Err(format!("directive \"{name}\" is not terminated by \";\"").into())
-            }
-            _ if self.takes(node.args.len()) => Ok(()),
-            _ => Err(format!("invalid number of arguments in \"{name}\" directive").into()),
-        }
-    }
-
-    fn takes(&self, count: usize) -> bool {
-        let arguments = self.syntax.split('{').next().unwrap_or_default();
-        arguments.split(" | ").any(|form| {
-            let (mut least, mut most, mut depth) = (0, 0, 0);
-            for word in form.split_whitespace() {
-                least += usize::from(depth == 0 && !word.starts_with('['));
-                most += 1;
-                depth = depth + word.matches('[').count() - word.matches(']').count();
-            }
-            count >= least && (count <= most || form.contains("..."))
-        })
     }
 }

@@ -1,5 +1,5 @@
 use super::gateway;
-use crate::reader::Call;
+use crate::call::Call;
 use settings::{Pattern, SetHeader};
 use syntax::Result;
 
@@ -27,13 +27,13 @@ section! { "FastCGI origins"
 fn param(c: &Call) -> Result<SetHeader> {
     Ok(SetHeader {
         name: c.text()?,
-        value: c.reader.template(&c.args[1])?,
+        value: c.draft.template(&c.args[1])?,
         if_not_empty: c.has(2, "if_not_empty")?,
     })
 }
 
 fn split_path_info(c: &Call) -> Result<Pattern> {
-    let pattern = c.reader.pattern(c.arg(), false)?;
+    let pattern = c.draft.pattern(c.arg(), false)?;
     if pattern.groups() != 2 {
         return Err(
             c.invalid(c.arg(), "the pattern must have 2 captures, as in ^(.+?\\.php)(/.*)$")

@@ -1,5 +1,4 @@
-use super::lookup::each_line;
-use crate::reader::Call;
+use crate::call::{Call, each_line};
 use settings::*;
 use std::os::unix::ffi::OsStrExt;
 use syntax::{Fault, Result};
@@ -56,12 +55,12 @@ fn root(c: &mut Call, kind: RootKind) -> Result {
     }
     let full = match c.arg() {
         [b'/' | b'$', ..] => c.arg().to_vec(),
-        relative => [c.reader.layout.prefix.as_os_str().as_bytes(), b"/", relative].concat(),
+        relative => [c.draft.layout.prefix.as_os_str().as_bytes(), b"/", relative].concat(),
     };
     let trimmed = full.strip_suffix(b"/").filter(|_| kind == RootKind::Root).unwrap_or(&full);
     // Only what the user wrote has variables: the prefix may have a `$` in its name.
     let (prefix, written) = trimmed.split_at((full.len() - c.arg().len()).min(trimmed.len()));
-    let mut path = c.reader.template(written)?;
+    let mut path = c.draft.template(written)?;
     match path.parts.first_mut() {
         Some(Part::Literal(first)) => drop(first.splice(..0, prefix.iter().copied())),
         _ => drop(path.parts.splice(..0, Template::literal(prefix).parts)),
@@ -86,7 +85,7 @@ fn types(c: &mut Call) {
         let media_type = c.text_of(&line.name)?;
         let extensions =
             line.args.iter().map(|extension| (extension.to_ascii_lowercase(), media_type.clone()));
-        c.reader.config[id].0.extend(extensions);
+        c.draft.config[id].0.extend(extensions);
         Ok(())
     });
 }

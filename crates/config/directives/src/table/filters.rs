@@ -1,4 +1,4 @@
-use crate::reader::Call;
+use crate::call::Call;
 use settings::*;
 use syntax::Result;
 
@@ -70,7 +70,7 @@ section! { "Responses"
 fn header(c: &Call) -> Result<AddHeader> {
     Ok(AddHeader {
         name: c.header_name()?,
-        value: c.reader.template(&c.args[1])?,
+        value: c.draft.template(&c.args[1])?,
         always: c.has(2, "always")?,
     })
 }
@@ -80,7 +80,7 @@ fn expires(c: &Call) -> Result<ExpiresSetting> {
     if modified && c.arg() != b"modified" {
         return Err(c.unknown(c.arg()));
     }
-    let value = c.reader.template(word)?;
+    let value = c.draft.template(word)?;
     match value.as_literal().map(|text| Expires::parse(text, modified)) {
         None => Ok(ExpiresSetting::Dynamic { value, modified }),
         Some(Some(Expires::Off)) => Ok(ExpiresSetting::Off),
@@ -125,7 +125,7 @@ fn gzip_disable(c: &mut Call) -> Result {
     let (msie6, texts): (Vec<_>, Vec<_>) = c.args.iter().partition(|word| *word == b"msie6");
     c.location().gzip.disable_msie6 |= !msie6.is_empty();
     let patterns =
-        texts.iter().map(|text| c.reader.pattern(text, true)).collect::<Result<Vec<_>>>()?;
+        texts.iter().map(|text| c.draft.pattern(text, true)).collect::<Result<Vec<_>>>()?;
     c.extend(patterns, |c| &mut c.location().gzip.disable);
     Ok(())
 }
@@ -134,5 +134,5 @@ fn substitution(c: &Call) -> Result<Substitution> {
     if c.arg().is_empty() {
         return Err("empty search pattern".into());
     }
-    Ok(Substitution { search: c.template()?, replacement: c.reader.template(&c.args[1])? })
+    Ok(Substitution { search: c.template()?, replacement: c.draft.template(&c.args[1])? })
 }

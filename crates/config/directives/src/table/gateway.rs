@@ -1,5 +1,6 @@
-use super::{Context, upstream};
-use crate::reader::Call;
+use super::upstream;
+use crate::call::Call;
+use crate::context::Context;
 use settings::*;
 use std::net::IpAddr;
 use syntax::{Fault, Result, quote};

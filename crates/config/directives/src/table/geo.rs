@@ -1,7 +1,6 @@
 //! The lines of a `geo` block.
 
-use super::lookup::{each_line, value_of};
-use crate::reader::{Call, network};
+use crate::call::{Call, each_line, network, value_of};
 use settings::*;
 use std::collections::HashMap;
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
@@ -45,10 +44,10 @@ pub(super) fn geo(c: &mut Call) -> Result {
     }
 
     if let [source, _] = c.args {
-        geo.source = Some(c.reader.lone_variable(source)?);
+        geo.source = Some(c.draft.lone_variable(source)?);
     }
-    if let Some(&Variable::Geo(id)) = c.reader.table_variable(&c.args[c.args.len() - 1])? {
-        c.reader.config[id] = geo;
+    if let Some(&Variable::Geo(id)) = c.draft.table_variable(&c.args[c.args.len() - 1])? {
+        c.draft.config[id] = geo;
     }
     Ok(())
 }

@@ -1,8 +1,9 @@
 //! Directives that tune nginx's internals. They are checked, and have no effect.
 
-use super::context::{self, EVENTS, HTTP, HTTP_SERVER, LEVELS, MAIN};
 use super::{Directive, Section};
-use crate::reader::Call;
+use crate::call::Call;
+use crate::context::{self, EVENTS, HTTP, HTTP_SERVER, LEVELS, MAIN};
+use crate::signature::Signature;
 use syntax::Result;
 
 /// Contexts, syntax, and the names that share them.
@@ -63,7 +64,8 @@ pub(super) fn section() -> Section {
     let rows = HINTS.iter().flat_map(|&(contexts, syntax, names)| {
         names
             .split_whitespace()
-            .map(move |name| Directive::new(name, syntax, contexts, "", check).repeats())
+            .map(move |name| Signature::new(name, syntax, contexts, "").repeats())
+            .map(|signature| Directive { signature, apply: check })
     });
     Section::new("Tuning hints", rows.collect())
 }

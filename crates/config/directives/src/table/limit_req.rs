@@ -1,6 +1,6 @@
 //! The parameters of `limit_req_zone` and `limit_req`.
 
-use crate::reader::{Call, find_named, name_and_size, parameter};
+use crate::call::{Call, find_named, name_and_size, parameter};
 use settings::{Limit, LimitZone, LimitZoneId, Template};
 use syntax::{Fault, Result, quote};
 
@@ -52,7 +52,7 @@ pub(super) fn limit(c: &Call) -> Result<Limit> {
     for word in c.args {
         match parameter(word) {
             (b"zone", Some(name)) => {
-                let names = c.reader.config.http.limit_zones.iter().map(|zone| &zone.name);
+                let names = c.draft.config.http.limit_zones.iter().map(|zone| &zone.name);
                 zone = Some(LimitZoneId(find_named(name, names, "zone", "limit_req_zone")?));
             }
             (b"burst", Some(value)) => burst = c.number_from(value, 1)?,

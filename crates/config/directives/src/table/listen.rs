@@ -1,6 +1,7 @@
 //! The parameters of `listen`.
 
-use crate::reader::{Call, Listen, parameter, resolve};
+use crate::call::{Call, parameter, resolve};
+use crate::draft::Listen;
 use settings::*;
 use std::net::{Ipv4Addr, SocketAddr};
 use syntax::{Fault, Result, quote};
@@ -12,7 +13,7 @@ pub(super) fn listen(c: &mut Call) -> Result {
         c.report(result);
     }
     for address in addresses(c.arg())? {
-        c.reader.listens.push(Listen { address, ..listen.clone() });
+        c.draft.listens.push(Listen { address, ..listen.clone() });
     }
     Ok(())
 }
@@ -23,7 +24,7 @@ pub(super) fn default_listen(c: &Call) -> Listen {
     Listen {
         address: Address::Tcp((Ipv4Addr::UNSPECIFIED, port).into()),
         // Servers do not nest, so the one being read is the next to be stored.
-        server: ServerId(c.reader.config.http.servers.len()),
+        server: ServerId(c.draft.config.http.servers.len()),
         default_server: false,
         ssl: false,
         http2: false,

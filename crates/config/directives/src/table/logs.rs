@@ -1,12 +1,10 @@
-use super::Context;
-use crate::reader::{Call, Reader, find_named, parameter};
+use crate::call::{Call, find_named, parameter};
+use crate::context::Context;
+use crate::draft::plain_log;
 use error_log::{Destination, Level};
 use settings::*;
-use std::path::PathBuf;
 use syntax::{Fault, Result, quote};
 
-/// It is defined first, as the default of `log_format`.
-const COMBINED: LogFormatId = LogFormatId(0);
 const DEFAULT_BUFFER: usize = 64 << 10;
 const NO_SYSLOG: &str = "log to a file, or to stderr, which is the journal under systemd";
 
@@ -73,13 +71,13 @@ fn log_format(c: &mut Call) -> Result {
     if let (b"escape", Some(value)) = parameter(&texts[0]) {
         let choices =
             [("default", Escape::Default), ("json", Escape::Json), ("none", Escape::None)];
-        c.reader.config[id].escape = c.choice_of(value, &choices)?;
+        c.draft.config[id].escape = c.choice_of(value, &choices)?;
         texts = &texts[1..];
     }
     // A name ends with its string, so the strings are read one by one.
     for text in texts {
-        for part in c.reader.template(text)?.parts {
-            let parts = &mut c.reader.config[id].template.parts;
+        for part in c.draft.template(text)?.parts {
+            let parts = &mut c.draft.config[id].template.parts;
             match (parts.last_mut(), part) {
                 (Some(Part::Literal(last)), Part::Literal(more)) => last.extend(more),
                 (_, part) => parts.push(part),
@@ -100,11 +98,11 @@ fn access_log(c: &mut Call) -> Result {
     }
     let template = c.template()?;
     let mut log = plain_log(match template.as_literal() {
-        Some(_) => LogPath::File(c.reader.log_file(c.path()?)),
+        Some(_) => LogPath::File(c.draft.log_file(c.path()?)),
         None => LogPath::Dynamic(template),
     });
     if let Some(name) = c.args.get(1) {
-        let names = c.reader.config.http.log_formats.iter().map(|format| &format.name);
+        let names = c.draft.config.http.log_formats.iter().map(|format| &format.name);
         log.format = LogFormatId(find_named(name, names, "log format", "log_format")?);
     }
     for word in c.args.iter().skip(2) {
@@ -112,7 +110,7 @@ fn access_log(c: &mut Call) -> Result {
             (b"buffer", Some(size)) => log.buffer = Some(c.buffer_of(size)?),
             (b"flush", Some(time)) => log.flush = Some(c.time_of(time)?),
             (b"gzip", level) => log.gzip = Some(c.number_in(level.unwrap_or(b"1"), 1, 9)?),
-            (b"if", Some(condition)) => log.condition = Some(c.reader.template(condition)?),
+            (b"if", Some(condition)) => log.condition = Some(c.draft.template(condition)?),
             _ => return Err(c.unknown(word)),
         }
     }
@@ -133,7 +131,7 @@ fn check_buffer(c: &mut Call, log: &AccessLog) -> Result {
             Err(Fault::new("buffered logs cannot have variables in name", "drop the buffer"))
         }
         (LogPath::File(file), _) => {
-            if buffering(c.reader.log_buffers.entry(*file).or_insert_with(|| log.clone()))
+            if buffering(c.draft.log_buffers.entry(*file).or_insert_with(|| log.clone()))
                 == buffering(log)
             {
                 return Ok(());
@@ -144,22 +142,5 @@ fn check_buffer(c: &mut Call, log: &AccessLog) -> Result {
             );
             Err(Fault::new(message, "give a file the same buffer, flush and gzip everywhere"))
         }
-    }
-}
-
-fn plain_log(path: LogPath) -> AccessLog {
-    AccessLog { path, format: COMBINED, buffer: None, flush: None, gzip: None, condition: None }
-}
-
-impl Reader<'_> {
-    pub fn default_access_log(&mut self) -> AccessLog {
-        plain_log(LogPath::File(self.log_file(self.layout.access_log.clone())))
-    }
-
-    fn log_file(&mut self, path: PathBuf) -> LogFileId {
-        *self.log_files.entry(path).or_insert_with_key(|path| {
-            self.config.log_files.push(path.clone());
-            LogFileId(self.config.log_files.len() - 1)
-        })
     }
 }

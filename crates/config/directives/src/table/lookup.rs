@@ -1,8 +1,8 @@
 use super::{geo, routing::host_name};
-use crate::reader::Call;
+use crate::call::{Call, each_line, value_of};
 use settings::*;
 use std::collections::HashSet;
-use syntax::{Fault, Node, Result, quote};
+use syntax::{Fault, Result, quote};
 
 section! { "Variables from tables"
     "map" "SOURCE $VARIABLE { }" in HTTP, repeats
@@ -18,35 +18,12 @@ section! { "Variables from tables"
         |c| define_map(c, shares)?;
 }
 
-/// Reads each line of a block that holds data and not directives.
-pub(super) fn each_line(c: &mut Call, mut read: impl FnMut(&mut Call, &Node) -> Result) {
-    for node in c.node.children() {
-        let result = match node.block {
-            Some(_) => Err(Fault::new("unexpected \"{\"", "put a key that has one in quotes")),
-            None => read(c, node),
-        };
-        if let Err(fault) = result {
-            c.reader.problems.error(&node.place, fault);
-        }
-    }
-}
-
-pub(super) fn value_of(line: &Node) -> Result<&[u8]> {
-    match line.args.as_slice() {
-        [value] => Ok(value),
-        _ => Err(Fault::new(
-            format!("invalid number of values for {}", quote(&line.name)),
-            "a line is a key, one value and \";\"",
-        )),
-    }
-}
-
 fn define_map(c: &mut Call, read_lines: fn(&mut Call, &mut Map)) -> Result {
     let mut map = Map::default();
     read_lines(c, &mut map);
     map.source = c.template()?;
-    if let Some(&Variable::Map(id)) = c.reader.table_variable(&c.args[1])? {
-        c.reader.config[id] = map;
+    if let Some(&Variable::Map(id)) = c.draft.table_variable(&c.args[1])? {
+        c.draft.config[id] = map;
     }
     Ok(())
 }
@@ -58,8 +35,8 @@ fn map_entries(c: &mut Call, map: &mut Map) {
             (b"hostnames", 0) => map.hostnames = true,
             (b"volatile", 0) => map.volatile = true,
             (key, _) => {
-                let value = c.reader.template(value_of(line)?)?;
-                if let Some(pattern) = c.reader.tilde_pattern(key, false)? {
+                let value = c.draft.template(value_of(line)?)?;
+                if let Some(pattern) = c.draft.tilde_pattern(key, false)? {
                     map.entries.push((ServerName::Regex(pattern), value));
                     return Ok(());
                 }

@@ -3,40 +3,13 @@
 //! The syntax gives the number of arguments, the default is applied as if it had been written, and
 //! the reference page and the manual are printed from the same rows.
 
-/// Declares a section of directives, each as:
-///
-/// ```text
-/// "NAME" "SYNTAX" in CONTEXTS [= "DEFAULT"] [, repeats] [, early | late]
-///     "DESCRIPTION"
-///     |call| EFFECT;
-/// ```
-///
-/// A name that starts with `*_` stands for both `proxy_` and `fastcgi_`.
-macro_rules! section {
-    ($title:literal $(
-        $name:literal $syntax:literal in $contexts:ident $(= $default:literal)? $(, $modifier:ident)*
-        $description:literal
-        |$call:ident| $effect:expr;
-    )*) => {
-        pub(super) fn section() -> super::Section {
-            super::Section::new($title, vec![$(
-                super::Directive::new($name, $syntax, super::context::$contexts, $description, |$call| {
-                    $effect;
-                    Ok(())
-                })
-                $(.defaulting_to($default))?
-                $(.$modifier())*
-            ),*])
-        }
-    };
-}
+#[macro_use]
+mod declaration;
 
 mod access;
 mod cache_path;
 mod caching;
 mod client;
-mod context;
-mod declaration;
 mod fastcgi;
 mod files;
 mod filters;
@@ -57,11 +30,10 @@ mod standards;
 mod tls;
 mod upstream;
 
-pub(crate) use context::Context;
-pub(crate) use declaration::{Directive, Section, Stage};
-pub(crate) use process::default_user;
+pub(crate) use declaration::{Directive, Section};
 pub(crate) use refused::{REFUSALS, Refusal};
 
+use crate::context::Context;
 use std::collections::HashMap;
 use std::sync::LazyLock;
 use syntax::{Fault, Node, Result, quote, suggest};
@@ -119,7 +91,7 @@ pub(crate) fn find(node: &Node, context: Context) -> Result<Option<&'static Dire
         return Ok(Some(directive));
     }
     if is_known(&node.name) {
-        let homes: Vec<_> = named(&node.name).map(Directive::context_names).collect();
+        let homes: Vec<_> = named(&node.name).map(|directive| directive.context_names()).collect();
         let remedy = format!("it belongs in: {}", homes.join(", "));
         return Err(Fault::new(format!("{name} directive is not allowed here"), remedy));
     }

@@ -1,8 +1,9 @@
-use super::Context;
-use crate::reader::{Call, parameter};
+use crate::call::{Call, parameter};
+use crate::context::Context;
+use crate::draft::look_up_user;
 use nix::unistd::{self, geteuid};
-use settings::{Affinity, User};
-use syntax::{Fault, Result, quote};
+use settings::Affinity;
+use syntax::Result;
 
 const MAX_WORKERS: u64 = 128;
 
@@ -45,23 +46,19 @@ section! { "Processes"
         |c| c.choice(&[("on", ())])?;
     "events" "{ }" in MAIN
         "Holds the settings for connections. It may be left out."
-        |c| nested(c, Context::Events);
+        |c| c.enter(Context::Events, |_, _| Ok(()));
     "worker_connections" "NUMBER" in EVENTS = "512"
         "How many client connections one worker holds at once."
         |c| c.main().worker_connections = c.number_from(c.arg(), 1)?;
     "http" "{ }" in MAIN, late
         "Holds the servers and everything that they share."
-        |c| nested(c, Context::Http);
-}
-
-fn nested(c: &mut Call, context: Context) {
-    c.reader.block(c.node.children(), &mut c.scope.child(context, &c.node.place));
+        |c| c.enter(Context::Http, |_, _| Ok(()));
 }
 
 fn user(c: &mut Call) -> Result {
     if geteuid().is_root() {
         let group = c.args.get(1).map(|group| c.text_of(group)).transpose()?;
-        c.main().user = Some(look_up(&c.text()?, group.as_deref())?);
+        c.main().user = Some(look_up_user(&c.text()?, group.as_deref())?);
     } else if unistd::User::from_name(&c.text()?)
         .ok()
         .flatten()
@@ -72,26 +69,6 @@ fn user(c: &mut Call) -> Result {
         c.warn(message.into());
     }
     Ok(())
-}
-
-pub(crate) fn default_user() -> Result<Option<User>> {
-    geteuid().is_root().then(|| look_up("nobody", None)).transpose()
-}
-
-fn look_up(name: &str, group: Option<&str>) -> Result<User> {
-    let missing = |what, name| {
-        Fault::new(
-            format!("there is no {what} {}", quote(name)),
-            "create it, or name another with \"user\"",
-        )
-    };
-    let find_group = |name| unistd::Group::from_name(name).ok().flatten().map(|group| group.gid);
-    let user = unistd::User::from_name(name).ok().flatten().ok_or_else(|| missing("user", name))?;
-    let gid = match group {
-        Some(group) => find_group(group).ok_or_else(|| missing("group", group))?,
-        None => find_group(name).unwrap_or(user.gid),
-    };
-    Ok(User { name: user.name, uid: user.uid.as_raw(), gid: gid.as_raw() })
 }
 
 fn workers(c: &Call) -> Result<usize> {

@@ -1,5 +1,5 @@
 use super::{gateway, tls};
-use crate::reader::Call;
+use crate::call::Call;
 use settings::*;
 use syntax::{Fault, Result};
 
@@ -13,7 +13,7 @@ section! { "HTTP origins"
         |c| c.gateway().http_1_0 = c.choice(&[("1.0", true), ("1.1", false)])?;
     "proxy_set_header" "NAME VALUE" in LEVELS, repeats
         "Replaces a header of the request. An empty value removes it. `Host` is `$proxy_host` unless it is set."
-        |c| c.extend([SetHeader { name: c.header_name()?, value: c.reader.template(&c.args[1])?, if_not_empty: false }],
+        |c| c.extend([SetHeader { name: c.header_name()?, value: c.draft.template(&c.args[1])?, if_not_empty: false }],
             |c| &mut c.gateway().set_headers);
     "proxy_method" "METHOD" in LEVELS
         "Replaces the method."
@@ -70,9 +70,9 @@ section! { "HTTP origins"
 }
 
 fn matcher(c: &Call, word: &[u8], always_caseless: bool) -> Result<Matcher> {
-    match c.reader.tilde_pattern(word, always_caseless)? {
+    match c.draft.tilde_pattern(word, always_caseless)? {
         Some(pattern) => Ok(Matcher::Regex(pattern)),
-        None => c.reader.template(word).map(Matcher::Text),
+        None => c.draft.template(word).map(Matcher::Text),
     }
 }
 
@@ -85,7 +85,7 @@ fn redirect(c: &mut Call) -> Result {
     }
     let rule = match c.args {
         [from, to] => {
-            Some(Replacement { from: matcher(c, from, false)?, to: c.reader.template(to)? })
+            Some(Replacement { from: matcher(c, from, false)?, to: c.draft.template(to)? })
         }
         _ if c.is("off") => None,
         _ if c.is("default") => Some(c.scope.default_redirect.clone().ok_or_else(|| {
@@ -105,13 +105,13 @@ fn cookie_rule(c: &Call, is_domain: bool) -> Result<Option<Replacement>> {
     let is_plain_domain = is_domain && !from.starts_with(b"~");
     let [from, to] =
         [from, to].map(|word| word.strip_prefix(b".").filter(|_| is_plain_domain).unwrap_or(word));
-    Ok(Some(Replacement { from: matcher(c, from, is_domain)?, to: c.reader.template(to)? }))
+    Ok(Some(Replacement { from: matcher(c, from, is_domain)?, to: c.draft.template(to)? }))
 }
 
 fn cookie_flags(c: &Call) -> Result<Option<CookieFlags>> {
     if c.args.len() == 1 {
         return c.has(0, "off").map(|_| None);
     }
-    let flags = c.args[1..].iter().map(|flag| c.reader.template(flag)).collect::<Result<_>>()?;
+    let flags = c.args[1..].iter().map(|flag| c.draft.template(flag)).collect::<Result<_>>()?;
     Ok(Some(CookieFlags { cookie: matcher(c, c.arg(), true)?, flags }))
 }

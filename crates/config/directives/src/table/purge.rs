@@ -1,5 +1,6 @@
-use super::{Context, caching::zone};
-use crate::reader::{Call, clients};
+use super::caching::zone;
+use crate::call::{Call, clients};
+use crate::context::Context;
 use settings::{Handler, Network, PurgeTrigger};
 use syntax::{Fault, Result};
 
@@ -39,7 +40,7 @@ fn purge(c: &mut Call) -> Result {
         }
         _ if names_method => Some(by_method(c)?),
         [_, key] if c.scope.context == Context::Location => {
-            c.location().handler = Handler::Purge { zone: zone(c)?, key: c.reader.template(key)? };
+            c.location().handler = Handler::Purge { zone: zone(c)?, key: c.draft.template(key)? };
             return Ok(());
         }
         [_, _] => {

@@ -1,16 +1,17 @@
-use super::Context;
-use crate::reader::Call;
+use crate::call::Call;
+use crate::context::Context;
+use crate::draft::Scope;
 use settings::*;
 use syntax::{Fault, Result, quote};
 
 section! { "Rewriting"
     "set" "$VARIABLE VALUE" in SCRIPT, repeats, late
         "Assigns a variable. The directives of this section run in order: the server's, then the location's."
-        |c| run(c, Op::Set { target: c.reader.set_target(c.arg())?, value: c.reader.template(&c.args[1])? });
+        |c| run(c, Op::Set { target: c.draft.set_target(c.arg())?, value: c.draft.template(&c.args[1])? });
     "if" "(CONDITION...) { }" in SERVER_LOCATION, repeats, late
         "The condition is a variable (false if empty or `0`), a variable with `=`, `!=`, `~`, `~*`, `!~` or \
          `!~*`, or a path after `-f`, `-d`, `-e` or `-x`, each of which takes `!`."
-        |c| conditional(c)?;
+        |c| enter_if(c);
     "return" "CODE [TEXT] | URL" in SCRIPT, repeats, late
         "Ends the request. The text is a redirect's target, or else the body. 444 closes the connection."
         |c| run(c, answer(c)?);
@@ -40,7 +41,7 @@ fn answer(c: &Call) -> Result<Op> {
     if c.args.len() == 1 && is_url(c.arg()) {
         return Ok(Op::Return { status: 302, text: Some(c.template()?) });
     }
-    let text = c.args.get(1).map(|text| c.reader.template(text)).transpose()?;
+    let text = c.args.get(1).map(|text| c.draft.template(text)).transpose()?;
     Ok(Op::Return { status: c.number_in(c.arg(), 100, 999)?, text })
 }
 
@@ -63,27 +64,24 @@ fn rewrite(c: &Call) -> Result<Rewrite> {
     let without_args = replacement.strip_suffix(b"?");
     let mut halves = without_args.unwrap_or(replacement).splitn(2, |&byte| byte == b'?');
     Ok(Rewrite {
-        pattern: c.reader.pattern(c.arg(), false)?,
-        uri: c.reader.template(halves.next().unwrap_or_default())?,
-        args: halves.next().map(|args| c.reader.template(args)).transpose()?,
+        pattern: c.draft.pattern(c.arg(), false)?,
+        uri: c.draft.template(halves.next().unwrap_or_default())?,
+        args: halves.next().map(|args| c.draft.template(args)).transpose()?,
         keep_args: without_args.is_none(),
         flag,
     })
 }
 
-fn conditional(c: &mut Call) -> Result {
+fn enter_if(c: &mut Call) {
     let in_location = c.scope.context == Context::Location;
-    let mut scope = c
-        .scope
-        .child(if in_location { Context::LocationIf } else { Context::ServerIf }, &c.node.place);
-    scope.location.handler = c.scope.location.handler.clone();
-    let (then, location) = if in_location {
-        let id = c.reader.location(c.node.children(), &mut scope);
-        (std::mem::take(&mut c.reader.config[id].script), Some(id))
-    } else {
-        c.reader.block(c.node.children(), &mut scope);
-        (scope.location.script, None)
-    };
+    let context = if in_location { Context::LocationIf } else { Context::ServerIf };
+    c.enter(context, add_if).location.handler = c.scope.location.handler.clone();
+}
+
+fn add_if(c: &mut Call, mut scope: Scope) -> Result {
+    let then = std::mem::take(&mut scope.location.script);
+    let location =
+        (scope.context == Context::LocationIf).then(|| c.draft.add_location(scope.location));
     run(c, Op::If { condition: condition(c)?, then, location });
     Ok(())
 }
@@ -106,15 +104,15 @@ fn condition(c: &Call) -> Result<Condition> {
         plain => (false, plain.to_vec()),
     };
     let (negated, test) = match *words {
-        [variable @ [b'$', ..]] => (false, Test::True(c.reader.lone_variable(variable)?)),
+        [variable @ [b'$', ..]] => (false, Test::True(c.draft.lone_variable(variable)?)),
         [variable @ [b'$', ..], operator, operand] => {
             let (variable, (negated, operator)) =
-                (c.reader.lone_variable(variable)?, negation(operator));
+                (c.draft.lone_variable(variable)?, negation(operator));
             match operator.as_slice() {
-                b"=" => (negated, Test::Equals(variable, c.reader.template(operand)?)),
+                b"=" => (negated, Test::Equals(variable, c.draft.template(operand)?)),
                 b"~" | b"~*" => (
                     negated,
-                    Test::Matches(variable, c.reader.pattern(operand, operator.len() == 2)?),
+                    Test::Matches(variable, c.draft.pattern(operand, operator.len() == 2)?),
                 ),
                 _ => return Err(invalid()),
             }
@@ -128,7 +126,7 @@ fn condition(c: &Call) -> Result<Condition> {
                 b"-x" => FileTest::IsExecutable,
                 _ => return Err(invalid()),
             };
-            (negated, Test::File(test, c.reader.template(path)?))
+            (negated, Test::File(test, c.draft.template(path)?))
         }
         _ => return Err(invalid()),
     };

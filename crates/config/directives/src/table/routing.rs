@@ -1,12 +1,14 @@
-use super::{Context, listen};
-use crate::reader::Call;
+use super::listen;
+use crate::call::Call;
+use crate::context::Context;
+use crate::draft::Scope;
 use settings::*;
 use syntax::{Fault, Result, quote};
 
 section! { "Servers and locations"
     "server" "{ }" in HTTP, repeats, late
         "A virtual server."
-        |c| server(c)?;
+        |c| c.enter(Context::Server, add_server);
     "listen" "ADDRESS [default_server] [ssl] [http2] [reuseport] [deferred] [bind] [backlog=NUMBER] \
               [rcvbuf=SIZE] [sndbuf=SIZE] [fastopen=NUMBER] [ipv6only=on|off] \
               [so_keepalive=on|off|IDLE:INTERVAL:COUNT]" in SERVER, repeats
@@ -20,7 +22,7 @@ section! { "Servers and locations"
     "location" "[=|^~|~|~*] PATH { }" in SERVER_LOCATION, repeats, late
         "An exact match (`=`) wins. Then the first pattern (`~`, or `~*` in any letter case) does, unless \
          the longest prefix has `^~`. Then that prefix does. `@NAME` is reached only by redirects inside."
-        |c| location(c)?;
+        |c| enter_location(c);
     "internal" "" in LOCATION
         "Answers 404 to a request that did not come by a rewrite or a redirect inside the server."
         |c| c.location().internal = true;
@@ -47,12 +49,11 @@ section! { "Servers and locations"
         |c| c.location().redirects.port = c.flag()?;
 }
 
-fn server(c: &mut Call) -> Result {
-    let mut scope = c.scope.child(Context::Server, &c.node.place);
-    let location = c.reader.location(c.node.children(), &mut scope);
+fn add_server(c: &mut Call, scope: Scope) -> Result {
+    let location = c.draft.add_location(scope.location);
     if !c.node.children().iter().any(|node| node.name == b"listen") {
         let listen = listen::default_listen(c);
-        c.reader.listens.push(listen);
+        c.draft.listens.push(listen);
     }
     let mut server = Server { location, ..scope.server };
     if server.names.is_empty() {
@@ -79,7 +80,7 @@ fn server_names(c: &mut Call) -> Result {
         let (name, shown) = match word.strip_prefix(b"~") {
             Some(text) => {
                 let caseless = text.iter().any(u8::is_ascii_uppercase);
-                (ServerName::Regex(c.reader.pattern(text, caseless)?), word)
+                (ServerName::Regex(c.draft.pattern(text, caseless)?), word)
             }
             None => {
                 (host_name(&word)?, word.strip_prefix(b".").unwrap_or(&word).to_ascii_lowercase())
@@ -114,16 +115,20 @@ pub(super) fn host_name(word: &[u8]) -> Result<ServerName> {
     Ok(name)
 }
 
-fn location(c: &mut Call) -> Result {
-    let mut scope = c.scope.child(Context::Location, &c.node.place);
+fn enter_location(c: &mut Call) {
     // The block is checked even if its first line is wrong.
-    let selected = selector(c).and_then(|selector| {
+    let selector = selector(c).map_err(|fault| c.report(Err(fault))).ok();
+    let nesting = selector.as_ref().map_or(Ok(()), |selector| check_nesting(c, selector));
+    c.report(nesting);
+    let scope = c.enter(Context::Location, add_location);
+    if let Some(selector) = selector {
         scope.location.selector = selector;
-        check_nesting(c, &scope.location.selector)
-    });
-    c.report(selected);
-    let id = c.reader.location(c.node.children(), &mut scope);
-    match c.reader.config[id].selector.clone() {
+    }
+}
+
+fn add_location(c: &mut Call, scope: Scope) -> Result {
+    let id = c.draft.add_location(scope.location);
+    match c.draft.config[id].selector.clone() {
         Selector::Named(name) => c.server().named.push((name, id)),
         _ => c.location().children.push(id),
     }
@@ -141,7 +146,7 @@ fn selector(c: &Call) -> Result<Selector> {
     match modifier {
         b"=" => Ok(Selector::Exact(path.into())),
         b"^~" => Ok(Selector::Prefix { path: path.into(), skip_regexes: true }),
-        b"~" | b"~*" => c.reader.pattern(path, modifier == b"~*").map(Selector::Regex),
+        b"~" | b"~*" => c.draft.pattern(path, modifier == b"~*").map(Selector::Regex),
         _ => Err(format!("invalid location modifier {}", quote(modifier)).into()),
     }
 }
@@ -178,20 +183,20 @@ fn try_files(c: &Call) -> Result<TryFiles> {
     let candidate = |word: &Vec<u8>| {
         let directory = word.strip_suffix(b"/");
         Ok(Candidate {
-            path: c.reader.template(directory.unwrap_or(word))?,
+            path: c.draft.template(directory.unwrap_or(word))?,
             directory: directory.is_some(),
         })
     };
     let fallback = match last.strip_prefix(b"=") {
         Some(code) => Fallback::Status(c.number_in(code, 100, 999)?),
-        None => Fallback::Uri(c.reader.template(last)?),
+        None => Fallback::Uri(c.draft.template(last)?),
     };
     Ok(TryFiles { candidates: files.iter().map(candidate).collect::<Result<_>>()?, fallback })
 }
 
 fn error_pages(c: &Call) -> Result<Vec<ErrorPage>> {
     let (words, target) =
-        (&c.args[..c.args.len() - 1], c.reader.template(&c.args[c.args.len() - 1])?);
+        (&c.args[..c.args.len() - 1], c.draft.template(&c.args[c.args.len() - 1])?);
     let (codes, answer) = match words {
         [codes @ .., last] if !codes.is_empty() && last.starts_with(b"=") => match &last[1..] {
             b"" | b"0" => (codes, ErrorStatus::OfTarget),

@@ -1,4 +1,4 @@
-use crate::reader::{Call, parameter};
+use crate::call::{Call, parameter};
 use settings::Heuristic;
 use std::time::Duration;
 use syntax::Result;

@@ -1,4 +1,4 @@
-use crate::reader::Call;
+use crate::call::Call;
 use settings::{Pem, PemId, TlsVersions};
 use syntax::{Fault, Result, decode, quote, read_bounded};
 
@@ -51,7 +51,7 @@ const DHE: &str = "DHE key exchange";
 
 fn gap(c: &mut Call, asked_for: bool, feature: &'static str) {
     if asked_for {
-        c.reader.tls_gaps.push((feature, c.node.place.clone()));
+        c.draft.tls_gaps.push((feature, c.node.place.clone()));
     }
 }
 
@@ -60,8 +60,8 @@ pub(super) fn pem(c: &mut Call) -> Result<PemId> {
     if c.arg().contains(&b'$') || c.arg().starts_with(b"data:") || c.arg().starts_with(b"engine:") {
         return Err(c.unsupported(c.arg(), "name a file, without variables"));
     }
-    let path = c.path_under(c.reader.layout.directory(), c.arg())?;
-    if let Some(id) = c.reader.pems.get(&path) {
+    let path = c.path_under(c.draft.layout.directory(), c.arg())?;
+    if let Some(id) = c.draft.pems.get(&path) {
         return Ok(*id);
     }
     let bytes = read_bounded(&path).map_err(|error| error.to_string());
@@ -72,8 +72,8 @@ pub(super) fn pem(c: &mut Call) -> Result<PemId> {
             Vec::new()
         });
     let id = PemId(c.http().pems.len());
-    c.reader.pems.insert(path.clone(), id);
-    c.reader.config.http.pems.push(Pem { path, bytes, place: c.node.place.clone() });
+    c.draft.pems.insert(path.clone(), id);
+    c.draft.config.http.pems.push(Pem { path, bytes, place: c.node.place.clone() });
     Ok(id)
 }
 

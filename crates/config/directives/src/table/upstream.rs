@@ -1,5 +1,6 @@
-use super::Context;
-use crate::reader::{Call, parameter, resolve};
+use crate::call::{Call, parameter, resolve};
+use crate::context::Context;
+use crate::draft::Scope;
 use settings::*;
 use std::net::SocketAddr;
 use std::time::Duration;
@@ -10,7 +11,7 @@ const MAX_WEIGHT: u64 = 100_000;
 section! { "Upstreams"
     "upstream" "NAME { }" in HTTP, repeats, early
         "A group of servers for `proxy_pass` or `fastcgi_pass`. They take turns, by weight, unless it says otherwise."
-        |c| upstream(c)?;
+        |c| c.enter(Context::Upstream, add_upstream);
     "server" "ADDRESS [weight=NUMBER] [max_fails=NUMBER] [fail_timeout=TIME] [max_conns=NUMBER] [backup] [down]"
         in UPSTREAM, repeats
         "After `max_fails` (1) failures within `fail_timeout` (10s), a server rests for that time. \
@@ -51,12 +52,10 @@ section! { "Upstreams"
         |c| c.location().resolver_timeout = c.time()?;
 }
 
-fn upstream(c: &mut Call) -> Result {
-    let mut scope = c.scope.child(Context::Upstream, &c.node.place);
-    c.reader.block(c.node.children(), &mut scope);
+fn add_upstream(c: &mut Call, scope: Scope) -> Result {
     let name = c.text()?;
     let key = (name.to_ascii_lowercase(), None);
-    if c.reader.upstreams.contains_key(&key) {
+    if c.draft.upstreams.contains_key(&key) {
         return Err(Fault::new(
             format!("duplicate upstream {}", quote(name)),
             "merge the two blocks",
@@ -78,7 +77,7 @@ fn upstream(c: &mut Call) -> Result {
 fn store(c: &mut Call, key: (String, Option<u16>), upstream: Upstream) -> UpstreamId {
     let id = UpstreamId(c.http().upstreams.len());
     c.http().upstreams.push(upstream);
-    c.reader.upstreams.insert(key, id);
+    c.draft.upstreams.insert(key, id);
     id
 }
 
@@ -88,7 +87,7 @@ pub(super) fn find_or_imply(c: &mut Call, url: &Url) -> Result<UpstreamId> {
     let key =
         if matches!(url.host, Host::Unix(_)) { name.into() } else { name.to_ascii_lowercase() };
     let port = url.port_or_default();
-    match (c.reader.upstreams.get(&(key.clone(), None)), url.port) {
+    match (c.draft.upstreams.get(&(key.clone(), None)), url.port) {
         (Some(id), None) => return Ok(*id),
         (Some(_), Some(port)) => {
             let message = format!("upstream {} may not have port {port}", quote(name));
@@ -101,7 +100,7 @@ pub(super) fn find_or_imply(c: &mut Call, url: &Url) -> Result<UpstreamId> {
         (None, _) => {}
     }
     let key = (key, port);
-    if let Some(id) = c.reader.upstreams.get(&key) {
+    if let Some(id) = c.draft.upstreams.get(&key) {
         return Ok(*id);
     }
     let server = plain_server(name.into(), url, port.unwrap_or_default()).map_err(|_| {

@@ -1,72 +1,12 @@
-//! One directive being applied, and the readers of its arguments.
+//! The readers of a directive's arguments.
 
-use super::{Reader, Scope};
-use crate::table::Directive;
+use super::Call;
 use settings::*;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
-use syntax::{Fault, Node, Result, quote, suggest};
-
-pub(crate) struct Call<'a, 'r> {
-    pub reader: &'a mut Reader<'r>,
-    pub scope: &'a mut Scope,
-    pub directive: &'static Directive,
-    pub node: &'a Node,
-    /// As many as the directive's syntax allows.
-    pub args: &'a [Vec<u8>],
-    /// Whether this is the directive's first use in its block.
-    pub first: bool,
-}
+use syntax::{Fault, Result, quote, suggest};
 
 impl<'a> Call<'a, '_> {
-    pub fn location(&mut self) -> &mut Location {
-        &mut self.scope.location
-    }
-
-    pub fn server(&mut self) -> &mut Server {
-        &mut self.scope.server
-    }
-
-    pub fn main(&mut self) -> &mut Main {
-        &mut self.reader.config.main
-    }
-
-    pub fn http(&mut self) -> &mut Http {
-        &mut self.reader.config.http
-    }
-
-    /// The settings that a `proxy_` or `fastcgi_` directive belongs to.
-    pub fn gateway(&mut self) -> &mut Gateway {
-        self.scope.gateway(self.directive.protocol())
-    }
-
-    pub fn cache(&mut self) -> &mut CacheSettings {
-        &mut self.gateway().cache
-    }
-
-    /// Adds to a list. The first use in a block drops what the list inherited.
-    pub fn extend<T>(
-        &mut self,
-        items: impl IntoIterator<Item = T>,
-        list: impl Fn(&mut Self) -> &mut Vec<T>,
-    ) {
-        if std::mem::take(&mut self.first) {
-            list(self).clear();
-        }
-        list(self).extend(items);
-    }
-
-    /// Records a fault and goes on, so that the rest of the line is checked too.
-    pub fn report(&mut self, result: Result) {
-        if let Err(fault) = result {
-            self.reader.problems.error(&self.node.place, self.directive.with_usage(fault));
-        }
-    }
-
-    pub fn warn(&mut self, fault: Fault) {
-        self.reader.problems.warn(&self.node.place, fault);
-    }
-
     pub fn invalid(&self, word: &[u8], remedy: impl Into<String>) -> Fault {
         Fault::new(
             format!("invalid value {} in \"{}\" directive", quote(word), self.directive.name),
@@ -211,15 +151,15 @@ impl<'a> Call<'a, '_> {
     }
 
     pub fn path(&self) -> Result<PathBuf> {
-        self.path_under(&self.reader.layout.prefix, self.arg())
+        self.path_under(&self.draft.layout.prefix, self.arg())
     }
 
     pub fn template(&self) -> Result<Template> {
-        self.reader.template(self.arg())
+        self.draft.template(self.arg())
     }
 
     pub fn templates(&self) -> Result<Vec<Template>> {
-        self.args.iter().map(|arg| self.reader.template(arg)).collect()
+        self.args.iter().map(|arg| self.draft.template(arg)).collect()
     }
 
     /// A size that may come from variables. `None` is a plain zero.

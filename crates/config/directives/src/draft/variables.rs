@@ -1,6 +1,6 @@
 //! Names of variables, and the text and patterns that use them.
 
-use super::Reader;
+use super::Draft;
 use settings::*;
 use syntax::{Fault, Node, Result, quote, suggest};
 
@@ -17,9 +17,9 @@ const FOREIGN_PREFIXES: [&str; 9] = [
     "upstream_trailer_",
 ];
 
-impl Reader<'_> {
+impl Draft<'_> {
     /// Finds every definition first, because a variable may be used above the line that defines it.
-    pub(super) fn declare_variables(&mut self, tree: &[Node]) {
+    pub fn declare_variables(&mut self, tree: &[Node]) {
         let mut assigned = Vec::new();
         Node::walk(tree, &mut |node| {
             let http = &mut self.config.http;

@@ -1,7 +1,8 @@
 //! What can be decided only when a whole block, or the whole configuration, has been read.
 
-use super::{Reader, Scope};
-use crate::table::{self, Context};
+use super::user::default_user;
+use super::{Draft, Scope};
+use crate::context::Context;
 use rustix::rand::{GetRandomFlags, getrandom};
 use settings::*;
 use std::collections::BTreeSet;
@@ -17,9 +18,9 @@ const HIDDEN_BY_BOTH: [&str; 5] = [
 const HIDDEN: [(Protocol, &[&str]); 2] =
     [(Protocol::Http, &["date", "server", "x-pad"]), (Protocol::FastCgi, &["status"])];
 
-impl Reader<'_> {
+impl Draft<'_> {
     /// Completes a block's settings, before the blocks inside it copy them.
-    pub(super) fn settle(&mut self, scope: &mut Scope) {
+    pub fn settle(&mut self, scope: &mut Scope) {
         for (protocol, own) in HIDDEN {
             let (hidden, passed) = (
                 &scope.inherited.hidden[protocol as usize],
@@ -84,7 +85,7 @@ impl Reader<'_> {
         }
     }
 
-    pub(super) fn finish(&mut self) {
+    pub fn finish(&mut self) {
         self.build_listeners();
         self.collect_temp_paths();
         self.share_log_buffers();
@@ -97,7 +98,7 @@ impl Reader<'_> {
 
     fn ask_system(&mut self) -> Result {
         if self.config.main.user.is_none() {
-            self.config.main.user = table::default_user()?;
+            self.config.main.user = default_user()?;
         }
         // The kernel fills a request this small in one call.
         let filled = getrandom(&mut self.config.http.session_secret, GetRandomFlags::empty());

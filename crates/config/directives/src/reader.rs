@@ -3,74 +3,23 @@
 //! Inheritance is a copy: a block starts from its parent's finished settings. So that the order of
 //! lines does not matter where it does not in nginx, a block is read in three [`Stage`]s.
 
-mod addresses;
-mod arguments;
-mod finish;
-mod listeners;
-mod scope;
-mod variables;
+use crate::call::Call;
+use crate::draft::{Draft, Scope};
+use crate::signature::Stage;
+use crate::table::{self, Directive};
+use syntax::{Fault, Node, Parser, Result, quote};
 
-pub(crate) use addresses::{clients, network, resolve};
-pub(crate) use arguments::{Call, find_named, name_and_size, parameter};
-pub(crate) use listeners::Listen;
-pub(crate) use scope::Scope;
-
-use crate::layout::{Layout, Options};
-use crate::table::{self, Directive, Stage};
-use error_log::{Destination, Level, Target};
-use settings::*;
-use std::collections::HashMap;
-use std::path::PathBuf;
-use syntax::{Fault, Node, Parser, Problems, Result, quote};
-
-pub(crate) struct Reader<'a> {
-    pub config: Config,
-    pub problems: Problems,
-    pub layout: &'a Layout,
-    /// Variables that the configuration defines, by lower-case name.
-    pub variables: HashMap<String, Variable>,
-    /// By lower-case name and, for an implicit one, port.
-    pub upstreams: HashMap<(String, Option<u16>), UpstreamId>,
-    pub pems: HashMap<PathBuf, PemId>,
-    pub log_files: HashMap<PathBuf, LogFileId>,
-    pub log_buffers: HashMap<LogFileId, AccessLog>,
-    pub listens: Vec<Listen>,
-    /// What the `ssl_*` directives ask for and rustls will not do. They share one warning.
-    pub tls_gaps: Vec<(&'static str, Place)>,
+pub(crate) struct Reader<'a, 'd> {
+    pub draft: &'a mut Draft<'d>,
 }
 
-impl<'a> Reader<'a> {
-    pub fn new(layout: &'a Layout, options: &Options, problems: Problems) -> Self {
-        let log = options.error_log.as_ref().filter(|path| *path != "stderr");
-        let destination =
-            log.map_or(Destination::Stderr, |path| Destination::File(layout.prefix.join(path)));
-        let main = Main {
-            prefix: layout.prefix.clone(),
-            file: layout.file.clone(),
-            pid: layout.pid.clone(),
-            error_logs: vec![vec![Target { destination, level: Level::Error }]],
-            ..Main::default()
-        };
-        Self {
-            config: Config { main, ..Config::default() },
-            problems,
-            layout,
-            variables: HashMap::new(),
-            upstreams: HashMap::new(),
-            pems: HashMap::new(),
-            log_files: HashMap::new(),
-            log_buffers: HashMap::new(),
-            listens: Vec::new(),
-            tls_gaps: Vec::new(),
-        }
-    }
-
+impl Reader<'_, '_> {
     pub fn read(&mut self, tree: &[Node]) {
         let mut scope = Scope::default();
         self.apply_defaults(&mut scope);
-        self.declare_variables(tree);
+        self.draft.declare_variables(tree);
         self.block(tree, &mut scope);
-        self.finish();
+        self.draft.finish();
     }
 
     /// Applies only the named directives, wherever a fault in the syntax may have left them.
@@ -101,24 +50,24 @@ impl<'a> Reader<'a> {
             let Some(default) = directive.default else { continue };
             let text =
                 format!("{} {default}{}", directive.name, if directive.block { "" } else { ";" });
-            for node in Parser::new(self.layout.directory()).command_line(&text) {
+            for node in Parser::new(self.draft.layout.directory()).command_line(&text) {
                 self.apply(directive, &node, scope);
             }
             scope.seen.clear();
         }
     }
 
-    pub fn block(&mut self, nodes: &[Node], scope: &mut Scope) {
+    fn block(&mut self, nodes: &[Node], scope: &mut Scope) {
         let mut found = Vec::new();
         for node in nodes {
             match table::find(node, scope.context) {
                 Ok(directive) => found.extend(directive.map(|directive| (directive, node))),
-                Err(fault) => self.problems.error(&node.place, fault),
+                Err(fault) => self.draft.problems.error(&node.place, fault),
             }
         }
         for stage in [Stage::Early, Stage::Settings, Stage::Late] {
             if stage == Stage::Late {
-                self.settle(scope);
+                self.draft.settle(scope);
             }
             for (directive, node) in found.iter().filter(|(directive, _)| directive.stage == stage)
             {
@@ -127,20 +76,13 @@ impl<'a> Reader<'a> {
         }
     }
 
-    /// Reads a block that acts as a location, and stores it.
-    pub fn location(&mut self, nodes: &[Node], scope: &mut Scope) -> LocationId {
-        self.block(nodes, scope);
-        self.config.http.locations.push(std::mem::take(&mut scope.location));
-        LocationId(self.config.http.locations.len() - 1)
-    }
-
     fn apply(&mut self, directive: &'static Directive, node: &Node, scope: &mut Scope) {
         let Err(mut fault) = self.try_apply(directive, node, scope) else { return };
         let mut line_starts = node.line_starts.iter().map(|&arg| &node.args[arg]);
         if let Some(next) = line_starts.find(|word| table::is_known(word)) {
             fault.remedy = Some(format!("is a \";\" missing before {}?", quote(next)));
         }
-        self.problems.error(&node.place, directive.with_usage(fault));
+        self.draft.problems.error(&node.place, directive.with_usage(fault));
     }
 
     fn try_apply(
@@ -156,13 +98,18 @@ impl<'a> Reader<'a> {
             return Err(Fault::new(message, format!("remove it, or the one in {earlier}")));
         }
         let first = earlier.is_none();
-        (directive.apply)(&mut Call {
-            reader: self,
+        let mut call = Call {
+            draft: self.draft,
             scope,
             directive,
             node,
             args: &node.args,
             first,
-        })
+            entered: None,
+        };
+        (directive.apply)(&mut call)?;
+        let Some((mut inner, leave)) = call.entered.take() else { return Ok(()) };
+        Reader { draft: call.draft }.block(node.children(), &mut inner);
+        leave(&mut call, inner)
     }
 }

@@ -1,6 +1,6 @@
 //! The state of one block while it is read.
 
-use crate::table::Context;
+use crate::context::Context;
 use settings::*;
 use std::collections::{HashMap, HashSet};
 

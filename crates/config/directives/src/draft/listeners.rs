@@ -1,6 +1,6 @@
 //! From the servers' `listen` lines to endpoints, and from endpoints to sockets.
 
-use super::Reader;
+use super::Draft;
 use settings::*;
 use std::collections::{HashMap, HashSet};
 use syntax::{Fault, quote};
@@ -18,7 +18,7 @@ pub(crate) struct Listen {
     pub place: Place,
 }
 
-impl Reader<'_> {
+impl Draft<'_> {
     pub(super) fn build_listeners(&mut self) {
         let listens = std::mem::take(&mut self.listens);
         let mut groups: Vec<Vec<&Listen>> = Vec::new();

@@ -1,0 +1,69 @@
+//! The settings while they are being made, with what the directives leave for one another.
+
+mod finish;
+mod listeners;
+mod logs;
+mod scope;
+mod user;
+mod variables;
+
+pub(crate) use listeners::Listen;
+pub(crate) use logs::plain_log;
+pub(crate) use scope::Scope;
+pub(crate) use user::look_up_user;
+
+use crate::layout::{Layout, Options};
+use error_log::{Destination, Level, Target};
+use settings::*;
+use std::collections::HashMap;
+use std::path::PathBuf;
+use syntax::Problems;
+
+pub(crate) struct Draft<'a> {
+    pub config: Config,
+    pub problems: Problems,
+    pub layout: &'a Layout,
+    /// Variables that the configuration defines, by lower-case name.
+    pub variables: HashMap<String, Variable>,
+    /// By lower-case name and, for an implicit one, port.
+    pub upstreams: HashMap<(String, Option<u16>), UpstreamId>,
+    pub pems: HashMap<PathBuf, PemId>,
+    pub log_files: HashMap<PathBuf, LogFileId>,
+    pub log_buffers: HashMap<LogFileId, AccessLog>,
+    pub listens: Vec<Listen>,
+    /// What the `ssl_*` directives ask for and rustls will not do. They share one warning.
+    pub tls_gaps: Vec<(&'static str, Place)>,
+}
+
+impl<'a> Draft<'a> {
+    pub fn new(layout: &'a Layout, options: &Options, problems: Problems) -> Self {
+        let log = options.error_log.as_ref().filter(|path| *path != "stderr");
+        let destination =
+            log.map_or(Destination::Stderr, |path| Destination::File(layout.prefix.join(path)));
+        let main = Main {
+            prefix: layout.prefix.clone(),
+            file: layout.file.clone(),
+            pid: layout.pid.clone(),
+            error_logs: vec![vec![Target { destination, level: Level::Error }]],
+            ..Main::default()
+        };
+        Self {
+            config: Config { main, ..Config::default() },
+            problems,
+            layout,
+            variables: HashMap::new(),
+            upstreams: HashMap::new(),
+            pems: HashMap::new(),
+            log_files: HashMap::new(),
+            log_buffers: HashMap::new(),
+            listens: Vec::new(),
+            tls_gaps: Vec::new(),
+        }
+    }
+
+    /// Stores a finished block that acts as a location.
+    pub fn add_location(&mut self, location: Location) -> LocationId {
+        self.config.http.locations.push(location);
+        LocationId(self.config.http.locations.len() - 1)
+    }
+}
