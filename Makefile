@@ -17,11 +17,12 @@ test: ## Run the tests that need only Rust and a C compiler
 test-peers: ## Run the tests against nginx, php-fpm, curl and others (needs root; see .ci/run)
 	$(CARGO) test --workspace --locked --tests -- --ignored
 
-lint: ## Check formatting and lints
+lint: ## Check formatting, lints, and that imports point one way
 	$(CARGO) fmt --all --check
 	$(CARGO) check --workspace --locked
 	$(CARGO) clippy --workspace --locked --all-targets -- -D warnings
 	$(CARGO) clippy --locked --test soak --test release -- -D warnings
+	$(CARGO) run --quiet --locked -p circles --example check
 
 bench: ## Compare with nginx and Varnish, installing them if need be
 	tests/install-packages $(BENCH_PACKAGES)
