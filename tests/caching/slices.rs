@@ -90,3 +90,37 @@ fn an_origin_without_ranges_is_passed_on_whole() {
     let proxy = sliced(&origin).start();
     assert_seeded(&proxy.get("/").body, 1, LENGTH);
 }
+
+#[test]
+fn each_slice_follows_a_redirect_by_error_page() {
+    let (storage, _) = changing_origin();
+    let blob = format!("http://{}/blob", storage.address());
+    let registry = Origin::start(move |_| Reply::status(307).with("Location", &blob));
+    let proxy = caching(&registry)
+        .server(
+            "slice 100k; proxy_cache_key $uri$slice_range; proxy_set_header Range $slice_range;",
+        )
+        .server("location @follow { set $to $upstream_http_location; proxy_pass $to; }")
+        .location("proxy_intercept_errors on; error_page 307 = @follow;")
+        .start();
+    proxy.send(range(0, 0));
+    wait_for_entries(&proxy, 1);
+    assert_seeded(&proxy.get("/").body, 1, LENGTH);
+    assert_eq!((registry.count(), storage.count()), (10, 10));
+}
+
+#[test]
+fn an_error_page_in_place_of_a_slice_cuts_the_download_and_drops_nothing() {
+    let origin = Origin::start(|request| match request.number {
+        1 => object(1, request),
+        _ => Reply::status(503),
+    });
+    let proxy = sliced(&origin)
+        .server("location @sorry { return 200 sorry; }")
+        .location("proxy_intercept_errors on; error_page 503 = @sorry;")
+        .start();
+    proxy.send(range(0, 0));
+    wait_for_entries(&proxy, 1);
+    assert!(proxy.begin(Request::get("/")).finish().is_err());
+    assert_eq!(proxy.send(range(0, 0)).cache_status(), "HIT");
+}

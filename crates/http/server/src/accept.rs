@@ -8,16 +8,17 @@ use std::time::{Duration, Instant};
 use anyhow::Result;
 use rustix::io::Errno;
 use rustix::net::{self, SocketAddrAny, SocketFlags};
-use settings::{Address, Listener, ListenerId};
+use settings::{Config, Listener, ListenerId};
 use tokio::io::Interest;
 use tokio::io::unix::AsyncFd;
-use tokio::task::{JoinSet, spawn_local};
+use tokio::task::JoinSet;
 use tokio::time::{sleep, timeout};
 
-use super::{Worker, handshake};
-use crate::connection::{Connection, Remote};
-use crate::http1;
-use crate::transport::{Socket, Stream, watch};
+use crate::connection::{Address, Connection};
+use crate::handshake::Protocols;
+use crate::open::OpenConnections;
+use crate::service::Service;
+use crate::transport::{Socket, watch};
 
 /// How long a worker that has more than its share leaves new connections to the others.
 const COURTESY: Duration = Duration::from_millis(1);
@@ -26,68 +27,130 @@ const AFTER_COURTESY: u32 = 16;
 /// How long to wait for a connection to close before looking for idle ones again.
 const RETRY: Duration = Duration::from_millis(100);
 
-/// Starts one task per listener. Ending the tasks closes the listeners.
-pub(super) fn start(
-    worker: &'static Worker,
-    sockets: Vec<(usize, OwnedFd)>,
-) -> Result<JoinSet<()>> {
-    let mut tasks = JoinSet::new();
-    let http1 = http1::Server::new();
-    for (index, socket) in sockets {
-        let listener = &worker.config[ListenerId(index)];
-        if let Address::Tcp(_) = listener.address {
-            // Accepted sockets inherit it. Responses are written whole, so nothing is gained by delay.
-            net::sockopt::set_tcp_nodelay(&socket, true)?;
-        }
-        let socket = watch(socket, Interest::READABLE)?;
-        tasks.spawn_local(accept_all(worker, listener, socket, http1.clone()));
-    }
-    worker.census.begin_accepting();
-    Ok(tasks)
+/// The listeners of one worker, and the connections that came from them.
+pub struct Server {
+    connections: &'static OpenConnections,
+    /// One task per listener. Ending it closes the listener.
+    accepting: JoinSet<()>,
 }
 
-async fn accept_all(
-    worker: &'static Worker,
+impl Server {
+    /// Begins to serve `sockets`, each of which comes with its index in the configuration.
+    pub fn start<S: Service>(
+        service: &'static S,
+        config: &'static Config,
+        connections: OpenConnections,
+        sockets: Vec<(usize, OwnedFd)>,
+    ) -> Result<Self> {
+        let connections = &*Box::leak(Box::new(connections));
+        let protocols = &*Box::leak(Box::new(Protocols::new(service, config)?));
+        let mut accepting = JoinSet::new();
+        for (index, socket) in sockets {
+            let listener = &config[ListenerId(index)];
+            if let settings::Address::Tcp(_) = listener.address {
+                // Accepted sockets inherit it. Responses are written whole, so delay gains nothing.
+                net::sockopt::set_tcp_nodelay(&socket, true)?;
+            }
+            let acceptor = Acceptor { service, config, listener, connections, protocols };
+            accepting.spawn_local(acceptor.run(watch(socket, Interest::READABLE)?));
+        }
+        connections.begin_accepting();
+        Ok(Self { connections, accepting })
+    }
+
+    /// Closes the listeners, and tells each connection to close once it is idle.
+    pub async fn stop_accepting(&mut self) {
+        self.accepting.shutdown().await;
+        self.connections.drain();
+    }
+
+    /// Resolves when no connection is open.
+    pub async fn drained(&self) {
+        self.connections.emptied().await;
+    }
+}
+
+struct Acceptor<S: 'static> {
+    service: &'static S,
+    config: &'static Config,
     listener: &'static Listener,
-    socket: AsyncFd<OwnedFd>,
-    http1: http1::Server,
-) {
-    let census = &worker.census;
-    let shared = worker.config.main.worker_processes > 1 && !listener.options.reuseport;
-    let mut entitled: u32 = 0;
-    while let Ok(mut readiness) = socket.readable().await {
-        if census.len() >= worker.config.main.worker_connections {
-            if has_backlog(&socket) {
-                error_log::throttled!(Warn, "{} worker_connections are not enough", census.len());
-                shed_load(worker).await;
-            } else {
-                readiness.clear_ready();
+    connections: &'static OpenConnections,
+    protocols: &'static Protocols<S>,
+}
+
+impl<S: Service> Acceptor<S> {
+    async fn run(self, socket: AsyncFd<OwnedFd>) {
+        let Self { config, listener, connections, .. } = self;
+        let shared = config.main.worker_processes > 1 && !listener.options.reuseport;
+        let mut entitled: u32 = 0;
+        while let Ok(mut readiness) = socket.readable().await {
+            let open = connections.len();
+            if open >= config.main.worker_connections {
+                if has_backlog(&socket) {
+                    error_log::throttled!(Warn, "{open} worker_connections are not enough");
+                    shed_load(connections).await;
+                } else {
+                    readiness.clear_ready();
+                }
+                continue;
             }
-            continue;
+            if shared && entitled == 0 && has_more_than_its_share(connections) {
+                sleep(COURTESY).await;
+                entitled = AFTER_COURTESY;
+            }
+            match net::acceptfrom_with(&socket, SocketFlags::NONBLOCK | SocketFlags::CLOEXEC) {
+                Ok((client, remote)) => {
+                    entitled = entitled.saturating_sub(1);
+                    self.serve(client, remote);
+                }
+                Err(Errno::AGAIN) => {
+                    entitled = 0;
+                    readiness.clear_ready();
+                }
+                Err(Errno::CONNABORTED | Errno::INTR) => {}
+                Err(Errno::MFILE | Errno::NFILE) if !has_backlog(&socket) => {
+                    readiness.clear_ready()
+                }
+                Err(error) => {
+                    error_log::throttled!(Crit, "accept() on {} failed: {error}", listener.address);
+                    self.service.release_descriptors();
+                    shed_load(connections).await;
+                }
+            }
+            // Requests in progress must not wait behind a flood of new connections.
+            tokio::task::coop::consume_budget().await;
         }
-        if shared && entitled == 0 && has_more_than_its_share(worker) {
-            sleep(COURTESY).await;
-            entitled = AFTER_COURTESY;
-        }
-        match net::acceptfrom_with(&socket, SocketFlags::NONBLOCK | SocketFlags::CLOEXEC) {
-            Ok((client, remote)) => {
-                entitled = entitled.saturating_sub(1);
-                serve(worker, listener, client, remote, &http1);
-            }
-            Err(Errno::AGAIN) => {
-                entitled = 0;
-                readiness.clear_ready();
-            }
-            Err(Errno::CONNABORTED | Errno::INTR) => {}
-            Err(Errno::MFILE | Errno::NFILE) if !has_backlog(&socket) => readiness.clear_ready(),
+    }
+
+    fn serve(&self, client: OwnedFd, remote: Option<SocketAddrAny>) {
+        let listener = self.listener;
+        let local = match listener.address {
+            settings::Address::Tcp(address) if !address.ip().is_unspecified() => address.into(),
+            settings::Address::Tcp(_) => end_of(net::getsockname(&client).ok()),
+            settings::Address::Unix(_) => Address::Unix,
+        };
+        let socket = match Socket::new(client) {
+            Ok(socket) => socket,
             Err(error) => {
-                error_log::throttled!(Crit, "accept() on {} failed: {error}", listener.address);
-                worker.caching.release_descriptors();
-                shed_load(worker).await;
+                return error_log::throttled!(Crit, "cannot watch a new connection: {error}");
             }
-        }
-        // Requests in progress must not wait behind a flood of new connections.
-        tokio::task::coop::consume_budget().await;
+        };
+        let opened = Instant::now();
+        let registration = self.connections.register(opened);
+        let endpoint_id = local.ip().map_or(listener.endpoint, |ip| listener.endpoint_at(ip));
+        let server_id = self.config[endpoint_id].default_server;
+        let connection = Connection {
+            endpoint_id,
+            server_id,
+            server: &self.config[server_id],
+            remote: end_of(remote),
+            local,
+            serial: registration.serial(),
+            opened,
+            requests: Cell::new(0),
+            tls: None,
+        };
+        self.protocols.serve(connection, socket, registration);
     }
 }
 
@@ -96,56 +159,19 @@ fn has_backlog(listener: &AsyncFd<OwnedFd>) -> bool {
     poll(&mut [PollFd::new(listener, PollFlags::IN)], Some(&Timespec::default())) != Ok(0)
 }
 
-fn has_more_than_its_share(worker: &Worker) -> bool {
-    let fewest = worker.census.fewest_of_any_worker();
-    worker.census.len() > fewest + 1 + fewest / 16
+fn has_more_than_its_share(connections: &OpenConnections) -> bool {
+    let fewest = connections.fewest_of_any_worker();
+    connections.len() > fewest + 1 + fewest / 16
 }
 
 /// Closes idle connections, and waits for room. New ones wait in the kernel's backlog meanwhile.
-async fn shed_load(worker: &Worker) {
-    worker.census.evict_idle();
-    let _ = timeout(RETRY, worker.census.departure()).await;
+async fn shed_load(connections: &OpenConnections) {
+    connections.evict_idle();
+    let _ = timeout(RETRY, connections.departure()).await;
 }
 
-fn serve(
-    worker: &'static Worker,
-    listener: &Listener,
-    client: OwnedFd,
-    remote: Option<SocketAddrAny>,
-    http1: &http1::Server,
-) {
-    let local = match listener.address {
-        Address::Tcp(address) if !address.ip().is_unspecified() => address.into(),
-        Address::Tcp(_) => end_of(net::getsockname(&client).ok()),
-        Address::Unix(_) => Remote::Unix,
-    };
-    let socket = match Socket::new(client) {
-        Ok(socket) => socket,
-        Err(error) => return error_log::throttled!(Crit, "cannot watch a new connection: {error}"),
-    };
-    let opened = Instant::now();
-    let seat = worker.census.admit(opened);
-    let endpoint_id = local.ip().map_or(listener.endpoint, |ip| listener.endpoint_at(ip));
-    let connection = Connection {
-        worker,
-        endpoint_id,
-        server_id: worker.config[endpoint_id].default_server,
-        remote: end_of(remote),
-        local,
-        serial: seat.serial(),
-        opened,
-        requests: Cell::new(0),
-        tls: None,
-    };
-    if handshake::is_needed(&connection) {
-        spawn_local(handshake::negotiate(connection, socket, seat, http1.clone()));
-    } else {
-        http1.spawn(connection, Stream::Plain(socket), seat);
-    }
-}
-
-fn end_of(address: Option<SocketAddrAny>) -> Remote {
+fn end_of(address: Option<SocketAddrAny>) -> Address {
     address
         .and_then(|address| SocketAddr::try_from(address).ok())
-        .map_or(Remote::Unix, Remote::from)
+        .map_or(Address::Unix, Address::from)
 }

@@ -5,19 +5,17 @@ use std::fmt;
 use std::net::{IpAddr, SocketAddr};
 use std::time::Instant;
 
-use settings::{EndpointId, ServerId};
-
-use crate::worker::Worker;
+use settings::{EndpointId, Server, ServerId};
 
 /// One end of a connection. It prints without its port, as `$remote_addr` does.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Remote {
+pub enum Address {
     /// Port zero is an address that came without one.
     Ip(IpAddr, u16),
     Unix,
 }
 
-impl Remote {
+impl Address {
     #[inline]
     pub fn ip(self) -> Option<IpAddr> {
         match self {
@@ -47,13 +45,13 @@ impl Remote {
     }
 }
 
-impl From<SocketAddr> for Remote {
+impl From<SocketAddr> for Address {
     fn from(address: SocketAddr) -> Self {
         Self::Ip(address.ip(), address.port())
     }
 }
 
-impl fmt::Display for Remote {
+impl fmt::Display for Address {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::Ip(ip, _) => ip.fmt(f),
@@ -63,22 +61,22 @@ impl fmt::Display for Remote {
 }
 
 pub struct Connection {
-    pub worker: &'static Worker,
     pub endpoint_id: EndpointId,
     /// The endpoint's default server, or the one that SNI chose.
     pub server_id: ServerId,
-    pub remote: Remote,
-    pub local: Remote,
+    pub server: &'static Server,
+    pub remote: Address,
+    pub local: Address,
     pub serial: u64,
     pub opened: Instant,
     /// Requests so far, the current one included.
     pub requests: Cell<u64>,
-    pub tls: Option<Box<Session>>,
+    pub tls: Option<Box<TlsSession>>,
 }
 
 /// The outcome of a TLS handshake.
 #[derive(Debug)]
-pub struct Session {
+pub struct TlsSession {
     pub protocol: &'static str,
     pub cipher: &'static str,
     pub server_name: String,

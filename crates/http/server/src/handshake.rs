@@ -7,11 +7,14 @@ use std::task::Poll;
 use metrics::Activity;
 use rustls::HandshakeKind;
 use rustls::server::{Acceptor, ServerConnection};
+use settings::Config;
 use tokio::io::AsyncWriteExt;
 use tokio_rustls::LazyConfigAcceptor;
 
-use super::{IdleTimer, Seat};
-use crate::connection::{Connection, Session};
+use crate::connection::{Connection, TlsSession};
+use crate::idle::IdleTimer;
+use crate::open::Registration;
+use crate::service::Service;
 use crate::transport::{Socket, Stream};
 use crate::{http1, http2};
 
@@ -21,92 +24,117 @@ const UNRECOGNIZED_NAME: [u8; 7] = [21, 3, 3, 0, 2, 2, 112];
 /// The start of HTTP/2's preface, which no HTTP/1 method shares.
 const PREFACE: &[u8; 3] = b"PRI";
 
-pub(super) fn is_needed(connection: &Connection) -> bool {
-    connection.worker.config[connection.endpoint_id].ssl || offers_http2(connection)
+/// The protocols that a connection can be handed to.
+pub(crate) struct Protocols<S: 'static> {
+    service: &'static S,
+    config: &'static Config,
+    tls: tls::Acceptors,
+    http1: http1::Spawner,
 }
 
-fn offers_http2(connection: &Connection) -> bool {
-    let config = connection.worker.config;
-    config[connection.endpoint_id].http2 || config[connection.server_id].http2
-}
+impl<S: Service> Protocols<S> {
+    pub fn new(service: &'static S, config: &'static Config) -> anyhow::Result<Self> {
+        let tls =
+            tls::Acceptors::new(config).map_err(|problems| anyhow::anyhow!("{problems:?}"))?;
+        Ok(Self { service, config, tls, http1: http1::Spawner::new(service) })
+    }
 
-pub(super) async fn negotiate(
-    mut connection: Connection,
-    socket: Socket,
-    seat: Seat,
-    http1: http1::Server,
-) {
-    let config = connection.worker.config;
-    let timeout = config[connection.server_id].head.timeout;
-    let mut first = [0; PREFACE.len()];
-    let mut timer = IdleTimer::default();
-    let arrived = poll_fn(|cx| match socket.poll_peek(cx, &mut first) {
-        Poll::Ready(count) => Poll::Ready(count.is_ok_and(|count| count > 0)),
-        Poll::Pending => {
-            seat.watch(cx.waker());
-            timer.poll_until(cx, seat.idle_until(timeout)).map(|()| false)
+    /// Starts the connection's task.
+    pub fn serve(
+        &'static self,
+        connection: Connection,
+        socket: Socket,
+        registration: Registration,
+    ) {
+        if self.config[connection.endpoint_id].ssl || self.offers_http2(&connection) {
+            tokio::task::spawn_local(self.negotiate(connection, socket, registration));
+        } else {
+            self.http1.spawn(connection, Stream::Plain(socket), registration);
         }
-    });
-    if !arrived.await {
-        return;
     }
 
-    let wants_tls = config[connection.endpoint_id].ssl;
-    if !wants_tls && first == *PREFACE {
-        return http2::spawn(connection, Stream::Plain(socket), seat);
-    }
-    // Plain HTTP on a TLS port goes on to be told so.
-    if !wants_tls || first[0] != TLS_HANDSHAKE {
-        return http1.spawn(connection, Stream::Plain(socket), seat);
+    fn offers_http2(&self, connection: &Connection) -> bool {
+        self.config[connection.endpoint_id].http2 || connection.server.http2
     }
 
-    seat.set(Activity::Reading);
-    let handshake = Box::pin(tokio::time::timeout(timeout, accept_tls(&mut connection, socket)));
-    match handshake.await.unwrap_or_else(|_| Err(io::ErrorKind::TimedOut.into())) {
-        Ok(stream) => {
-            seat.set(Activity::Waiting);
-            if connection.tls.as_ref().is_some_and(|session| session.alpn == b"h2") {
-                http2::spawn(connection, stream, seat);
-            } else {
-                http1.spawn(connection, stream, seat);
+    async fn negotiate(
+        &self,
+        mut connection: Connection,
+        socket: Socket,
+        registration: Registration,
+    ) {
+        let timeout = connection.server.head.timeout;
+        let mut first = [0; PREFACE.len()];
+        let mut timer = IdleTimer::default();
+        let arrived = poll_fn(|cx| match socket.poll_peek(cx, &mut first) {
+            Poll::Ready(count) => Poll::Ready(count.is_ok_and(|count| count > 0)),
+            Poll::Pending => {
+                registration.watch(cx.waker());
+                timer.poll_until(cx, registration.idle_until(timeout)).map(|()| false)
+            }
+        });
+        if !arrived.await {
+            return;
+        }
+
+        let wants_tls = self.config[connection.endpoint_id].ssl;
+        if !wants_tls && first == *PREFACE {
+            return http2::spawn(self.service, connection, Stream::Plain(socket), registration);
+        }
+        // Plain HTTP on a TLS port goes on to be told so.
+        if !wants_tls || first[0] != TLS_HANDSHAKE {
+            return self.http1.spawn(connection, Stream::Plain(socket), registration);
+        }
+
+        registration.set(Activity::Reading);
+        let handshake =
+            Box::pin(tokio::time::timeout(timeout, self.accept_tls(&mut connection, socket)));
+        match handshake.await.unwrap_or_else(|_| Err(io::ErrorKind::TimedOut.into())) {
+            Ok(stream) => {
+                registration.set(Activity::Waiting);
+                if connection.tls.as_ref().is_some_and(|session| session.alpn == b"h2") {
+                    http2::spawn(self.service, connection, stream, registration);
+                } else {
+                    self.http1.spawn(connection, stream, registration);
+                }
+            }
+            Err(error) => {
+                tracing::info!("TLS handshake failed: {error}, client: {}", connection.remote)
             }
         }
-        Err(error) => {
-            tracing::info!("TLS handshake failed: {error}, client: {}", connection.remote)
+    }
+
+    async fn accept_tls(&self, connection: &mut Connection, socket: Socket) -> io::Result<Stream> {
+        let config = self.config;
+        let mut start = LazyConfigAcceptor::new(Acceptor::default(), socket).await?;
+        if let Some(name) = start.client_hello().server_name() {
+            let name = name.trim_end_matches('.').to_ascii_lowercase();
+            let named = self.service.server_named(connection.endpoint_id, name.as_bytes());
+            connection.server_id = named.map_err(io::Error::other)?.unwrap_or(connection.server_id);
+            connection.server = &config[connection.server_id];
         }
+        let default_server = config[connection.endpoint_id].default_server;
+        let mut candidates = [connection.server_id, default_server].into_iter();
+        // A server with no certificate of its own uses the default server's, as in nginx.
+        let with_certificate = candidates.find(|&id| {
+            let tls = &config[id].tls;
+            tls.reject_handshake || !tls.certificates.is_empty()
+        });
+        let settings = with_certificate
+            .filter(|&id| !config[id].tls.reject_handshake)
+            .and_then(|id| self.tls.config(id, self.offers_http2(connection)));
+        let Some(settings) = settings else {
+            start.io.write_all(&UNRECOGNIZED_NAME).await?;
+            return Err(io::Error::other("handshake rejected"));
+        };
+        let stream = start.into_stream(settings).await?;
+        connection.tls = Some(Box::new(describe(stream.get_ref().1)));
+        Ok(Stream::Tls(Box::new(stream)))
     }
 }
 
-async fn accept_tls(connection: &mut Connection, socket: Socket) -> io::Result<Stream> {
-    let worker = connection.worker;
-    let mut start = LazyConfigAcceptor::new(Acceptor::default(), socket).await?;
-    if let Some(name) = start.client_hello().server_name() {
-        let name = name.trim_end_matches('.').to_ascii_lowercase();
-        let matcher = &mut |pattern: &settings::Pattern, name: &[u8]| pattern.is_match(name);
-        let named = worker.router.server(connection.endpoint_id, name.as_bytes(), matcher);
-        connection.server_id = named.map_err(io::Error::other)?.unwrap_or(connection.server_id);
-    }
-    let default_server = worker.config[connection.endpoint_id].default_server;
-    let mut candidates = [connection.server_id, default_server].into_iter();
-    // A server with no certificate of its own uses the default server's, as in nginx.
-    let with_certificate = candidates.find(|&id| {
-        let tls = &worker.config[id].tls;
-        tls.reject_handshake || !tls.certificates.is_empty()
-    });
-    let settings = with_certificate
-        .filter(|&id| !worker.config[id].tls.reject_handshake)
-        .and_then(|id| worker.acceptors.config(id, offers_http2(connection)));
-    let Some(settings) = settings else {
-        start.io.write_all(&UNRECOGNIZED_NAME).await?;
-        return Err(io::Error::other("handshake rejected"));
-    };
-    let stream = start.into_stream(settings).await?;
-    connection.tls = Some(Box::new(describe(stream.get_ref().1)));
-    Ok(Stream::Tls(Box::new(stream)))
-}
-
-fn describe(session: &ServerConnection) -> Session {
-    Session {
+fn describe(session: &ServerConnection) -> TlsSession {
+    TlsSession {
         protocol: session.protocol_version().map_or("", tls::protocol_name),
         cipher: session
             .negotiated_cipher_suite()

@@ -1,4 +1,4 @@
-//! The worker's open connections: how many there are, what each is doing, and which can go.
+//! The process's open connections: how many there are, what each is doing, and which can go.
 
 use std::cell::{Cell, RefCell};
 use std::collections::HashMap;
@@ -6,7 +6,7 @@ use std::rc::Rc;
 use std::task::Waker;
 use std::time::{Duration, Instant};
 
-use metrics::{Activity, ConnectionTotals, Connections, Counters, Table};
+use metrics::{Activity, Connections, Counters, Table};
 use tokio::sync::Notify;
 
 /// A client that was active this recently may have its next request on the way. Closing under it
@@ -15,17 +15,25 @@ const GRACE: Duration = Duration::from_secs(1);
 /// The same for a client that has yet to send its first request.
 const FIRST_GRACE: Duration = Duration::from_secs(5);
 
-pub struct Census {
+/// The numbers that this process gives its connections: `offset` plus a multiple of `step`. Offsets
+/// keep the workers' numbers apart with no shared counter.
+#[derive(Clone, Copy)]
+pub struct Serials {
+    pub offset: u64,
+    pub step: u64,
+}
+
+pub struct OpenConnections {
     table: Table<'static>,
     counters: Connections,
-    slot: u16,
-    open: RefCell<HashMap<u64, Rc<Presence>>>,
+    serials: Serials,
+    open: RefCell<HashMap<u64, Rc<State>>>,
     accepted: Cell<u64>,
     draining: Cell<bool>,
     left: Notify,
 }
 
-struct Presence {
+struct State {
     activity: Cell<Activity>,
     /// When it was accepted, or last became idle.
     since: Cell<Instant>,
@@ -34,12 +42,12 @@ struct Presence {
     task: RefCell<Waker>,
 }
 
-impl Census {
-    pub(super) fn new(table: Table<'static>, counters: &Counters, slot: u16) -> Self {
+impl OpenConnections {
+    pub fn new(table: Table<'static>, counters: &Counters, serials: Serials) -> Self {
         Self {
             table,
             counters: counters.connections(),
-            slot,
+            serials,
             open: RefCell::default(),
             accepted: Cell::new(0),
             draining: Cell::new(false),
@@ -47,37 +55,21 @@ impl Census {
         }
     }
 
-    /// The counts over all workers.
-    pub fn totals(&self) -> ConnectionTotals {
-        self.table.connections()
-    }
-
-    #[inline]
-    pub fn count_request(&self) {
-        self.counters.request();
-    }
-
-    /// Whether the worker is finishing its requests in order to exit.
-    #[inline]
-    pub fn is_draining(&self) -> bool {
-        self.draining.get()
-    }
-
-    pub(super) fn len(&self) -> usize {
+    pub(crate) fn len(&self) -> usize {
         self.open.borrow().len()
     }
 
-    pub(super) fn begin_accepting(&self) {
+    pub(crate) fn begin_accepting(&self) {
         self.counters.set_accepting(true);
     }
 
     /// The open connections of the accepting worker that has the fewest.
-    pub(super) fn fewest_of_any_worker(&self) -> usize {
+    pub(crate) fn fewest_of_any_worker(&self) -> usize {
         self.table.fewest_connections().unwrap_or(0) as usize
     }
 
-    pub(super) fn admit(&'static self, now: Instant) -> Seat {
-        let presence = Rc::new(Presence {
+    pub(crate) fn register(&'static self, now: Instant) -> Registration {
+        let state = Rc::new(State {
             activity: Cell::new(Activity::Waiting),
             since: Cell::new(now),
             served: Cell::new(false),
@@ -87,69 +79,79 @@ impl Census {
         self.counters.accepted(true);
         self.counters.enter(Activity::Waiting);
         self.accepted.set(self.accepted.get() + 1);
-        // The slot in the low bits keeps the workers' numbers apart with no shared counter.
-        let serial = self.accepted.get() * u64::from(cache_index::MAX_SLOTS) + u64::from(self.slot);
-        self.open.borrow_mut().insert(serial, presence.clone());
-        Seat { census: self, serial, presence }
+        let serial = self.accepted.get() * self.serials.step + self.serials.offset;
+        self.open.borrow_mut().insert(serial, state.clone());
+        Registration { connections: self, serial, state }
     }
 
     /// Tells the longest idle eighth of the connections to close.
-    pub(super) fn evict_idle(&self) {
+    pub(crate) fn evict_idle(&self) {
         let open = self.open.borrow();
-        let can_go = |presence: &&Rc<Presence>| {
-            presence.activity.get() == Activity::Waiting
-                && !presence.evicted.get()
-                && (presence.served.get() || presence.since.get().elapsed() > GRACE)
+        let can_go = |state: &&Rc<State>| {
+            state.activity.get() == Activity::Waiting
+                && !state.evicted.get()
+                && (state.served.get() || state.since.get().elapsed() > GRACE)
         };
         let mut idle: Vec<_> = open.values().filter(can_go).collect();
-        idle.sort_unstable_by_key(|presence| presence.since.get());
-        for presence in idle.iter().take(open.len().div_ceil(8)) {
-            presence.evicted.set(true);
-            presence.task.borrow().wake_by_ref();
+        idle.sort_unstable_by_key(|state| state.since.get());
+        for state in idle.iter().take(open.len().div_ceil(8)) {
+            state.evicted.set(true);
+            state.task.borrow().wake_by_ref();
         }
     }
 
-    pub(super) fn drain(&self) {
+    pub(crate) fn drain(&self) {
         self.counters.set_accepting(false);
         self.draining.set(true);
-        self.open.borrow().values().for_each(|presence| presence.task.borrow().wake_by_ref());
+        self.open.borrow().values().for_each(|state| state.task.borrow().wake_by_ref());
     }
 
     /// Resolves when the next connection closes.
-    pub(super) async fn departure(&self) {
+    pub(crate) async fn departure(&self) {
         self.left.notified().await;
     }
 
-    pub(super) async fn emptied(&self) {
+    pub(crate) async fn emptied(&self) {
         while self.len() > 0 {
             self.departure().await;
         }
     }
 }
 
-/// One connection's place in the census, for as long as it is open.
-pub struct Seat {
-    census: &'static Census,
+/// One connection's place among the open ones, which it gives up when dropped.
+pub(crate) struct Registration {
+    connections: &'static OpenConnections,
     serial: u64,
-    presence: Rc<Presence>,
+    state: Rc<State>,
 }
 
-impl Seat {
+impl Registration {
     pub fn serial(&self) -> u64 {
         self.serial
     }
 
+    #[inline]
+    pub fn count_request(&self) {
+        self.connections.counters.request();
+    }
+
+    /// Whether the worker is finishing its requests in order to exit.
+    #[inline]
+    pub fn is_draining(&self) -> bool {
+        self.connections.draining.get()
+    }
+
     /// Names the task to wake when [`Self::idle_until`] comes sooner than it said.
     pub fn watch(&self, task: &Waker) {
-        self.presence.task.borrow_mut().clone_from(task);
+        self.state.task.borrow_mut().clone_from(task);
     }
 
     #[inline]
     pub fn set(&self, activity: Activity) {
-        let before = self.presence.activity.replace(activity);
+        let before = self.state.activity.replace(activity);
         if before != activity {
-            self.census.counters.leave(before);
-            self.census.counters.enter(activity);
+            self.connections.counters.leave(before);
+            self.connections.counters.enter(activity);
         }
     }
 
@@ -157,28 +159,28 @@ impl Seat {
     #[inline]
     pub fn rest(&self) {
         self.set(Activity::Waiting);
-        self.presence.served.set(true);
-        self.presence.evicted.set(false);
-        self.presence.since.set(Instant::now());
+        self.state.served.set(true);
+        self.state.evicted.set(false);
+        self.state.since.set(Instant::now());
     }
 
     /// When the connection should close if it stays idle.
     #[inline]
     pub fn idle_until(&self, timeout: Duration) -> Instant {
-        let presence = &self.presence;
-        let patience = match (presence.evicted.get(), self.census.is_draining()) {
+        let state = &self.state;
+        let patience = match (state.evicted.get(), self.is_draining()) {
             (true, _) => Duration::ZERO,
-            (_, true) => timeout.min(if presence.served.get() { GRACE } else { FIRST_GRACE }),
+            (_, true) => timeout.min(if state.served.get() { GRACE } else { FIRST_GRACE }),
             _ => timeout,
         };
-        presence.since.get() + patience
+        state.since.get() + patience
     }
 }
 
-impl Drop for Seat {
+impl Drop for Registration {
     fn drop(&mut self) {
-        self.census.counters.leave(self.presence.activity.get());
-        self.census.open.borrow_mut().remove(&self.serial);
-        self.census.left.notify_waiters();
+        self.connections.counters.leave(self.state.activity.get());
+        self.connections.open.borrow_mut().remove(&self.serial);
+        self.connections.left.notify_waiters();
     }
 }

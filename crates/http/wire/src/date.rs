@@ -1,5 +1,6 @@
 //! HTTP dates, as seconds since the epoch.
 
+use std::cell::RefCell;
 use std::io::Write;
 use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
@@ -23,4 +24,28 @@ pub fn push(out: &mut Vec<u8>, seconds: i64) {
     let time = UNIX_EPOCH + Duration::from_secs(seconds.clamp(0, LATEST) as u64);
     // Writing to a `Vec` cannot fail.
     let _ = write!(out, "{}", httpdate::HttpDate::from(time));
+}
+
+/// The present time in one format, which is worked out once a second.
+pub struct PerSecond {
+    format: fn(&mut Vec<u8>, i64),
+    last: RefCell<(i64, Vec<u8>)>,
+}
+
+impl PerSecond {
+    pub const fn new(format: fn(&mut Vec<u8>, i64)) -> Self {
+        Self { format, last: RefCell::new((0, Vec::new())) }
+    }
+
+    #[inline]
+    pub fn push(&self, out: &mut Vec<u8>) {
+        let now = now();
+        let (second, text) = &mut *self.last.borrow_mut();
+        if *second != now {
+            *second = now;
+            text.clear();
+            (self.format)(text, now);
+        }
+        out.extend_from_slice(text);
+    }
 }

@@ -12,10 +12,11 @@ use std::path::PathBuf;
 use std::rc::Rc;
 use std::time::Duration;
 
+use request::Request;
 use settings::{AccessLog, Config, LogPath, Template};
+use variables::Variables;
 
 use self::sink::{Destination, Sink};
-use crate::request::Request;
 
 /// How long a connection's close waits for its last line to be written.
 const CLOSE_PATIENCE: Duration = Duration::from_millis(200);
@@ -38,7 +39,7 @@ impl AccessLogs {
 
     #[inline]
     pub fn record(&self, request: &Request) {
-        for log in &request.location.logs.access {
+        for log in &request.location().logs.access {
             if log.condition.as_ref().is_some_and(|it| !settings::is_true(&request.rendered(it))) {
                 continue;
             }
@@ -52,7 +53,7 @@ impl AccessLogs {
     /// Waits until the request's unbuffered lines are written. Scripts that read the log as soon as
     /// their connection has closed find the line there, as they do with nginx.
     pub async fn settle(&self, request: &Request) {
-        let unbuffered = request.location.logs.access.iter().filter(|log| log.buffer.is_none());
+        let unbuffered = request.location().logs.access.iter().filter(|log| log.buffer.is_none());
         for sink in unbuffered.filter_map(|log| self.sink(request, log)) {
             let _ = Box::pin(tokio::time::timeout(CLOSE_PATIENCE, sink.flush())).await;
         }

@@ -1,9 +1,9 @@
 //! One line in a `log_format`.
 
+use request::Request;
 use settings::{Escape, LogFormat, Part};
+use variables::Variables;
 use wire::{Scratch, text};
-
-use crate::request::Request;
 
 pub(super) fn push(request: &Request, format: &LogFormat, out: &mut Vec<u8>) {
     for part in &format.template.parts {

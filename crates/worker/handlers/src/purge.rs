@@ -4,19 +4,21 @@ use std::path::Path;
 
 use cache_engine::Cache;
 use cache_files::Directory;
+use cache_index::Zone;
+use metrics::Counters;
 use purge::{Entry, Rule, Target, Verdict};
-use settings::{CacheChoice, Pass, PurgeTrigger, Template};
+use request::{Action, Request};
+use settings::{CacheChoice, CachePath, Pass, PurgeTrigger, Template};
+use variables::Variables;
 use wire::{Body, Headers, Response};
 
-use super::{HTML, document};
-use crate::action::Action;
-use crate::caching;
-use crate::request::Request;
+use crate::caching::{self, Zones};
+use crate::document::{HTML, document};
 
-/// Whether a request to a cached location is a purge, for [`intercept`] to answer.
+/// Whether a request to a cached location is a purge, for [`Purging::intercept`] to answer.
 #[inline]
 pub fn is_asked_for(request: &Request, pass: &Pass) -> bool {
-    let settings = &request.location.gateway(pass.protocol).cache;
+    let settings = &request.location().gateway(pass.protocol).cache;
     match &settings.purge {
         None => false,
         Some(PurgeTrigger::Conditions(conditions)) => {
@@ -26,59 +28,130 @@ pub fn is_asked_for(request: &Request, pass: &Pass) -> bool {
     }
 }
 
-/// `proxy_cache_purge $condition` and `proxy_cache_purge METHOD from ADDRESS…`.
-pub async fn intercept(request: &mut Request, pass: &'static Pass) -> Action {
-    let settings = &request.location.gateway(pass.protocol).cache;
-    let mut key = caching::key_of_get(request, pass).into_vec();
-    if request.location.slice > 0
-        && let Some((before, after)) = purge::without_slice_range(&key)
-    {
-        key = [before, after].concat();
-    }
-    let Some(zone) = &settings.zone else { return Action::Status(404) };
+pub struct Purging {
+    zones: &'static Zones,
+    paths: &'static [CachePath],
+    /// In the order of `paths`.
+    indexes: &'static [Zone],
+    counters: Counters,
+}
 
-    match &settings.purge {
-        Some(PurgeTrigger::Method { from, .. })
-            if !from.iter().any(|network| network.contains(request.remote.ip())) =>
+impl Purging {
+    pub fn new(child: &channel::Child, zones: &'static Zones, counters: Counters) -> Self {
+        Self { zones, paths: &child.config.http.caches, indexes: child.zones, counters }
+    }
+
+    /// `proxy_cache_purge $condition` and `proxy_cache_purge METHOD from ADDRESS…`.
+    pub async fn intercept(&self, request: &mut Request, pass: &'static Pass) -> Action {
+        let settings = &request.location().gateway(pass.protocol).cache;
+        let mut key = caching::key_of_get(request, pass).into_vec();
+        if request.location().slice > 0
+            && let Some((before, after)) = purge::without_slice_range(&key)
         {
-            tracing::error!("purge forbidden by rule{}", request.context());
-            Action::Status(403)
+            key = [before, after].concat();
         }
-        Some(PurgeTrigger::Method { all: true, .. }) => {
-            as_the_module(request, zone, Target::All).await
+        let Some(zone) = &settings.zone else { return Action::Status(404) };
+
+        match &settings.purge {
+            Some(PurgeTrigger::Method { from, .. })
+                if !from.iter().any(|network| network.contains(request.route().remote.ip())) =>
+            {
+                tracing::error!("purge forbidden by rule{}", request.context());
+                Action::Status(403)
+            }
+            Some(PurgeTrigger::Method { all: true, .. }) => {
+                self.as_the_module(request, zone, Target::All).await
+            }
+            Some(PurgeTrigger::Method { .. }) => {
+                self.as_the_module(request, zone, key_or_prefix(key)).await
+            }
+            _ => self.as_plus(request, zone, key_or_prefix(key)).await,
         }
-        Some(PurgeTrigger::Method { .. }) => as_the_module(request, zone, key_or_prefix(key)).await,
-        _ => as_plus(request, zone, key_or_prefix(key)).await,
     }
-}
 
-/// `proxy_cache_purge ZONE KEY`.
-pub async fn location(request: &mut Request, zone: &CacheChoice, key: &Template) -> Action {
-    as_the_module(request, zone, key_or_prefix(request.rendered(key).into_vec())).await
-}
+    /// `proxy_cache_purge ZONE KEY`.
+    pub async fn location(
+        &self,
+        request: &mut Request,
+        zone: &CacheChoice,
+        key: &Template,
+    ) -> Action {
+        self.as_the_module(request, zone, key_or_prefix(request.rendered(key).into_vec())).await
+    }
 
-async fn as_plus(request: &Request, zone: &CacheChoice, target: Target) -> Action {
-    let outcome = async { append(request, cache(request, zone)?, rules(request, target)?).await };
-    outcome.await.map_or_else(Action::Status, |()| Action::Respond(Response::new(204, Body::Empty)))
-}
-
-/// A key that held nothing is a 404. It is purged all the same, as it may be being fetched.
-async fn as_the_module(request: &Request, zone: &CacheChoice, target: Target) -> Action {
-    let outcome = async {
-        let (cache, rules) = (cache(request, zone)?, rules(request, target)?);
-        let found = match &rules[0].target {
-            Target::Key(key) => holds(request, cache, key).await,
-            _ => true,
+    async fn as_plus(&self, request: &Request, zone: &CacheChoice, target: Target) -> Action {
+        let outcome = async {
+            self.append(request, self.cache(request, zone)?, rules(request, target)?).await
         };
-        let page = receipt(&rules);
-        append(request, cache, rules).await?;
-        if found { Ok(document(HTML, page)) } else { Err(404) }
-    };
-    outcome.await.map_or_else(Action::Status, Action::Respond)
-}
+        outcome
+            .await
+            .map_or_else(Action::Status, |()| Action::Respond(Response::new(204, Body::Empty)))
+    }
 
-fn cache(request: &Request, zone: &CacheChoice) -> Result<&'static Cache, u16> {
-    caching::zone(request, zone)?.ok_or(404)
+    /// A key that held nothing is a 404. It is purged all the same, as it may be being fetched.
+    async fn as_the_module(&self, request: &Request, zone: &CacheChoice, target: Target) -> Action {
+        let outcome = async {
+            let (cache, rules) = (self.cache(request, zone)?, rules(request, target)?);
+            let found = match &rules[0].target {
+                Target::Key(key) => self.holds(request, cache, key).await,
+                _ => true,
+            };
+            let page = receipt(&rules);
+            self.append(request, cache, rules).await?;
+            if found { Ok(document(HTML, page)) } else { Err(404) }
+        };
+        outcome.await.map_or_else(Action::Status, Action::Respond)
+    }
+
+    fn cache(&self, request: &Request, zone: &CacheChoice) -> Result<&'static Cache, u16> {
+        self.zones.cache(request, zone)?.ok_or(404)
+    }
+
+    async fn append(&self, request: &Request, cache: &Cache, rules: Vec<Rule>) -> Result<(), u16> {
+        if let Err(error) = cache.purges().append(rules).await {
+            error_log::crit!(zone = cache.name(), "{error}{}", request.context());
+            return Err(500);
+        }
+        self.counters.zone(cache.name()).purge();
+        if !self.zone_of(cache).1.is_the_only_one() {
+            // The other zone hears of the rule from its manager.
+            tokio::time::sleep(2 * purge::POLL).await;
+        }
+        Ok(())
+    }
+
+    /// Whether a file that is not purged yet holds the key, or its first slice.
+    async fn holds(&self, request: &Request, cache: &Cache, key: &[u8]) -> bool {
+        let http = &request.config().http;
+        let (path, _) = self.zone_of(cache);
+        let mut sizes: Vec<_> =
+            http.locations.iter().map(|location| location.slice).filter(|size| *size > 0).collect();
+        sizes.sort_unstable();
+        sizes.dedup();
+        let slices =
+            sizes.iter().map(|size| [key, format!("bytes=0-{}", size - 1).as_bytes()].concat());
+
+        let directory = Directory::new(&path.path, &path.levels);
+        cache.purges().catch_up().await;
+        for key in std::iter::once(key.to_vec()).chain(slices) {
+            let path = directory.path(&cache_files::key_hash(&key));
+            if let Some((stamp, headers)) =
+                file_io::offload(move || read_stamp_and_fields(&path)).await
+                && cache.purges().verdict(Entry { key: &key, headers: &headers, stamp })
+                    != Verdict::Purged
+            {
+                return true;
+            }
+        }
+        false
+    }
+
+    fn zone_of(&self, cache: &Cache) -> (&'static CachePath, &'static Zone) {
+        let mut zones = self.paths.iter().zip(self.indexes);
+        zones
+            .find(|(path, _)| path.name == cache.name())
+            .expect("every cache is in the configuration")
+    }
 }
 
 fn key_or_prefix(mut key: Vec<u8>) -> Target {
@@ -87,7 +160,7 @@ fn key_or_prefix(mut key: Vec<u8>) -> Target {
 
 /// At least one rule: for the tags in the request's headers if it has such a header, else for `target`.
 fn rules(request: &Request, target: Target) -> Result<Vec<Rule>, u16> {
-    let headers = &request.head.headers;
+    let headers = &request.head().headers;
     let soft = ["soft-purge", "fastly-soft-purge"]
         .iter()
         .any(|name| headers.get(name).is_some_and(settings::is_true));
@@ -105,45 +178,6 @@ fn rules(request: &Request, target: Target) -> Result<Vec<Rule>, u16> {
         return Err(400);
     }
     Ok(targets.into_iter().map(|target| Rule { target, soft }).collect())
-}
-
-async fn append(request: &Request, cache: &Cache, rules: Vec<Rule>) -> Result<(), u16> {
-    if let Err(error) = cache.purges().append(rules).await {
-        error_log::crit!(zone = cache.name(), "{error}{}", request.context());
-        return Err(500);
-    }
-    let insight = &request.worker.insight;
-    insight.counters.zone(cache.name()).purge();
-    if !insight.zone_of(cache).1.is_the_only_one() {
-        // The other zone hears of the rule from its manager.
-        tokio::time::sleep(2 * purge::POLL).await;
-    }
-    Ok(())
-}
-
-/// Whether a file that is not purged yet holds the key, or its first slice.
-async fn holds(request: &Request, cache: &Cache, key: &[u8]) -> bool {
-    let http = &request.config().http;
-    let (path, _) = request.worker.insight.zone_of(cache);
-    let mut sizes: Vec<_> =
-        http.locations.iter().map(|location| location.slice).filter(|size| *size > 0).collect();
-    sizes.sort_unstable();
-    sizes.dedup();
-    let slices =
-        sizes.iter().map(|size| [key, format!("bytes=0-{}", size - 1).as_bytes()].concat());
-
-    let directory = Directory::new(&path.path, &path.levels);
-    cache.purges().catch_up().await;
-    for key in std::iter::once(key.to_vec()).chain(slices) {
-        let path = directory.path(&cache_files::key_hash(&key));
-        if let Some((stamp, headers)) = file_io::offload(move || read_stamp_and_fields(&path)).await
-            && cache.purges().verdict(Entry { key: &key, headers: &headers, stamp })
-                != Verdict::Purged
-        {
-            return true;
-        }
-    }
-    false
 }
 
 fn read_stamp_and_fields(path: &Path) -> Option<(u64, Headers)> {

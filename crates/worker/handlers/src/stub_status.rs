@@ -1,16 +1,14 @@
 //! `stub_status`, in the layout that nginx's monitoring tools parse.
 
 use metrics::ConnectionTotals;
+use request::{Action, Request};
 use wire::{Method, Response};
 
-use crate::action::Action;
-use crate::request::Request;
-
 pub(super) fn serve(request: &Request) -> Action {
-    if !matches!(request.method, Method::Get | Method::Head) {
+    if !matches!(request.route().method, Method::Get | Method::Head) {
         return Action::Status(405);
     }
-    let totals = request.worker.census.totals();
+    let totals = request.environment().totals.connections();
     let ConnectionTotals { accepted, handled, requests, reading, writing, waiting } = totals;
     let page = format!(
         "Active connections: {} \n\

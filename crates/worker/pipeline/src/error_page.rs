@@ -1,28 +1,28 @@
 //! Answering with a status: `error_page`, or the built-in page.
 
+use request::{Action, Request};
 use settings::{ErrorPage, ErrorStatus};
+use variables::Variables;
 use wire::{Body, Response, status};
 
-use super::{Journey, MAX_JUMPS};
-use crate::action::Action;
-use crate::request::Request;
-use crate::respond;
+use crate::delivery;
+use crate::redirects::Redirects;
 
 /// nginx's own codes, which `error_page` can name and which clients see as 400.
 const HEAD_TOO_LARGE: u16 = 494;
 const PLAIN_HTTP_ON_TLS_PORT: u16 = 497;
 
-pub(super) fn choose(request: &mut Request, code: u16, journey: &mut Journey) -> Action {
+pub(super) fn choose(request: &mut Request, code: u16, redirects: &mut Redirects) -> Action {
     if matches!(code, 400 | 413 | 414 | 494..=497 | 500 | 501 | 505) {
-        request.answer.closes = true;
+        request.options.closes = true;
     }
-    request.answer.restart();
-    request.answer.carried.remove("content-type");
-    request.answer.status = Some(visible(code));
+    request.options.restart();
+    request.options.carried.remove("content-type");
+    request.options.status = Some(visible(code));
 
-    let location = request.location;
-    if !journey.in_error_page && journey.jumps <= MAX_JUMPS && !location.error_pages.is_empty() {
-        journey.in_error_page = !location.recursive_error_pages;
+    let location = request.location();
+    if !redirects.in_error_page && !redirects.is_in_loop() && !location.error_pages.is_empty() {
+        redirects.in_error_page = !location.recursive_error_pages;
         if let Some(page) = location.error_pages.iter().find(|page| page.status == code) {
             return follow(request, page);
         }
@@ -37,14 +37,14 @@ fn visible(code: u16) -> u16 {
 fn follow(request: &mut Request, page: &ErrorPage) -> Action {
     match page.answer {
         ErrorStatus::Original => {}
-        ErrorStatus::OfTarget => request.answer.status = None,
-        ErrorStatus::Fixed(status) => request.answer.status = Some(status),
+        ErrorStatus::OfTarget => request.options.status = None,
+        ErrorStatus::Fixed(status) => request.options.status = Some(status),
     }
     let target = request.rendered(&page.target);
     match target.first() {
         Some(b'@') => Action::redirect(&target),
         Some(b'/') => {
-            request.make_get();
+            request.reroute().make_get();
             Action::redirect(&target)
         }
         _ => {
@@ -52,8 +52,8 @@ fn follow(request: &mut Request, page: &ErrorPage) -> Action {
                 ErrorStatus::Fixed(status) if is_redirect(status) => status,
                 _ => 302,
             };
-            request.answer.status = Some(status);
-            request.answer.carried.set("Location", target.as_slice());
+            request.options.status = Some(status);
+            request.options.carried.set("Location", target.as_slice());
             built_in(request, status)
         }
     }
@@ -77,7 +77,7 @@ fn built_in(request: &Request, code: u16) -> Action {
     let page = format!(
         "<!DOCTYPE html>\n<html>\n<head><title>{status} {reason}</title></head>\n\
          <body>\n<h1>{status} {reason}</h1>\n{detail}<hr>\n<address>{}</address>\n</body>\n</html>\n",
-        respond::product(request)
+        delivery::product(request)
     );
     Action::Respond(
         Response::new(status, page.into_bytes().into()).with_header("Content-Type", "text/html"),

@@ -1,33 +1,30 @@
-//! The request path, and the worker that runs it.
+//! From a request to its response, in nginx's order of phases.
 //!
 //! ```text
-//! worker ──▶ http1 | http2 ──▶ phases ──────────────────▶ respond ──▶ http1 | http2 ──▶ access_log
-//! accept,    parse a           route, rewrite, admit,     filters,    send
-//! TLS        request           then one handler:          add_header
-//!                                caching ──▶ gateway
-//!                                files | insight
+//! intake ─▶ routing ────────▶ access ─▶ try_files ─▶ handler ─▶ filter ─▶ delivery
+//!           ▲ and rewrite                             │  ▲ a subrequest enters here or at routing,
+//!           └── internal redirect, @name ◀─ error_page ◀─┘ and leaves before the filters
 //! ```
 //!
-//! There is one path for all requests. A hit on the hot tier runs it from end to end without
-//! waiting and without allocating: buffers are recycled, and branches that wait are boxed.
+//! `service` is where the servers call in, and `phases` is the loop above. There is one path for
+//! all requests. A hit on the hot tier runs it from end to end without waiting and without
+//! allocating: buffers are recycled, and branches that wait are boxed.
+#![expect(
+    clippy::result_large_err,
+    reason = "an early `Action` is no failure, and a box would allocate"
+)]
 
-mod access_log;
-mod action;
-mod caching;
-mod clock;
-mod connection;
-mod files;
-mod gateway;
-mod http1;
-mod http2;
-mod insight;
-mod limit_req;
+mod access;
+mod by_location;
+mod delivery;
+mod error_page;
+mod filter;
+mod intake;
 mod phases;
-mod real_ip;
-mod request;
-mod respond;
-mod transport;
-mod variables;
-mod worker;
+mod redirects;
+mod rewrite;
+mod routing;
+mod service;
+mod try_files;
 
-pub use worker::run;
+pub use service::Pipeline;

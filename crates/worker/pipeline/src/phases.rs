@@ -1,229 +1,151 @@
-//! From a parsed request to a response, in nginx's order of phases.
-//!
-//! ```text
-//!  ┌─▶ server's rewrites ─▶ find location ─▶ its rewrites ─▶ admit ─▶ try_files ─▶ handler ─▶ respond
-//!  │                              ▲───────────────┘  ▲
-//!  └── internal redirect          @named location ───┘     ◀── error_page ◀── any status
-//! ```
-#![expect(
-    clippy::result_large_err,
-    reason = "an early `Action` is no failure, and a box would allocate"
-)]
+//! The loop that takes a request from step to step, until it has a response.
 
-mod error_page;
-mod rewrite;
-mod stub_status;
+use channel::Child;
+use futures_util::future::LocalBoxFuture;
+use handlers::Handlers;
+use request::{Action, Completed, Content, Entry, Request, SubrequestRunner};
+use upstream::Tunnel;
+use wire::{Head, Method, Response};
 
-use settings::{Handler, Selector};
-use wire::{Body, Scratch, uri};
+use crate::access::{self, AccessCheck, Decision};
+use crate::by_location::ByLocation;
+use crate::filter::Filters;
+use crate::redirects::Redirects;
+use crate::try_files::try_files;
+use crate::{error_page, routing};
 
-use self::rewrite::Flow;
-use crate::action::Action;
-use crate::request::{Content, Request};
-use crate::{caching, files, insight, limit_req, real_ip, respond};
-
-/// Rewrites and internal redirects in one request, after which it is taken to be in a loop.
-const MAX_JUMPS: u8 = 10;
-
-/// What the connection is to do. The head to send is in `request.sent`.
-pub enum Outcome {
-    Send(Body),
-    Tunnel(Box<upstream::Tunnel>),
-    Close,
-}
-
-#[derive(Clone, Copy, PartialEq, Eq)]
-enum Start {
+/// Where a request goes on. Each phase leads to the next.
+#[derive(Clone, Copy)]
+pub enum Phase {
+    /// At a server's own level, with a path to find the location for.
     Server,
-    /// In a named location, which is already entered.
+    /// In a location, before its rewrites and checks.
     Location,
+    Handler,
 }
 
-/// How far a request has wandered.
-#[derive(Default)]
-struct Journey {
-    jumps: u8,
-    /// An error page is being served, and a second error gets the built-in one.
-    in_error_page: bool,
+/// An [`Action`] that leads to no other.
+pub enum Outcome {
+    Response(Response),
+    Tunnel(Head, Box<Tunnel>),
+    Close(u16),
 }
 
-/// Takes a request through all phases. `checked` is the verdict on its head.
-#[inline]
-pub async fn handle(request: &mut Request, checked: Result<(), u16>) -> Outcome {
-    request.worker.census.count_request();
-    let mut journey = Journey::default();
-    let mut next = checked.map(|()| Start::Server).map_err(Action::Status);
-    loop {
-        let action = match next {
-            Ok(start) => match route(request, start, &mut journey).await {
-                Ok(()) => produce(request).await,
-                Err(action) => action,
-            },
-            Err(action) => action,
-        };
-        next = match action {
-            Action::Respond(response) => match respond::prepare(request, response) {
-                Ok(body) => return Outcome::Send(body),
-                Err(status) => Err(Action::Status(status)),
-            },
-            Action::Close(status) | Action::Status(status @ (408 | 444 | 499)) => {
-                request.sent.head.status = status;
-                return Outcome::Close;
-            }
-            Action::Status(status) => Err(error_page::choose(request, status, &mut journey)),
-            Action::Redirect { uri, args } => journey.redirect(request, uri, args),
-            Action::Named(name) => journey.enter_named(request, &name),
-            Action::Tunnel(head, tunnel) => {
-                respond::prepare_upgrade(request, head);
-                return Outcome::Tunnel(tunnel);
-            }
-        };
-    }
+pub struct Phases {
+    checks: ByLocation<dyn AccessCheck>,
+    pub handlers: Handlers,
+    filters: Filters,
 }
 
-/// Counts and logs a request that has ended, however it did.
-#[inline]
-pub fn finish(request: &mut Request) {
-    caching::finish(request);
-    request.worker.logs.record(request);
-}
-
-/// Finds the location, and lets the request in.
-#[inline]
-async fn route(request: &mut Request, start: Start, journey: &mut Journey) -> Result<(), Action> {
-    if start == Start::Server {
-        real_ip::apply(request);
-        if !request.location.script.is_empty() {
-            rewrite::run(request).await?;
-        }
-        find_location(request)?;
-    }
-    // Where no location matched, the script is the server's, and has run.
-    while !request.location.script.is_empty()
-        && !matches!(request.location.selector, Selector::Server)
-        && rewrite::run(request).await? == Flow::UriChanged
-    {
-        journey.jump(request)?;
-        find_location(request)?;
+impl Phases {
+    pub fn new(child: &Child, handlers: Handlers) -> anyhow::Result<Self> {
+        Ok(Self { checks: access::checks(child)?, handlers, filters: Filters::new(child.config) })
     }
 
-    real_ip::apply(request);
-    if !request.location.limit_req.limits.is_empty() && request.limit_req.is_none() {
-        limit_req::admit(request).await?;
-    }
-    if request.location.access.verdict(request.remote.ip()) == Some(false) {
-        tracing::error!("access forbidden by rule{}", request.context());
-        return Err(Action::Status(403));
-    }
-    match &request.location.try_files {
-        Some(list) => Box::pin(files::try_files(request, list)).await.map_or(Ok(()), Err),
-        None => Ok(()),
-    }
-}
-
-#[inline]
-fn find_location(request: &mut Request) -> Result<(), Action> {
-    let found = request.worker.router.location(
-        request.server_id,
-        &request.uri,
-        &mut request.values.matcher(),
-    );
-    let found = found.map_err(|error| Action::Status(request.fail_match(error)))?;
-    request.enter(found.location);
-    request.location_matches_uri = true;
-    if request.location.internal && !request.internal {
-        return Err(Action::Status(404));
-    }
-    apply_limit_except(request);
-
-    if let (Content::Unread(Some(length)), Some(limit)) =
-        (&request.content, request.location.client.max_body_size)
-        && *length > limit
-    {
-        tracing::error!(
-            "client intended to send too large body: {length} bytes{}",
-            request.context()
-        );
-        // An error page must not be refused for the same body, nor pass it on.
-        request.content = Content::Absent;
-        return Err(Action::Status(413));
-    }
-    if found.redirect {
-        let mut target = Scratch::new();
-        uri::escape(&mut target, request.location.selector.text(), uri::Escape::Path);
-        if !request.args.is_empty() {
-            target.push(b'?');
-            target.extend_from_slice(&request.args);
-        }
-        return Err(request.redirect_client(301, &target));
-    }
-    Ok(())
-}
-
-#[inline]
-fn apply_limit_except(request: &mut Request) {
-    if let Some(limit) = &request.location.limit_except
-        && !limit.methods.iter().any(|method| method.as_bytes() == request.method_name())
-    {
-        request.enter(limit.location);
-    }
-}
-
-#[inline]
-async fn produce(request: &mut Request) -> Action {
-    match &request.location.handler {
-        Handler::Pass(pass) => caching::handle(request, pass).await,
-        Handler::Files => Box::pin(files::serve(request)).await,
-        Handler::StubStatus => stub_status::serve(request),
-        Handler::Metrics => insight::metrics(request),
-        Handler::Dashboard => insight::dashboard(request),
-        Handler::Purge { zone, key, .. } => {
-            Box::pin(insight::purge::location(request, zone, key)).await
-        }
-    }
-}
-
-impl Journey {
-    fn jump(&mut self, request: &Request) -> Result<(), Action> {
-        self.jumps += 1;
-        if self.jumps <= MAX_JUMPS {
-            return Ok(());
-        }
-        let uri = request.uri.escape_ascii();
-        tracing::error!(
-            "rewrite or internal redirection cycle while processing \"{uri}\"{}",
-            request.context()
-        );
-        Err(Action::Status(500))
-    }
-
-    fn redirect(
-        &mut self,
+    /// Begins with a phase, or with an action that is already decided.
+    #[inline]
+    pub async fn run(
+        &'static self,
         request: &mut Request,
-        uri: Scratch,
-        args: Scratch,
-    ) -> Result<Start, Action> {
-        self.jump(request)?;
-        (request.uri, request.args) = (uri, args);
-        request.internal = true;
-        request.target_unchanged = false;
-        request.answer.restart();
-        request.enter(request.server.location);
-        Ok(Start::Server)
+        mut next: Result<Phase, Action>,
+    ) -> Outcome {
+        let mut redirects = Redirects::default();
+        loop {
+            let action = match next {
+                Ok(phase) => match self.admit(request, phase, &mut redirects).await {
+                    Ok(()) => self.handlers.handle(request, self).await,
+                    Err(action) => action,
+                },
+                Err(action) => action,
+            };
+            next = match action {
+                Action::Respond(mut response) => match self.complete(request, &mut response) {
+                    Ok(()) => return Outcome::Response(response),
+                    Err(status) => Err(Action::Status(status)),
+                },
+                Action::Tunnel(mut head, tunnel) => {
+                    self.filters.apply_to_upgrade(request, &mut head);
+                    return Outcome::Tunnel(head, tunnel);
+                }
+                Action::Close(status) | Action::Status(status @ (408 | 444 | 499)) => {
+                    return Outcome::Close(status);
+                }
+                Action::Status(status) => Err(error_page::choose(request, status, &mut redirects)),
+                Action::Redirect { uri, args, as_get } => {
+                    if as_get {
+                        request.reroute().make_get();
+                    }
+                    redirects.count(request).map(|()| {
+                        routing::restart(request, uri, args);
+                        Phase::Server
+                    })
+                }
+                Action::Named(name) => redirects
+                    .count(request)
+                    .and_then(|()| routing::enter_named(request, &name))
+                    .map(|()| Phase::Location),
+            };
+        }
     }
 
-    fn enter_named(&mut self, request: &mut Request, name: &[u8]) -> Result<Start, Action> {
-        self.jump(request)?;
-        let found = request.worker.router.named(request.server_id, name);
-        let Some(location) = found.filter(|_| !request.uri.is_empty()) else {
-            let name = name.escape_ascii();
-            tracing::error!("could not find named location \"{name}\"{}", request.context());
-            return Err(Action::Status(500));
+    /// All that comes between `phase` and the handler.
+    #[inline]
+    async fn admit(
+        &'static self,
+        request: &mut Request,
+        phase: Phase,
+        redirects: &mut Redirects,
+    ) -> Result<(), Action> {
+        match phase {
+            Phase::Server => routing::from_server(request).await?,
+            Phase::Location => {}
+            Phase::Handler => return Ok(()),
+        }
+        routing::within_location(request, redirects).await?;
+        if !request.is_subrequest() {
+            for check in self.checks.of(request.route().location_id) {
+                match check.check(request, self) {
+                    Decision::Pass => {}
+                    Decision::Refuse(action) => return Err(action),
+                    Decision::Wait(decided) => decided.await?,
+                }
+            }
+        }
+        match &request.location().try_files {
+            Some(list) => Box::pin(try_files(request, list)).await.map_or(Ok(()), Err),
+            None => Ok(()),
+        }
+    }
+
+    /// All that comes after the handler. The error is a status to answer with instead.
+    #[inline]
+    fn complete(&self, request: &mut Request, response: &mut Response) -> Result<(), u16> {
+        request.options.hand_down(&mut response.head);
+        if request.is_subrequest() { Ok(()) } else { self.filters.apply(request, response) }
+    }
+
+    async fn run_subrequest(&'static self, mut request: Request, entry: Entry) -> Completed {
+        error_log::select(request.location().logs.error);
+        let first = match entry {
+            Entry::Handler => Ok(Phase::Handler),
+            Entry::Uri(target) => {
+                request.reroute().method = Method::Get;
+                request.content = Content::Absent;
+                Err(Action::redirect(&target))
+            }
         };
-        request.internal = true;
-        request.answer.restart();
-        request.enter(location);
-        apply_limit_except(request);
-        Ok(Start::Location)
+        let response = match self.run(&mut request, first).await {
+            Outcome::Response(response) => Ok(response),
+            Outcome::Tunnel(head, _) => Err(head.status),
+            Outcome::Close(status) => Err(status),
+        };
+        Completed { request, response }
+    }
+}
+
+impl SubrequestRunner for Phases {
+    fn run(&'static self, request: Request, entry: Entry) -> LocalBoxFuture<'static, Completed> {
+        // The locations that it visits must not change where its parent's errors are logged.
+        Box::pin(error_log::scoped(Box::pin(self.run_subrequest(request, entry))))
     }
 }

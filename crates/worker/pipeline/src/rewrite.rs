@@ -4,15 +4,15 @@ use std::ffi::OsStr;
 use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::PermissionsExt;
 
+use handlers::files;
+use request::{Action, Request, redirect};
 use settings::{
     FileTest, Op, Part, Pattern, Rewrite, RewriteFlag, SetTarget, Template, Test, Variable,
 };
+use variables::Variables;
 use wire::{Response, Scratch, uri};
 
-use super::error_page::is_redirect;
-use crate::action::Action;
-use crate::files;
-use crate::request::Request;
+use crate::error_page::is_redirect;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Flow {
@@ -24,14 +24,14 @@ pub(super) enum Flow {
 /// Runs the script of the request's location.
 pub(super) async fn run(request: &mut Request) -> Result<Flow, Action> {
     let mut flow = Flow::Stay;
-    for op in &request.location.script {
+    for op in &request.location().script {
         let ops = match op {
             Op::If { condition, then, location } => {
                 if holds(request, &condition.test).await? == condition.negated {
                     continue;
                 }
                 if let Some(location) = location {
-                    request.enter(*location);
+                    request.reroute().enter(*location);
                 }
                 then
             }
@@ -62,7 +62,7 @@ fn step(request: &mut Request, op: &Op, flow: &mut Flow) -> Result<bool, Action>
         Op::Rewrite(_) | Op::If { .. } => RewriteFlag::Continue,
     };
     if matches!(flag, RewriteFlag::Break) && *flow == Flow::UriChanged {
-        request.location_matches_uri = false;
+        request.reroute().location_matches_uri = false;
         *flow = Flow::Stay;
     }
     Ok(matches!(flag, RewriteFlag::Continue))
@@ -72,11 +72,11 @@ fn set(request: &mut Request, target: &SetTarget, value: Scratch) {
     match target {
         SetTarget::Slot(slot) => request.values.set(*slot, &value),
         SetTarget::Args => {
-            request.args = value;
-            request.target_unchanged = false;
+            request.reroute().args = value;
+            request.reroute().target_unchanged = false;
         }
         SetTarget::LimitRate => match settings::parse_size(&value) {
-            Some(rate) => request.answer.limit_rate = Some(rate),
+            Some(rate) => request.options.limit_rate = Some(rate),
             None => tracing::error!("invalid $limit_rate {value:?}{}", request.context()),
         },
     }
@@ -106,7 +106,7 @@ fn matches(request: &Request, pattern: &Pattern, subject: &[u8]) -> Result<bool,
     if !matched {
         request.values.clear_captures();
     }
-    if request.location.logs.rewrite_log {
+    if request.location().logs.rewrite_log {
         let verb = if matched { "matches" } else { "does not match" };
         let (pattern, subject) = (pattern.source().escape_ascii(), subject.escape_ascii());
         error_log::notice!("\"{pattern}\" {verb} \"{subject}\"{}", request.context());
@@ -118,11 +118,11 @@ fn matches(request: &Request, pattern: &Pattern, subject: &[u8]) -> Result<bool,
 fn answer(request: &mut Request, status: u16, text: Option<&Template>) -> Action {
     let text = text.map(|text| request.rendered(text)).filter(|text| !text.is_empty());
     match text {
-        Some(location) if is_redirect(status) => request.redirect_client(status, &location),
+        Some(location) if is_redirect(status) => redirect::client(request, status, &location),
         None if status >= 400 || is_redirect(status) => Action::Status(status),
         text => {
             let response = Response::new(status, text.unwrap_or_default().to_vec().into());
-            request.answer.conditional = true;
+            request.options.conditional = true;
             Action::Respond(response.with_header("Content-Type", files::content_type(request)))
         }
     }
@@ -130,18 +130,18 @@ fn answer(request: &mut Request, status: u16, text: Option<&Template>) -> Action
 
 /// `rewrite`. Says whether its pattern matched.
 fn apply(request: &mut Request, rule: &Rewrite) -> Result<bool, Action> {
-    if !matches(request, &rule.pattern, &request.uri)? {
+    if !matches(request, &rule.pattern, &request.route().uri)? {
         return Ok(false);
     }
     let mut args = Scratch::new();
     if let Some(template) = &rule.args {
         render_encoded(request, template, &mut args);
     }
-    if rule.keep_args && !request.args.is_empty() {
+    if rule.keep_args && !request.route().args.is_empty() {
         if rule.args.is_some() {
             args.push(b'&');
         }
-        args.extend_from_slice(&request.args);
+        args.extend_from_slice(&request.route().args);
     }
 
     if let RewriteFlag::Redirect(status) = rule.flag {
@@ -153,7 +153,7 @@ fn apply(request: &mut Request, rule: &Rewrite) -> Result<bool, Action> {
             location.push(separator);
             location.extend_from_slice(&args);
         }
-        return Err(request.redirect_client(status, &location));
+        return Err(redirect::client(request, status, &location));
     }
 
     let path = request.rendered(&rule.uri);
@@ -161,19 +161,17 @@ fn apply(request: &mut Request, rule: &Rewrite) -> Result<bool, Action> {
         tracing::error!("the rewritten URI has a zero length{}", request.context());
         return Err(Action::Status(500));
     }
-    if request.location.logs.rewrite_log {
+    if request.location().logs.rewrite_log {
         error_log::notice!("rewritten data: {path:?}, args: {args:?}{}", request.context());
     }
-    (request.uri, request.args) = (path, args);
-    request.internal = true;
-    request.target_unchanged = false;
+    request.reroute().rewrite(path, args);
     Ok(true)
 }
 
 /// Renders text that goes back into a URL. Captures come from the decoded path, so if the client
 /// had encoded any of it, they are encoded again.
 fn render_encoded(request: &Request, template: &Template, out: &mut Vec<u8>) {
-    let mut sent_path = request.request_uri().iter().take_while(|&&byte| byte != b'?');
+    let mut sent_path = request.received().request_uri().iter().take_while(|&&byte| byte != b'?');
     let was_encoded = sent_path.any(|byte| b"%+".contains(byte));
     for part in &template.parts {
         match part {

@@ -7,8 +7,9 @@ pub enum Action {
     Respond(Response),
     /// Answer with this status: its `error_page`, or else the built-in page.
     Status(u16),
-    /// Start again with this decoded path and this query string.
-    Redirect { uri: Scratch, args: Scratch },
+    /// Start again with this decoded path and this query string. With `as_get`, any method but
+    /// HEAD becomes GET.
+    Redirect { uri: Scratch, args: Scratch, as_get: bool },
     /// Go on in the location with this name, which includes the `@`.
     Named(Scratch),
     /// Send this head, then pass bytes both ways.
@@ -24,6 +25,6 @@ impl Action {
             return Self::Named(target.into());
         }
         let (uri, args) = wire::text::split_once(target, b'?').unwrap_or((target, b""));
-        Self::Redirect { uri: uri.into(), args: args.into() }
+        Self::Redirect { uri: uri.into(), args: args.into(), as_get: false }
     }
 }

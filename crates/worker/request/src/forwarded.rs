@@ -2,33 +2,17 @@
 
 use std::net::{IpAddr, SocketAddr};
 
+use http_server::Address;
 use settings::Network;
-
-use crate::connection::Remote;
-use crate::request::Request;
-
-/// Applies `set_real_ip_from` and `real_ip_header`, unless an outer level already has.
-#[inline]
-pub fn apply(request: &mut Request) {
-    let settings = &request.location.real_ip;
-    if settings.trusted.is_empty() || request.remote != request.connection.remote {
-        return;
-    }
-    let lines = if settings.header == "x-forwarded-for" { usize::MAX } else { 1 };
-    let fields = request.head.headers.get_all(&settings.header).take(lines);
-    if let Some(remote) = follow(request.remote, fields, &settings.trusted, settings.recursive) {
-        request.remote = remote;
-    }
-}
 
 /// Walks lists of addresses from their end, for as long as each hop is trusted.
 pub fn follow<'a>(
-    peer: Remote,
+    peer: Address,
     fields: impl Iterator<Item = &'a [u8]>,
     trusted: &[Network],
     recursive: bool,
-) -> Option<Remote> {
-    let is_trusted = |hop: Remote| trusted.iter().any(|network| network.contains(hop.ip()));
+) -> Option<Address> {
+    let is_trusted = |hop: Address| trusted.iter().any(|network| network.contains(hop.ip()));
     if !is_trusted(peer) {
         return None;
     }
@@ -44,11 +28,11 @@ pub fn follow<'a>(
 }
 
 /// An address, with or without a port.
-pub fn parse_address(text: &[u8]) -> Option<Remote> {
+pub fn parse_address(text: &[u8]) -> Option<Address> {
     let text = str::from_utf8(text).ok()?;
     let bare = text.strip_prefix('[').and_then(|it| it.strip_suffix(']')).unwrap_or(text);
-    let without_port = bare.parse::<IpAddr>().map(|ip| Remote::Ip(ip, 0));
-    without_port.or_else(|_| text.parse::<SocketAddr>().map(Remote::from)).ok()
+    let without_port = bare.parse::<IpAddr>().map(|ip| Address::Ip(ip, 0));
+    without_port.or_else(|_| text.parse::<SocketAddr>().map(Address::from)).ok()
 }
 
 #[cfg(test)]
@@ -57,7 +41,7 @@ mod tests {
 
     fn client(field: &str, recursive: bool) -> Option<String> {
         let trusted = [Network::Cidr { address: [10, 0, 0, 0].into(), prefix: 8 }];
-        let peer = Remote::Ip([10, 0, 0, 1].into(), 1);
+        let peer = Address::Ip([10, 0, 0, 1].into(), 1);
         follow(peer, [field.as_bytes()].into_iter(), &trusted, recursive).map(|it| it.to_string())
     }
 

@@ -1,16 +1,11 @@
-//! What handlers say about a response beside its head and body, and what became of it.
-
-use std::io::Write;
+//! What handlers say about a response beside its head and body.
 
 use tokio::task::JoinHandle;
 use wire::{Head, Headers, Scratch};
 
-use super::Request;
-use crate::action::Action;
-
-/// How the response is to be treated. An internal redirect keeps only what [`Answer::restart`] does.
+/// An internal redirect keeps only what [`Self::restart`] does.
 #[derive(Debug, Default)]
-pub struct Answer {
+pub struct ResponseOptions {
     /// Fields that outlive internal redirects. The final response gets those that it lacks.
     pub carried: Headers,
     /// The status that `error_page` puts on whatever its target answers.
@@ -36,11 +31,9 @@ pub struct Answer {
     pub close_after: Option<JoinHandle<()>>,
     /// The connection cannot serve another request.
     pub closes: bool,
-    /// What `gzip` made of the body.
-    pub gzip: Option<filters::gzip::Ratio>,
 }
 
-impl Answer {
+impl ResponseOptions {
     /// Forgets what the last handler said about a response that will not be sent.
     pub fn restart(&mut self) {
         self.from_origin = false;
@@ -50,51 +43,32 @@ impl Answer {
         self.offset = 0;
         self.ends_with_client = false;
     }
-}
 
-/// What the client was sent, for variables and logs.
-#[derive(Debug, Default)]
-pub struct Sent {
-    /// Its status is zero until there is a response.
-    pub head: Head,
-    pub trailers: Headers,
-    pub head_bytes: u64,
-    pub body_bytes: u64,
-    pub chunked: bool,
-    pub keep_alive: bool,
-    pub complete: bool,
-}
-
-impl Request {
-    /// Sends the client to `location`, through `error_page`.
-    pub fn redirect_client(&mut self, status: u16, location: &[u8]) -> Action {
-        let mut absolute = Scratch::new();
-        self.absolute_location(location, &mut absolute);
-        self.answer.carried.set("Location", absolute.as_slice());
-        Action::Status(status)
+    /// A body that lacks its beginning can only be sent as a range of the unchanged content.
+    pub fn is_whole(&self) -> bool {
+        self.offset == 0
     }
 
-    /// Appends `location`. A path gets scheme, host and port first, as `absolute_redirect` says.
-    pub fn absolute_location(&self, location: &[u8], out: &mut Vec<u8>) {
-        let settings = &self.location.redirects;
-        if settings.absolute && location.starts_with(b"/") {
-            out.extend_from_slice(self.connection.scheme().as_bytes());
-            out.extend_from_slice(b"://");
-            let local = self.connection.local;
-            if settings.server_name {
-                out.extend_from_slice(self.server.name.as_bytes());
-            } else if !self.host.is_empty() {
-                out.extend_from_slice(&self.host);
-            } else if local.ip().is_some_and(|ip| ip.is_ipv6()) {
-                let _ = write!(out, "[{local}]");
-            } else {
-                let _ = write!(out, "{local}");
-            }
-            let usual = if self.connection.tls.is_some() { 443 } else { 80 };
-            if let Some(port) = local.port().filter(|&port| settings.port && port != usual) {
-                let _ = write!(out, ":{port}");
+    /// Gives the last handler's response the status and fields that earlier steps left for it.
+    #[inline]
+    pub fn hand_down(&mut self, head: &mut Head) {
+        if let Some(status) = self.status {
+            head.set_status(status);
+            self.conditional = false;
+        }
+        if !self.carried.is_empty() {
+            self.add_carried(head);
+        }
+    }
+
+    fn add_carried(&self, head: &mut Head) {
+        let own = head.headers.clone();
+        for (name, value) in self.carried.iter() {
+            if name.eq_ignore_ascii_case(b"content-type") {
+                head.headers.set(name, value);
+            } else if !own.contains(name) || name.eq_ignore_ascii_case(b"set-cookie") {
+                head.headers.push(name, value);
             }
         }
-        out.extend_from_slice(location);
     }
 }

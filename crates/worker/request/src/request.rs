@@ -1,172 +1,169 @@
-//! Everything that is known about one request, whichever protocol brought it.
+//! The parts of a request, together.
 
-mod answer;
-mod client;
-mod content;
-mod target;
+use std::fmt::{self, Display};
 
-use std::rc::Rc;
-use std::time::Instant;
-
-use settings::{Config, Location, LocationId, Server, ServerId};
+use http_server::{Client, Connection, Received};
+use router::Router;
+use settings::{Config, Location, TooComplex};
 use wire::http1::request::RequestHead;
-use wire::{Method, Scratch};
+use wire::{Head, Method};
 
-pub use answer::{Answer, Sent};
-pub use client::Client;
-pub use content::{Content, status_of_body_error};
-
-use crate::connection::{Connection, Remote};
-use crate::limit_req::Verdict;
-use crate::variables::Values;
-use crate::worker::Worker;
-use crate::{caching, gateway};
+use crate::content::Content;
+use crate::environment::Environment;
+use crate::options::ResponseOptions;
+use crate::purpose::Purpose;
+use crate::record::Record;
+use crate::route::Route;
+use crate::values::Values;
 
 pub struct Request {
-    pub worker: &'static Worker,
-    pub connection: Rc<Connection>,
-    pub client: Client,
-    /// The client's address, after `real_ip_header`.
-    pub remote: Remote,
-    pub started: Instant,
-
-    /// As the client sent it.
-    pub head: RequestHead,
-    /// The client's, until an error page or `X-Accel-Redirect` makes it GET.
-    pub method: Method,
-    /// In lower case, without the port. Empty if the client named none.
-    pub host: Scratch,
-    /// The decoded, normalised path, after rewrites.
-    pub uri: Scratch,
-    pub args: Scratch,
+    environment: &'static Environment,
+    received: Received,
+    client: Client,
+    route: Route,
+    is_subrequest: bool,
+    pub purpose: Purpose,
     pub content: Content,
-    /// The size of the head on the wire.
-    pub head_length: usize,
-    pub pipelined: bool,
-
-    pub server_id: ServerId,
-    pub server: &'static Server,
-    pub location_id: LocationId,
-    pub location: &'static Location,
-    /// A rewrite or an internal redirect has happened, so `internal` locations are open.
-    pub internal: bool,
-    /// `uri` and `args` still stand for [`Self::request_uri`], which can be passed on as it came.
-    pub target_unchanged: bool,
-    /// `uri` is still the one that chose `location`: no `rewrite ... break` has changed it.
-    pub location_matches_uri: bool,
-    /// The regex location whose `alias` is followed by `uri`, since `try_files` chose it.
-    pub appends_uri_in: Option<LocationId>,
-
     pub values: Values,
-    pub limit_req: Option<Verdict>,
-    pub gateway: gateway::State,
-    pub cache: caching::Trace,
-    pub answer: Answer,
-    pub sent: Sent,
+    pub options: ResponseOptions,
+    pub record: Record,
 }
 
 impl Request {
-    /// A request at its connection's default server. [`Self::resolve_target`] comes next.
+    /// A client's request, at its connection's default server.
     #[inline]
-    pub fn new(
-        connection: Rc<Connection>,
-        client: Client,
-        head: RequestHead,
-        started: Instant,
-    ) -> Self {
-        let worker = connection.worker;
-        let server_id = connection.server_id;
-        let server = &worker.config[server_id];
+    pub fn new(environment: &'static Environment, received: Received, client: Client) -> Self {
         Self {
-            worker,
-            remote: connection.remote,
-            connection,
+            environment,
+            route: Route::new(environment.config, &received),
+            received,
             client,
-            started,
-            method: head.method,
-            head,
-            host: Scratch::default(),
-            uri: Scratch::new(),
-            args: Scratch::default(),
+            is_subrequest: false,
+            purpose: Purpose::default(),
             content: Content::Absent,
-            head_length: 0,
-            pipelined: false,
-            server_id,
-            server,
-            location_id: server.location,
-            location: &worker.config[server.location],
-            internal: false,
-            target_unchanged: true,
-            location_matches_uri: true,
-            appends_uri_in: None,
             values: Values::default(),
-            limit_req: None,
-            gateway: gateway::State::default(),
-            cache: caching::Trace::default(),
-            answer: Answer::default(),
-            sent: Sent::default(),
+            options: ResponseOptions::default(),
+            record: Record::default(),
         }
     }
 
-    /// A copy with no client behind it, for fetches that outlive the request or run beside it.
-    ///
-    /// It has the body if that was stored, and fresh gateway and cache state.
-    pub fn detach(&self) -> Self {
-        let head = self.head.clone();
+    /// A copy with no client behind it and nothing on record. It has the body if that was stored.
+    pub(crate) fn subrequest(&self, purpose: Purpose) -> Self {
         Self {
-            remote: self.remote,
-            method: self.method,
-            host: self.host.clone(),
-            uri: self.uri.clone(),
-            args: self.args.clone(),
-            content: self.content.detach(),
-            server_id: self.server_id,
-            server: self.server,
-            location_id: self.location_id,
-            location: self.location,
-            internal: self.internal,
-            target_unchanged: self.target_unchanged,
-            location_matches_uri: self.location_matches_uri,
-            appends_uri_in: self.appends_uri_in,
+            environment: self.environment,
+            received: self.received.clone(),
+            client: Client::NOBODY,
+            route: self.route.clone(),
+            is_subrequest: true,
+            purpose,
+            content: self.content.share(),
             values: self.values.clone(),
-            ..Self::new(self.connection.clone(), Client::Detached, head, self.started)
+            options: ResponseOptions::default(),
+            record: Record::default(),
         }
     }
 
     #[inline]
-    pub fn config(&self) -> &'static Config {
-        self.worker.config
+    pub fn is_subrequest(&self) -> bool {
+        self.is_subrequest
+    }
+
+    #[inline]
+    pub fn received(&self) -> &Received {
+        &self.received
+    }
+
+    #[inline]
+    pub fn head(&self) -> &RequestHead {
+        &self.received.head
+    }
+
+    #[inline]
+    pub fn connection(&self) -> &Connection {
+        &self.received.connection
+    }
+
+    #[inline]
+    pub fn client(&self) -> &Client {
+        &self.client
+    }
+
+    #[inline]
+    pub fn route(&self) -> &Route {
+        &self.route
+    }
+
+    /// The only way to change the route. A handler asks for that with an `Action` instead.
+    #[inline]
+    pub fn reroute(&mut self) -> &mut Route {
+        &mut self.route
+    }
+
+    /// As [`Self::reroute`], for a route that is made from what the client sent.
+    #[inline]
+    pub fn reroute_from_head(&mut self) -> (&mut Route, &RequestHead) {
+        (&mut self.route, &self.received.head)
+    }
+
+    /// What `look` sees if the request is a GET.
+    pub fn as_get<T>(&mut self, look: impl FnOnce(&Self) -> T) -> T {
+        let method = std::mem::replace(&mut self.route.method, Method::Get);
+        let seen = look(self);
+        self.route.method = method;
+        seen
+    }
+
+    /// Runs `work` with `head` on record as the response's, where `$sent_http_*` reads it.
+    #[inline]
+    pub fn showing<T>(&mut self, head: &mut Head, work: impl FnOnce(&mut Self) -> T) -> T {
+        std::mem::swap(&mut self.record.sent.head, head);
+        let result = work(self);
+        std::mem::swap(&mut self.record.sent.head, head);
+        result
+    }
+
+    /// The settings in force.
+    #[inline]
+    pub fn location(&self) -> &'static Location {
+        self.route.location
     }
 
     #[inline]
     pub fn method_name(&self) -> &[u8] {
-        if self.method == Method::Get { b"GET" } else { self.head.method_name() }
+        if self.route.method == Method::Get { b"GET" } else { self.head().method_name() }
     }
 
-    /// Makes the request a GET unless it is a HEAD, as error pages and `X-Accel-Redirect` do.
-    pub fn make_get(&mut self) {
-        if self.method != Method::Head {
-            self.method = Method::Get;
-        }
-    }
-
-    /// Puts the settings of this location in force.
     #[inline]
-    pub fn enter(&mut self, location: LocationId) {
-        self.location_id = location;
-        self.location = &self.config()[location];
-        error_log::select(self.location.logs.error);
+    pub fn environment(&self) -> &'static Environment {
+        self.environment
+    }
+
+    #[inline]
+    pub fn config(&self) -> &'static Config {
+        self.environment.config
+    }
+
+    #[inline]
+    pub fn router(&self) -> &'static Router<'static> {
+        &self.environment.router
     }
 
     /// The end of an error log line about this request: `, client: ..., request: "..."`.
-    pub fn context(&self) -> impl std::fmt::Display {
-        std::fmt::from_fn(|f| {
-            write!(f, ", client: {}, server: {}", self.remote, self.server.name)?;
-            write!(f, ", request: \"{}\"", self.head.line().escape_ascii())?;
-            match self.head.headers.get("host") {
+    pub fn context(&self) -> impl Display {
+        fmt::from_fn(|f| {
+            write!(f, ", client: {}, server: {}", self.route.remote, self.route.server.name)?;
+            write!(f, ", request: \"{}\"", self.head().line().escape_ascii())?;
+            match self.head().headers.get("host") {
                 Some(host) => write!(f, ", host: \"{}\"", host.escape_ascii()),
                 None => Ok(()),
             }
         })
+    }
+
+    /// Logs a match that was given up, and returns the status for it.
+    #[cold]
+    pub fn fail_match(&self, error: TooComplex) -> u16 {
+        error_log::throttled!(Error, "{error}{}", self.context());
+        500
     }
 }

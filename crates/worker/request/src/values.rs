@@ -6,14 +6,11 @@ use std::ops::Range;
 use settings::{Captures, GeoId, MapId, Pattern, SlotId, TooComplex};
 use wire::Scratch;
 
-use crate::real_ip;
-use crate::request::Request;
-
 /// How deep maps may refer to maps, which also ends a cycle.
 const MAX_DEPTH: u8 = 100;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-enum Name {
+pub enum Name {
     Slot(SlotId),
     Map(MapId),
     Geo(GeoId),
@@ -37,6 +34,8 @@ thread_local! {
 pub struct Values {
     memory: RefCell<Option<Box<Memory>>>,
     id: OnceCell<u128>,
+    /// See [`Self::without_recursion`].
+    rendering: Cell<bool>,
 }
 
 impl Values {
@@ -73,12 +72,22 @@ impl Values {
         self.with(|memory| memory.remember(Name::Slot(slot), value));
     }
 
-    pub(super) fn push_capture(&self, group: u8, out: &mut Vec<u8>) {
+    pub fn push_capture(&self, group: u8, out: &mut Vec<u8>) {
         self.with(|memory| out.extend_from_slice(memory.captures.get(group.into())));
     }
 
+    /// Runs `render`, unless that is what called this. It guards a variable whose value comes from
+    /// a directive that may name the same variable.
+    pub fn without_recursion(&self, render: impl FnOnce() -> bool) -> bool {
+        !self.rendering.replace(true) && {
+            let found = render();
+            self.rendering.set(false);
+            found
+        }
+    }
+
     /// `$request_id`.
-    pub(super) fn id(&self) -> u128 {
+    pub fn id(&self) -> u128 {
         *self.id.get_or_init(|| {
             let mut bytes = fastrand::u128(..).to_ne_bytes();
             // Where the kernel refuses, the weaker bytes are still unique.
@@ -87,7 +96,8 @@ impl Values {
         })
     }
 
-    fn recall(&self, name: Name, out: &mut Vec<u8>) -> bool {
+    /// Appends the value of `name`, and says whether one is remembered.
+    pub fn recall(&self, name: Name, out: &mut Vec<u8>) -> bool {
         self.with(|memory| {
             let found = memory.names.iter().find(|(known, _)| *known == name);
             found.map(|(_, range)| out.extend_from_slice(&memory.text[range.clone()])).is_some()
@@ -95,7 +105,7 @@ impl Values {
     }
 
     /// Appends the value of `name`, from `compute` the first time, or every time if `volatile`.
-    fn once(
+    pub fn once(
         &self,
         name: Name,
         volatile: bool,
@@ -141,50 +151,4 @@ impl Drop for Values {
             let _ = SPARE.try_with(|spare| spare.set(Some(memory)));
         }
     }
-}
-
-pub(super) fn push_slot(request: &Request, id: SlotId, out: &mut Vec<u8>) -> bool {
-    if request.values.recall(Name::Slot(id), out) {
-        return true;
-    }
-    let slot = &request.config()[id];
-    if let Some(fallback) = &slot.fallback {
-        return request.variable(fallback, out);
-    }
-    if request.location.logs.uninitialized_variable_warn {
-        error_log::throttled!(
-            Warn,
-            "using uninitialized \"{}\" variable{}",
-            slot.name,
-            request.context()
-        );
-    }
-    true
-}
-
-pub(super) fn push_map(request: &Request, id: MapId, out: &mut Vec<u8>) {
-    let map = &request.config()[id];
-    request.values.once(Name::Map(id), map.volatile, out, |out| {
-        let source = request.rendered(&map.source);
-        match request.worker.router.map(id, &source, &mut request.values.matcher()) {
-            Ok(value) => request.render(value, out),
-            Err(error) => drop(request.fail_match(error)),
-        }
-    });
-}
-
-pub(super) fn push_geo(request: &Request, id: GeoId, out: &mut Vec<u8>) {
-    let geo = &request.config()[id];
-    request.values.once(Name::Geo(id), geo.volatile, out, |out| {
-        let address = match &geo.source {
-            None => Some(request.remote),
-            Some(variable) => real_ip::parse_address(&request.value(variable)),
-        };
-        let forwarded = request.head.headers.get_all("x-forwarded-for");
-        let address = address.map(|address| {
-            real_ip::follow(address, forwarded, &geo.proxies, geo.proxy_recursive)
-                .unwrap_or(address)
-        });
-        out.extend_from_slice(request.worker.router.geo(id, address.and_then(|it| it.ip())));
-    });
 }

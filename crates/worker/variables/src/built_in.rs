@@ -5,17 +5,25 @@ use std::net::IpAddr;
 use std::os::unix::ffi::OsStrExt;
 use std::time::SystemTime;
 
+use request::{Content, Request};
 use settings::Variable::{self, *};
 use wire::{Chunk, Version, text, uri};
 
-use super::{assigned, fields};
-use crate::clock::Format;
-use crate::request::{Content, Request};
-use crate::{caching, files, gateway};
+use crate::clock::{self, Format};
+use crate::template::Variables;
+use crate::{assigned, cache, fastcgi, fields, file_path, upstream};
 
-/// Appends the value, and says whether there is one.
-pub(super) fn push(request: &Request, variable: &Variable, out: &mut Vec<u8>) -> bool {
-    let Request { worker, connection, head, sent, .. } = request;
+impl Variables for Request {
+    #[inline]
+    fn variable(&self, variable: &Variable, out: &mut Vec<u8>) -> bool {
+        push(self, variable, out)
+    }
+}
+
+fn push(request: &Request, variable: &Variable, out: &mut Vec<u8>) -> bool {
+    let (received, route, sent) = (request.received(), request.route(), &request.record.sent);
+    let (connection, head) = (request.connection(), request.head());
+    let totals = || request.environment().totals.connections();
     let headers = &head.headers;
     let tls = connection.tls.as_deref();
     match variable {
@@ -25,18 +33,18 @@ pub(super) fn push(request: &Request, variable: &Variable, out: &mut Vec<u8>) ->
         Geo(id) => assigned::push_geo(request, *id, out),
 
         // The request.
-        Arg(name) => return optional(out, uri::argument(&request.args, name.as_bytes())),
-        Args => put(out, request.args.as_slice()),
-        IsArgs => put(out, if request.args.is_empty() { "" } else { "?" }),
-        Uri => put(out, request.uri.as_slice()),
-        RequestUri => put(out, request.request_uri()),
+        Arg(name) => return optional(out, uri::argument(&route.args, name.as_bytes())),
+        Args => put(out, route.args.as_slice()),
+        IsArgs => put(out, if route.args.is_empty() { "" } else { "?" }),
+        Uri => put(out, route.uri.as_slice()),
+        RequestUri => put(out, received.request_uri()),
         Variable::Request => put(out, head.line()),
         RequestMethod => put(out, request.method_name()),
         ServerProtocol => put(out, head.version.as_str()),
-        Host if request.host.is_empty() => put(out, &request.server.name),
-        Host => put(out, request.host.as_slice()),
-        RequestPort => put(out, request.request_port().unwrap_or_default()),
-        IsRequestPort => put(out, request.request_port().map_or("", |_| ":")),
+        Host if route.host.is_empty() => put(out, &route.server.name),
+        Host => put(out, route.host.as_slice()),
+        RequestPort => put(out, received.port().unwrap_or_default()),
+        IsRequestPort => put(out, received.port().map_or("", |_| ":")),
         Http(name) => return fields::push_joined(headers, name, out),
         Cookie(name) => {
             let pairs = headers.get_all("cookie").flat_map(|line| line.split(|&byte| byte == b';'));
@@ -55,19 +63,19 @@ pub(super) fn push(request: &Request, variable: &Variable, out: &mut Vec<u8>) ->
         },
         RequestId => drop(write!(out, "{:032x}", request.values.id())),
         RequestLength => {
-            text::push_number(out, request.head_length as u64 + request.client.body_bytes_read())
+            text::push_number(out, received.head_length as u64 + request.client().body_bytes_read())
         }
-        RequestTime => text::push_seconds(out, request.started.elapsed()),
-        Pipe => put(out, if request.pipelined { "p" } else { "." }),
-        LimitReqStatus => return optional(out, request.limit_req.map(|it| it.word())),
+        RequestTime => text::push_seconds(out, received.started.elapsed()),
+        Pipe => put(out, if received.pipelined { "p" } else { "." }),
+        LimitReqStatus => return optional(out, request.record.limit_req.map(|it| it.as_str())),
 
         // The connection.
-        RemoteAddr => request.remote.push(out),
-        RemotePort => drop(number(out, request.remote.port())),
-        BinaryRemoteAddr => match request.remote.ip() {
+        RemoteAddr => route.remote.push(out),
+        RemotePort => drop(number(out, route.remote.port())),
+        BinaryRemoteAddr => match route.remote.ip() {
             Some(IpAddr::V4(ip)) => put(out, ip.octets()),
             Some(IpAddr::V6(ip)) => put(out, ip.octets()),
-            None => request.remote.push(out),
+            None => route.remote.push(out),
         },
         RealipRemoteAddr => connection.remote.push(out),
         RealipRemotePort => drop(number(out, connection.remote.port())),
@@ -95,7 +103,7 @@ pub(super) fn push(request: &Request, variable: &Variable, out: &mut Vec<u8>) ->
 
         // The response.
         Status => match request
-            .answer
+            .options
             .status
             .filter(|_| sent.head.status == 0)
             .unwrap_or(sent.head.status)
@@ -108,26 +116,26 @@ pub(super) fn push(request: &Request, variable: &Variable, out: &mut Vec<u8>) ->
         BodyBytesSent => text::push_number(out, sent.body_bytes),
         BytesSent => text::push_number(out, sent.head_bytes + sent.body_bytes),
         RequestCompletion => put(out, if sent.complete { "OK" } else { "" }),
-        LimitRate => text::push_number(out, request.answer.limit_rate.unwrap_or(0)),
-        GzipRatio => return request.answer.gzip.as_ref().is_some_and(|ratio| ratio.push(out)),
+        LimitRate => text::push_number(out, request.options.limit_rate.unwrap_or(0)),
+        GzipRatio => return request.record.gzip.as_ref().is_some_and(|ratio| ratio.push(out)),
 
         // The server.
-        ServerName => put(out, &request.server.name),
+        ServerName => put(out, &route.server.name),
         Hostname => put(out, rustix::system::uname().nodename().to_bytes().to_ascii_lowercase()),
         NginxVersion => put(out, env!("CARGO_PKG_VERSION")),
         Pid => text::push_number(out, std::process::id().into()),
-        ConnectionsActive => text::push_number(out, worker.census.totals().active()),
-        ConnectionsReading => text::push_number(out, worker.census.totals().reading),
-        ConnectionsWaiting => text::push_number(out, worker.census.totals().waiting),
-        ConnectionsWriting => text::push_number(out, worker.census.totals().writing),
+        ConnectionsActive => text::push_number(out, totals().active()),
+        ConnectionsReading => text::push_number(out, totals().reading),
+        ConnectionsWaiting => text::push_number(out, totals().waiting),
+        ConnectionsWriting => text::push_number(out, totals().writing),
         Msec => text::push_seconds(out, SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default()),
-        TimeLocal => worker.clock.push(Format::CommonLog, out),
-        TimeIso8601 => worker.clock.push(Format::Iso8601, out),
-        DateGmt => worker.clock.push(Format::LongUtc, out),
-        DateLocal => worker.clock.push(Format::LongLocal, out),
+        TimeLocal => clock::push(Format::CommonLog, out),
+        TimeIso8601 => clock::push(Format::Iso8601, out),
+        DateGmt => clock::push(Format::LongUtc, out),
+        DateLocal => clock::push(Format::LongLocal, out),
 
         DocumentRoot | RealpathRoot | RequestFilename => {
-            return files::variable(request, variable, out);
+            return file_path::variable(request, variable, out);
         }
         SliceRange
         | UpstreamCacheAge
@@ -136,11 +144,10 @@ pub(super) fn push(request: &Request, variable: &Variable, out: &mut Vec<u8>) ->
         | UpstreamCacheLastModified
         | UpstreamCacheReason
         | UpstreamCacheStatus => {
-            return caching::variable(request, variable, out);
+            return cache::variable(request, variable, out);
         }
-        FastcgiPathInfo
-        | FastcgiScriptName
-        | ProxyAddXForwardedFor
+        FastcgiPathInfo | FastcgiScriptName => return fastcgi::variable(request, variable, out),
+        ProxyAddXForwardedFor
         | ProxyHost
         | ProxyPort
         | UpstreamAddr
@@ -153,7 +160,7 @@ pub(super) fn push(request: &Request, variable: &Variable, out: &mut Vec<u8>) ->
         | UpstreamResponseLength
         | UpstreamResponseTime
         | UpstreamStatus => {
-            return gateway::variable(request, variable, out);
+            return upstream::variable(request, variable, out);
         }
     }
     true

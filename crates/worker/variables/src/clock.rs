@@ -1,9 +1,9 @@
 //! The time as text, formatted once a second.
 
-use std::cell::RefCell;
 use std::io::Write;
 
 use error_log::LocalTime;
+use wire::date::PerSecond;
 
 const MONTHS: [&str; 12] =
     ["Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec"];
@@ -12,8 +12,6 @@ const DAYS: [&str; 7] =
 
 #[derive(Clone, Copy, Debug)]
 pub enum Format {
-    /// `Mon, 28 Sep 1970 06:00:00 GMT`
-    Http,
     /// `28/Sep/1970:12:00:00 +0600`
     CommonLog,
     /// `1970-09-28T12:00:00+06:00`
@@ -24,29 +22,27 @@ pub enum Format {
     LongLocal,
 }
 
-/// For each format, the second that was last asked for and its text.
-#[derive(Default)]
-pub struct Clock([RefCell<(i64, Vec<u8>)>; 5]);
+thread_local! {
+    /// In the order of [`Format`].
+    static TEXTS: [PerSecond; 4] = const {
+        [
+            PerSecond::new(|out, now| write(Format::CommonLog, now, out)),
+            PerSecond::new(|out, now| write(Format::Iso8601, now, out)),
+            PerSecond::new(|out, now| write(Format::LongUtc, now, out)),
+            PerSecond::new(|out, now| write(Format::LongLocal, now, out)),
+        ]
+    };
+}
 
-impl Clock {
-    #[inline]
-    pub fn push(&self, format: Format, out: &mut Vec<u8>) {
-        let now = wire::date::now();
-        let (second, text) = &mut *self.0[format as usize].borrow_mut();
-        if *second != now {
-            *second = now;
-            text.clear();
-            write(format, now, text);
-        }
-        out.extend_from_slice(text);
-    }
+#[inline]
+pub fn push(format: Format, out: &mut Vec<u8>) {
+    TEXTS.with(|texts| texts[format as usize].push(out));
 }
 
 #[cold]
 fn write(format: Format, now: i64, out: &mut Vec<u8>) {
     let local = LocalTime::at(now);
     let shown = match format {
-        Format::Http => return wire::date::push(out, now),
         Format::LongUtc => LocalTime::at(now - i64::from(local.offset)),
         _ => local,
     };
@@ -64,6 +60,8 @@ fn write(format: Format, now: i64, out: &mut Vec<u8>) {
             out,
             "{day_name}, {day:02}-{month_name}-{year} {time} {sign}{hours:02}{minutes:02}"
         ),
-        _ => write!(out, "{day:02}/{month_name}/{year}:{time} {sign}{hours:02}{minutes:02}"),
+        Format::CommonLog => {
+            write!(out, "{day:02}/{month_name}/{year}:{time} {sign}{hours:02}{minutes:02}")
+        }
     };
 }

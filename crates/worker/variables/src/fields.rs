@@ -1,9 +1,8 @@
 //! Variables that are read from header fields.
 
 use base64::Engine;
+use request::Request;
 use wire::{Headers, Version, text};
-
-use crate::request::Request;
 
 /// Appends the values of all fields called `name`, as one list. Says whether there was any.
 ///
@@ -40,13 +39,13 @@ pub fn push_cookie<'a>(
 
 /// A field of the response. Those about framing and the connection are kept apart from the rest.
 pub(super) fn push_sent(request: &Request, name: &str, out: &mut Vec<u8>) -> bool {
-    let sent = &request.sent;
-    let announced = request.location.client.keepalive_header.filter(|_| sent.keep_alive);
+    let sent = &request.record.sent;
+    let announced = request.location().client.keepalive_header.filter(|_| sent.keep_alive);
     match (name, sent.head.length, announced) {
         ("content-length", Some(length), _) => text::push_number(out, length),
         ("transfer-encoding", ..) if sent.chunked => out.extend_from_slice(b"chunked"),
-        ("connection", ..) if request.head.version != Version::Http2 => {
-            out.extend_from_slice(crate::http1::connection_token(sent).as_bytes());
+        ("connection", ..) if request.head().version != Version::Http2 => {
+            out.extend_from_slice(sent.connection_token().as_bytes());
         }
         ("keep-alive", _, Some(seconds)) => {
             out.extend_from_slice(b"timeout=");

@@ -6,10 +6,11 @@ use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 
 use error_log::OsError;
+use request::Request;
 use settings::{RootKind, Variable};
 use wire::{Scratch, uri};
 
-use crate::request::Request;
+use crate::template::Variables;
 
 #[derive(Clone)]
 pub struct FilePath(Scratch);
@@ -17,7 +18,7 @@ pub struct FilePath(Scratch);
 impl FilePath {
     /// The `root` or `alias` in force. Here and below, an error is the status to answer with.
     pub fn root(request: &Request) -> Result<Self, u16> {
-        let path = request.rendered_path(&request.location.files.root.path);
+        let path = request.rendered_path(&request.location().files.root.path);
         let path = path.ok_or_else(|| refuse(request))?;
         if path.starts_with(b"/") {
             return Ok(Self(path));
@@ -64,19 +65,21 @@ pub fn climbs(name: &[u8]) -> bool {
 
 /// The part of the request's path that follows the root.
 fn below_root(request: &Request) -> Result<&[u8], u16> {
-    match request.location.files.root.kind {
-        RootKind::Root => Ok(&request.uri),
-        _ if !request.location_matches_uri => {
-            let name = request.location.selector.text().escape_ascii();
+    match request.location().files.root.kind {
+        RootKind::Root => Ok(&request.route().uri),
+        _ if !request.route().location_matches_uri => {
+            let name = request.location().selector.text().escape_ascii();
             let context = request.context();
             tracing::error!(
                 "\"alias\" cannot be used in location \"{name}\" where URI was rewritten{context}"
             );
             Err(500)
         }
-        RootKind::Alias(length) => Ok(request.uri.get(length..).unwrap_or_default()),
-        RootKind::WholeAlias if request.appends_uri_in == Some(request.location_id) => {
-            Ok(&request.uri)
+        RootKind::Alias(length) => Ok(request.route().uri.get(length..).unwrap_or_default()),
+        RootKind::WholeAlias
+            if request.route().appends_uri_in == Some(request.route().location_id) =>
+        {
+            Ok(&request.route().uri)
         }
         RootKind::WholeAlias => Ok(b""),
     }
@@ -85,14 +88,14 @@ fn below_root(request: &Request) -> Result<&[u8], u16> {
 fn refuse(request: &Request) -> u16 {
     tracing::error!(
         "the path \"{}\" leads out of its root{}",
-        request.uri.escape_ascii(),
+        request.route().uri.escape_ascii(),
         request.context()
     );
     404
 }
 
 /// `$document_root`, `$realpath_root` and `$request_filename`. A path that would climb has no value.
-pub fn variable(request: &Request, variable: &Variable, out: &mut Vec<u8>) -> bool {
+pub(crate) fn variable(request: &Request, variable: &Variable, out: &mut Vec<u8>) -> bool {
     let value = FilePath::root(request).ok().and_then(|root| match variable {
         Variable::RequestFilename => {
             below_root(request).ok().filter(|rest| !climbs(rest)).map(|rest| root.followed_by(rest))

@@ -2,30 +2,8 @@
 
 use std::ops::Range;
 
-use settings::{Part, Template};
-use wire::Scratch;
-
-use crate::request::Request;
-
-impl Request {
-    /// `None` if a variable has a NUL or any part of a `..` segment. The configuration may say `..`.
-    pub fn rendered_path(&self, template: &Template) -> Option<Scratch> {
-        let (mut path, mut supplied) = (Scratch::new(), Vec::new());
-        for part in &template.parts {
-            match part {
-                Part::Literal(text) => path.extend_from_slice(text),
-                Part::Variable(variable) => {
-                    let start = path.len();
-                    self.variable(variable, &mut path);
-                    supplied.push(start..path.len());
-                }
-            }
-        }
-        supplied.into_iter().all(|value| is_harmless(&path, value)).then_some(path)
-    }
-}
-
-fn is_harmless(path: &[u8], mut value: Range<usize>) -> bool {
+/// Whether `path[value]` has neither a NUL nor any part of a `..` segment.
+pub(crate) fn is_harmless(path: &[u8], mut value: Range<usize>) -> bool {
     let is_dots = |at: usize| path.get(at) == Some(&b'.') && segment_at(path, at) == b"..";
     // An empty value can still join the dots on either side of it.
     let joins_dots = value.start > 0 && is_dots(value.start - 1) && is_dots(value.start);

@@ -1,19 +1,18 @@
-//! `$upstream_*`, `$proxy_*` and `$fastcgi_*`.
+//! `$upstream_*` and `$proxy_*`.
 
 use std::time::Duration;
 
-use settings::{Handler, Protocol, Variable};
+use request::Request;
+use settings::{Handler, Pass, Protocol, Target, Url, Variable};
 use upstream::Try;
-use wire::{Scratch, text};
+use wire::text;
 
-use super::destination::Destination;
-use super::fastcgi;
-use crate::request::Request;
-use crate::variables::{push_cookie, push_joined};
+use crate::fields::{push_cookie, push_joined};
+use crate::template::Variables;
 
 /// Appends the value of one of these variables, and says whether it has one.
 pub fn variable(request: &Request, variable: &Variable, out: &mut Vec<u8>) -> bool {
-    let head = request.gateway.head.as_ref();
+    let head = request.record.upstream.head.as_ref();
     match variable {
         Variable::UpstreamHttp(name) => {
             head.is_some_and(|head| push_joined(&head.headers, name, out))
@@ -23,49 +22,45 @@ pub fn variable(request: &Request, variable: &Variable, out: &mut Vec<u8>) -> bo
             push_cookie(cookies.filter_map(|it| it.split(|&byte| byte == b';').next()), name, out)
         }),
         Variable::ProxyAddXForwardedFor => {
-            if push_joined(&request.head.headers, "x-forwarded-for", out) {
+            if push_joined(&request.head().headers, "x-forwarded-for", out) {
                 out.extend_from_slice(b", ");
             }
-            request.remote.push(out);
+            request.route().remote.push(out);
             true
         }
-        Variable::ProxyHost
-        | Variable::ProxyPort
-        | Variable::FastcgiScriptName
-        | Variable::FastcgiPathInfo => {
-            let rendering = &request.gateway.rendering;
-            !rendering.replace(true) && {
-                let found = push_from_directives(request, variable, out);
-                rendering.set(false);
-                found
-            }
+        Variable::ProxyHost | Variable::ProxyPort => {
+            request.values.without_recursion(|| push_of_pass(request, variable, out))
         }
         _ => {
-            for (index, record) in request.gateway.tries.iter().enumerate() {
+            for (index, record) in request.record.upstream.tries.iter().enumerate() {
                 if index > 0 {
                     out.extend_from_slice(if record.is_retry { b", " } else { b" : " });
                 }
                 push_of_try(record, variable, out);
             }
-            !request.gateway.tries.is_empty()
+            !request.record.upstream.tries.is_empty()
         }
     }
 }
 
-fn push_from_directives(request: &Request, variable: &Variable, out: &mut Vec<u8>) -> bool {
-    match (variable, &request.location.handler) {
-        (Variable::FastcgiScriptName, _) => fastcgi::push_script_name(request, out),
-        (Variable::FastcgiPathInfo, _) => fastcgi::push_path_info(request, out),
-        (_, Handler::Pass(pass)) if pass.protocol == Protocol::Http => {
-            let mut url = Scratch::default();
-            let Ok(destination) = Destination::of(request, pass, &mut url) else { return false };
-            if *variable == Variable::ProxyHost {
-                out.extend_from_slice(destination.host().as_bytes());
-            } else if let Some(port) = destination.port() {
-                text::push_number(out, port.into());
+fn push_of_pass(request: &Request, variable: &Variable, out: &mut Vec<u8>) -> bool {
+    let Handler::Pass(Pass { protocol: Protocol::Http, target }) = &request.location().handler
+    else {
+        return false;
+    };
+    let mut push = |host: &str, port: Option<u16>| match port {
+        _ if *variable == Variable::ProxyHost => out.extend_from_slice(host.as_bytes()),
+        Some(port) => text::push_number(out, port.into()),
+        None => {}
+    };
+    match target {
+        Target::Fixed(fixed) => push(&fixed.host, fixed.port),
+        Target::Dynamic(template) => {
+            match Url::parse(&request.rendered(template), Protocol::Http) {
+                Ok(url) => push(url.proxy_host(), url.port_or_default()),
+                Err(_) => return false,
             }
         }
-        _ => return false,
     }
     true
 }

@@ -6,71 +6,79 @@ use std::pin::Pin;
 use settings::{ClientSettings, LingeringClose};
 use tokio::io::AsyncWrite;
 use tokio::time::timeout;
-use wire::Method;
 
-use super::Link;
-use crate::request::Request;
+use super::send::Sending;
+use super::session::Session;
 use crate::transport::within;
 
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Ending {
+    KeepAlive,
+    /// The response is whole, and the last.
+    Close,
+    /// The response is cut or missing, and a plain close shows that.
+    Cut,
+    Reset,
+}
+
+impl Ending {
+    /// Chooses so that the client can tell a whole response from a cut one.
+    #[inline]
+    pub fn of(sending: &Sending<'_>, outcome: &io::Result<()>) -> Self {
+        let Sending { request, delivery, sent, .. } = sending;
+        if sent.complete {
+            return if sent.keep_alive { Self::KeepAlive } else { Self::Close };
+        }
+        let ends_with_close = sent.head.length.is_none() && !sent.chunked && !request.is_head;
+        let gave_up = sent.head.status == 444
+            || outcome.as_ref().is_err_and(|error| error.kind() == ErrorKind::TimedOut);
+        let resets = (outcome.is_err() && ends_with_close)
+            || (gave_up && delivery.settings.reset_timedout_connection);
+        if resets { Self::Reset } else { Self::Cut }
+    }
+}
+
 /// Reads and drops a body that nobody wanted. Says whether its end was reached.
-pub(super) async fn skip_body(request: &Request, link: &Link) -> bool {
-    let settings = &request.location.client;
+pub(super) async fn skip_body(session: &Session, settings: &ClientSettings) -> bool {
     let skip = async {
-        while within(settings.lingering_timeout, |cx| link.poll_body(cx)).await?.is_some() {}
+        while within(settings.lingering_timeout, |cx| session.poll_body(cx)).await?.is_some() {}
         io::Result::Ok(())
     };
     matches!(timeout(settings.lingering_time, skip).await, Ok(Ok(())))
 }
 
-/// Ends the connection so that the client can tell a whole response from a cut one.
-pub(super) async fn close(request: &mut Request, link: &Link, sent: io::Result<()>) {
-    request.worker.logs.settle(request).await;
-    let settings = &request.location.client;
-    if !request.sent.complete {
-        if let Err(error) = &sent {
-            tracing::info!("the response was cut: {error}{}", request.context());
-        }
-        let ends_with_close = request.sent.head.length.is_none()
-            && !request.sent.chunked
-            && request.head.method != Method::Head;
-        let gave_up = request.sent.head.status == 444
-            || sent.as_ref().is_err_and(|error| error.kind() == ErrorKind::TimedOut);
-        if (sent.is_err() && ends_with_close) || (gave_up && settings.reset_timedout_connection) {
-            link.stream.borrow().socket().reset_on_close();
-        }
-        return;
+pub(super) async fn close(session: &Session, settings: &ClientSettings, ending: Ending) {
+    match ending {
+        Ending::Cut => return,
+        Ending::Reset => return session.stream.borrow().socket().reset_on_close(),
+        Ending::KeepAlive | Ending::Close => {}
     }
-    if let Some(work) =
-        request.answer.close_after.take().filter(|_| request.sent.head.length.is_some())
-    {
-        let _ = timeout(settings.send_timeout, work).await;
-    }
-
     let has_unread =
-        !link.body_is_read() || !link.input.borrow().is_empty() || link.pipelined.get();
+        !session.body_is_read() || !session.input.borrow().is_empty() || session.pipelined.get();
     let lingers = match settings.lingering_close {
         LingeringClose::Off => false,
-        LingeringClose::On => has_unread || link.has_late_request(),
+        LingeringClose::On => has_unread || session.has_late_request(),
         LingeringClose::Always => true,
     };
-    if lingers || request.connection.tls.is_some() {
+    if lingers || session.connection.tls.is_some() {
         let shutdown = |cx: &mut std::task::Context<'_>| {
-            Pin::new(&mut *link.stream.borrow_mut()).poll_shutdown(cx)
+            Pin::new(&mut *session.stream.borrow_mut()).poll_shutdown(cx)
         };
         if within(settings.lingering_timeout, shutdown).await.is_ok() && lingers {
-            let _ = timeout(settings.lingering_time, linger(link, settings)).await;
+            let _ = timeout(settings.lingering_time, linger(session, settings)).await;
         }
     }
 }
 
 /// Drops what the client still sends: closing on unread input resets the connection, and the reset
 /// can overtake the response.
-async fn linger(link: &Link, settings: &ClientSettings) {
+async fn linger(session: &Session, settings: &ClientSettings) {
     // Whoever was streaming the body must not read any further.
-    link.begin_body(None);
+    session.begin_body(None);
     loop {
-        link.input.borrow_mut().clear();
-        if !matches!(within(settings.lingering_timeout, |cx| link.poll_more(cx)).await, Ok(1..)) {
+        session.input.borrow_mut().clear();
+        if !matches!(within(settings.lingering_timeout, |cx| session.poll_more(cx)).await, Ok(1..))
+        {
             return;
         }
     }

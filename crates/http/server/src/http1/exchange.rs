@@ -7,126 +7,165 @@ use std::time::{Duration, Instant};
 use metrics::Activity;
 use wire::http1::Framing;
 use wire::http1::request::{self, Limits, RequestError, RequestHead};
+use wire::{Body, Head, Headers};
 
-use super::{Link, closing, send};
-use crate::phases::{self, Outcome};
-use crate::request::{Client, Content, Request};
+use super::closing::{self, Ending};
+use super::head::RequestSummary;
+use super::send::{Duplex, Sending};
+use super::session::Session;
+use crate::client::Client;
+use crate::received::{Announced, Flaw, Received, screen};
+use crate::reply::{Payload, Reply, Sent};
+use crate::service::Service;
 use crate::transport::within;
 
 /// A read of at most this many bytes is too little to be worth parsing the head again.
 const TRICKLE: usize = 64;
 
-/// Serves the request that has begun on `link`. Returns how long to wait for another, if at all.
-pub(super) async fn run(link: Rc<Link>) -> Option<Duration> {
+/// Serves the request that has begun on `session`. Returns how long to wait for another, if at all.
+pub(super) async fn run<S: Service>(service: &'static S, session: Rc<Session>) -> Option<Duration> {
     let started = Instant::now();
-    let parsed = match parse(&link) {
+    let parsed = match parse(&session) {
         Some(parsed) => Ok(parsed),
-        None => Box::pin(await_head(&link, started)).await,
+        None => Box::pin(await_head(&session, started)).await,
     };
-    link.seat.set(Activity::Writing);
-    link.connection.requests.update(|count| count + 1);
-    let (head, length, flaw) = match parsed {
-        Ok(Ok((head, length))) => (head, length, None),
-        Ok(Err(error)) => (RequestHead::unparsed(&link.input.borrow()), 0, Some(error)),
+    session.registration.set(Activity::Writing);
+    session.connection.requests.update(|count| count + 1);
+    let received = match parsed {
+        Ok(parsed) => receive(&session, parsed, started),
         Err(error) => {
-            abandon(&link, &error, started);
+            abandon(service, &session, &error, started);
             return None;
         }
     };
-    link.consume(length);
+    session.registration.count_request();
+    let request = RequestSummary::of(&received.head, started);
+    let mut exchange = service.begin(received, Client::new(session.clone()));
 
-    let mut request =
-        Request::new(link.connection.clone(), Client::Http1(link.clone()), head, started);
-    request.head_length = length;
-    request.pipelined = link.pipelined.get();
-    let checked = check(&mut request, &link, flaw);
-    let sent = match phases::handle(&mut request, checked).await {
-        Outcome::Send(body) => send::response(&mut request, &link, body).await,
-        Outcome::Tunnel(tunnel) => Box::pin(send::tunnel(&mut request, &link, *tunnel)).await,
-        Outcome::Close => Ok(()),
+    let Reply { head, payload, delivery } = service.respond(&mut exchange).await;
+    let settings = delivery.settings;
+    let mut sending = Sending { session: &session, request, delivery, sent: Sent::new(head) };
+    let outcome = match payload {
+        Payload::Body(body) => {
+            sending.response(body, |sent| S::trailers(&mut exchange, sent)).await
+        }
+        Payload::Tunnel(tunnel) => Box::pin(upgrade::<S>(&mut sending, tunnel)).await,
+        Payload::Close => Ok(()),
     };
-    phases::finish(&mut request);
+    let ending = Ending::of(&sending, &outcome);
+    service.finish(&mut exchange, sending.sent);
 
-    if request.sent.complete
-        && request.sent.keep_alive
-        && (link.body_is_read() || Box::pin(closing::skip_body(&request, &link)).await)
+    if ending == Ending::KeepAlive
+        && (session.body_is_read() || Box::pin(closing::skip_body(&session, settings)).await)
     {
-        return Some(request.location.client.keepalive_timeout);
+        return Some(settings.keepalive_timeout);
     }
-    Box::pin(closing::close(&mut request, &link, sent)).await;
+    Box::pin(async {
+        service.before_close(&mut exchange).await;
+        if let Err(error) = &outcome {
+            tracing::info!("the response was cut: {error}{}", S::context(&exchange));
+        }
+        closing::close(&session, settings, ending).await;
+    })
+    .await;
     None
+}
+
+async fn upgrade<S: Service>(sending: &mut Sending<'_>, tunnel: S::Tunnel) -> io::Result<()> {
+    sending.response(Body::Empty, |_| Headers::new()).await?;
+    let early = sending.session.input.take().into_vec();
+    sending.sent.body_bytes += S::relay(tunnel, Duplex(sending.session), early.into()).await;
+    Ok(())
 }
 
 type Parsed = Result<(RequestHead, usize), RequestError>;
 
 #[inline]
-fn parse(link: &Link) -> Option<Parsed> {
-    let connection = &link.connection;
-    let settings = &connection.worker.config[connection.server_id].head;
+fn parse(session: &Session) -> Option<Parsed> {
+    let settings = &session.connection.server.head;
     let line = settings.large_buffers.size.max(settings.buffer_size);
     let limits =
         Limits { line, head: settings.large_buffers.total().saturating_add(settings.buffer_size) };
-    request::parse(&link.input.borrow(), limits).transpose()
+    request::parse(&session.input.borrow(), limits).transpose()
 }
 
 /// Reads until the head is whole. `client_header_timeout` is for all of it.
-async fn await_head(link: &Link, started: Instant) -> io::Result<Parsed> {
-    link.seat.set(Activity::Reading);
-    let timeout = link.connection.worker.config[link.connection.server_id].head.timeout;
+async fn await_head(session: &Session, started: Instant) -> io::Result<Parsed> {
+    session.registration.set(Activity::Reading);
+    let timeout = session.connection.server.head.timeout;
     let mut parsed_at = 0;
     loop {
         let left = timeout.saturating_sub(started.elapsed());
-        let count = within(left, |cx| link.poll_more(cx)).await?;
+        let count = within(left, |cx| session.poll_more(cx)).await?;
         if count == 0 {
             return Err(io::ErrorKind::UnexpectedEof.into());
         }
         // Parsing starts over each time, so a head that trickles in is only parsed when it may have
         // ended or has doubled.
-        let input = link.input.borrow();
+        let input = session.input.borrow();
         let news = &input[(input.len() - count).saturating_sub(2)..];
         let may_have_ended = news.windows(2).any(|pair| pair == b"\n\n" || pair == b"\n\r");
         if may_have_ended || count > TRICKLE || input.len() >= 2 * parsed_at {
             parsed_at = input.len();
-            if let Some(parsed) = parse(link) {
+            if let Some(parsed) = parse(session) {
                 return Ok(parsed);
             }
         }
     }
 }
 
-/// Logs a request whose head never ended.
-fn abandon(link: &Rc<Link>, error: &io::Error, started: Instant) {
-    if link.input.borrow().trim_ascii().is_empty() {
-        return;
-    }
-    let head = RequestHead::unparsed(&link.input.borrow());
-    let mut request = Request::new(link.connection.clone(), Client::Detached, head, started);
-    tracing::info!("cannot read the request's head: {error}{}", request.context());
-    request.sent.head.status = if error.kind() == io::ErrorKind::TimedOut { 408 } else { 400 };
-    phases::finish(&mut request);
+/// Takes the head out of the input, judges it, and sets up the reading of the body.
+#[inline]
+fn receive(session: &Session, parsed: Parsed, started: Instant) -> Received {
+    let (mut head, head_length) = match parsed {
+        Ok(parsed) => parsed,
+        Err(error) => return unparsed(session, error, started),
+    };
+    session.consume(head_length);
+    let framing = head.framing();
+    session.begin_body(framing.ok());
+    let body = screen(&mut head, &session.connection.server.head).and_then(|()| {
+        match framing.map_err(Flaw::Fields)? {
+            Framing::Unspecified => Ok(Announced::Nothing),
+            Framing::Length(length) => Ok(Announced::Length(length)),
+            Framing::Chunked => match session.flaw_in_chunks() {
+                Some(flaw) => Err(Flaw::Fields(flaw.into())),
+                None => Ok(Announced::UnknownLength),
+            },
+        }
+    });
+    let (connection, pipelined) = (session.connection.clone(), session.pipelined.get());
+    Received { connection, head, body, head_length, started, pipelined }
 }
 
-/// Judges the head, and sets up the reading of the body. The error is the status to answer with.
-#[inline]
-fn check(request: &mut Request, link: &Link, flaw: Option<RequestError>) -> Result<(), u16> {
-    let framing = flaw.map_or_else(|| request.head.framing(), Err);
-    link.begin_body(framing.ok());
-    let checked = match flaw {
-        None => request.resolve_target().and(framing.map_err(|error| request.refuse(error))),
-        Some(error) => Err(request.refuse(error)),
-    };
-    request.answer.closes = checked.is_err();
-    request.content = match checked? {
-        Framing::Unspecified => Content::Absent,
-        Framing::Length(length) => Content::Unread(Some(length)),
-        Framing::Chunked => match link.flaw_in_chunks() {
-            Some(flaw) => return Err(request.refuse(flaw.into())),
-            None => Content::Unread(None),
-        },
-    };
-    if request.connection.tls.is_none() && request.config()[request.connection.endpoint_id].ssl {
-        tracing::info!("client sent plain HTTP request to HTTPS port{}", request.context());
-        return Err(497);
+#[cold]
+fn unparsed(session: &Session, error: RequestError, started: Instant) -> Received {
+    session.begin_body(None);
+    Received {
+        connection: session.connection.clone(),
+        head: RequestHead::unparsed(&session.input.borrow()),
+        body: Err(Flaw::Head(error)),
+        head_length: 0,
+        started,
+        pipelined: session.pipelined.get(),
     }
-    Ok(())
+}
+
+/// Logs a request whose head never ended.
+#[cold]
+fn abandon<S: Service>(
+    service: &'static S,
+    session: &Session,
+    error: &io::Error,
+    started: Instant,
+) {
+    if session.input.borrow().trim_ascii().is_empty() {
+        return;
+    }
+    let received =
+        Received { pipelined: false, ..unparsed(session, RequestError::BadLine, started) };
+    let mut exchange = service.begin(received, Client::NOBODY);
+    tracing::info!("cannot read the request's head: {error}{}", S::context(&exchange));
+    let status = if error.kind() == io::ErrorKind::TimedOut { 408 } else { 400 };
+    service.finish(&mut exchange, Sent::new(Head::new(status)));
 }

@@ -1,66 +1,72 @@
 //! HTTP/1 connections: one request after another.
 
 mod closing;
+mod downstream;
 mod exchange;
 mod head;
-mod link;
 mod output;
+mod pool;
 mod send;
-mod slots;
+mod session;
 
 use std::future::poll_fn;
 use std::rc::Rc;
 use std::task::Poll;
 use std::time::Duration;
 
-pub use head::connection_token;
-pub use link::Link;
-
-use self::slots::Slots;
+use self::pool::FuturePool;
+use self::session::Session;
 use crate::connection::Connection;
+use crate::idle::IdleTimer;
+use crate::open::Registration;
+use crate::service::Service;
 use crate::transport::Stream;
-use crate::worker::{IdleTimer, Seat};
 
 /// Starts a task for each connection.
-#[derive(Clone)]
-pub struct Server(Rc<dyn Fn(Rc<Link>)>);
+pub struct Spawner(Rc<dyn Fn(Rc<Session>)>);
 
-impl Server {
-    pub fn new() -> Self {
+impl Spawner {
+    pub fn new<S: Service>(service: &'static S) -> Self {
         // The type of the pool has no name, so a closure holds it.
-        let slots = Rc::new(Slots::new());
-        Self(Rc::new(move |link| {
-            tokio::task::spawn_local(serve(link, slots.clone(), exchange::run));
+        let pool = Rc::new(FuturePool::new());
+        Self(Rc::new(move |session| {
+            tokio::task::spawn_local(serve(session, pool.clone(), move |session| {
+                exchange::run(service, session)
+            }));
         }))
     }
 
-    pub fn spawn(&self, connection: Connection, stream: Stream, seat: Seat) {
-        self.0(Rc::new(Link::new(connection, stream, seat)));
+    pub fn spawn(&self, connection: Connection, stream: Stream, registration: Registration) {
+        self.0(Rc::new(Session::new(connection, stream, registration)));
     }
 }
 
 /// `exchange` serves one request, and says how long to wait for another, if at all.
-async fn serve<F>(link: Rc<Link>, slots: Rc<Slots<F>>, exchange: impl Fn(Rc<Link>) -> F)
-where
+async fn serve<F>(
+    session: Rc<Session>,
+    pool: Rc<FuturePool<F>>,
+    exchange: impl Fn(Rc<Session>) -> F,
+) where
     F: Future<Output = Option<Duration>>,
 {
     let mut timer = IdleTimer::default();
-    let connection = &link.connection;
-    let mut patience = connection.worker.config[connection.server_id].head.timeout;
-    link.seat.watch(&poll_fn(|cx| Poll::Ready(cx.waker().clone())).await);
+    let mut patience = session.connection.server.head.timeout;
+    session.registration.watch(&poll_fn(|cx| Poll::Ready(cx.waker().clone())).await);
     loop {
-        let begun = poll_fn(|cx| match link.poll_request(cx) {
+        let begun = poll_fn(|cx| match session.poll_request(cx) {
             Poll::Ready(begun) => Poll::Ready(begun),
-            Poll::Pending => timer.poll_until(cx, link.seat.idle_until(patience)).map(|()| false),
+            Poll::Pending => {
+                timer.poll_until(cx, session.registration.idle_until(patience)).map(|()| false)
+            }
         });
         // The event loop may not have heard of a request that arrived as the time ran out.
-        if !begun.await && !link.has_late_request() {
-            return link.close_idle();
+        if !begun.await && !session.has_late_request() {
+            return session.close_idle();
         }
-        match error_log::scoped(std::pin::pin!(slots.run(|| exchange(link.clone())))).await {
+        match error_log::scoped(std::pin::pin!(pool.run(|| exchange(session.clone())))).await {
             Some(timeout) => patience = timeout,
             None => return,
         }
-        link.seat.rest();
+        session.registration.rest();
     }
 }

@@ -9,14 +9,14 @@ use file_io::FileSlice;
 use tokio::io::AsyncWrite;
 use wire::Scratch;
 
-use super::Link;
+use super::session::Session;
 use crate::transport::{Pacer, Stream, within};
 
 /// Up to this size, copying pieces together is cheaper than handing the kernel a list of them.
 const GATHERED: usize = 8 << 10;
 
 pub(super) struct Output<'a> {
-    link: &'a Link,
+    session: &'a Session,
     /// Small pieces that have yet to be sent.
     pub(super) pending: Scratch,
     timeout: Duration,
@@ -28,12 +28,12 @@ pub(super) struct Output<'a> {
 impl<'a> Output<'a> {
     #[inline]
     pub(super) fn new(
-        link: &'a Link,
+        session: &'a Session,
         pending: Scratch,
         timeout: Duration,
         pacer: Option<Pacer>,
     ) -> Self {
-        Self { link, pending, timeout, pacer, written: 0 }
+        Self { session, pending, timeout, pacer, written: 0 }
     }
 
     /// Keeps `data` for the next write, if it is small enough.
@@ -64,7 +64,7 @@ impl<'a> Output<'a> {
             }
             let more = more && self.pacer.is_none();
             let send = |cx: &mut std::task::Context<'_>| {
-                self.link.stream.borrow_mut().poll_send(cx, parts, more)
+                self.session.stream.borrow_mut().poll_send(cx, parts, more)
             };
             let count = within(self.timeout, send).await?;
             if count == 0 {
@@ -91,7 +91,7 @@ impl<'a> Output<'a> {
                 ready = Box::pin(self.allowance(pacer, ready)).await?;
             }
             let send = |cx: &mut std::task::Context<'_>| {
-                self.link.stream.borrow().socket().poll_sendfile(cx, &slice, ready)
+                self.session.stream.borrow().socket().poll_sendfile(cx, &slice, ready)
             };
             let count = within(self.timeout, send).await?;
             if count == 0 {
@@ -113,17 +113,17 @@ impl<'a> Output<'a> {
         tokio::select! {
             biased;
             allowed = pacer.allowance(wanted) => Ok(allowed),
-            () = poll_fn(|cx| self.link.poll_gone(cx)) => Err(ErrorKind::ConnectionAborted.into()),
+            () = poll_fn(|cx| self.session.poll_gone(cx)) => Err(ErrorKind::ConnectionAborted.into()),
         }
     }
 
     #[inline]
     pub(super) async fn flush(&mut self) -> io::Result<()> {
         self.write(&[], false).await?;
-        if matches!(*self.link.stream.borrow(), Stream::Plain(_)) {
+        if matches!(*self.session.stream.borrow(), Stream::Plain(_)) {
             return Ok(());
         }
-        within(self.timeout, |cx| Pin::new(&mut *self.link.stream.borrow_mut()).poll_flush(cx))
+        within(self.timeout, |cx| Pin::new(&mut *self.session.stream.borrow_mut()).poll_flush(cx))
             .await
     }
 }

@@ -9,9 +9,9 @@ const MOST_KEPT: usize = 256;
 ///
 /// A request's future is kilobytes large. Kept inside its connection's, it would make every idle
 /// connection as large, and boxed anew it would cost an allocation each time.
-pub struct Slots<F>(RefCell<Vec<Pin<Box<Option<F>>>>>);
+pub struct FuturePool<F>(RefCell<Vec<Pin<Box<Option<F>>>>>);
 
-impl<F: Future> Slots<F> {
+impl<F: Future> FuturePool<F> {
     pub fn new() -> Self {
         Self(RefCell::new(Vec::new()))
     }

@@ -7,94 +7,103 @@ use std::task::{Context, Poll};
 
 use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 use wire::http1::chunked;
-use wire::{Body, Chunk, Method, Scratch};
+use wire::{Body, Chunk, Headers, Scratch};
 
+use super::head::{self, RequestSummary};
 use super::output::Output;
-use super::{Link, head};
-use crate::request::Request;
-use crate::respond;
+use super::session::Session;
+use crate::client::next_chunk;
+use crate::reply::{Delivery, Sent};
 
-/// Sends the head in `request.sent`, and `body`. After an error the response is cut.
-#[inline]
-pub(super) async fn response(request: &mut Request, link: &Link, mut body: Body) -> io::Result<()> {
-    let settings = &request.location.client;
-    // Cache files never change in place, so only static files have a reason to heed `sendfile off`.
-    if request.connection.tls.is_some() || !(settings.sendfile || request.answer.from_origin) {
-        body = body.in_memory();
-    }
-    // A body in memory may join the head. A long download should hold no more than it needs.
-    let mut head = if matches!(body, Body::Bytes(_)) { Scratch::large() } else { Scratch::new() };
-    head::compose(request, link, &mut head);
-    let head_bytes = head.len() as u64;
-    let mut output = Output::new(link, head, settings.send_timeout, respond::pacer(request));
-    let outcome = content(request, &mut output, &mut body).await;
-    request.sent.head_bytes = head_bytes.min(output.written);
-    request.sent.body_bytes = output.written.saturating_sub(head_bytes);
-    request.sent.complete = outcome.is_ok();
-    outcome
+/// One response on its way out.
+pub(super) struct Sending<'a> {
+    pub session: &'a Session,
+    pub request: RequestSummary,
+    pub delivery: Delivery,
+    pub sent: Sent,
 }
 
-#[inline]
-async fn content(
-    request: &mut Request,
-    output: &mut Output<'_>,
-    body: &mut Body,
-) -> io::Result<()> {
-    let is_chunked = request.sent.chunked;
-    let promised = request.sent.head.length.filter(|_| request.head.method != Method::Head);
-    let mut left = promised.unwrap_or(u64::MAX);
-    loop {
-        let next = match poll_fn(|cx| Poll::Ready(body.poll_next(cx))).await {
-            Poll::Ready(next) => next,
-            Poll::Pending => {
-                output.flush().await?;
-                respond::next_chunk(request, body).await
+impl Sending<'_> {
+    /// Sends the head and `body`. After an error the response is cut.
+    #[inline]
+    pub async fn response(
+        &mut self,
+        mut body: Body,
+        trailers: impl FnOnce(&Sent) -> Headers,
+    ) -> io::Result<()> {
+        let Self { session, request, delivery, sent } = self;
+        if session.connection.tls.is_some() || !delivery.sendfile {
+            body = body.in_memory();
+        }
+        // A body in memory may join the head. A long download should hold no more than it needs.
+        let mut text =
+            if matches!(body, Body::Bytes(_)) { Scratch::large() } else { Scratch::new() };
+        head::frame(sent, request, delivery, session);
+        head::write(sent, delivery, &mut text);
+        let head_bytes = text.len() as u64;
+        let mut output =
+            Output::new(session, text, delivery.settings.send_timeout, delivery.pacer.take());
+        let outcome = self.content(&mut output, &mut body, trailers).await;
+        self.sent.head_bytes = head_bytes.min(output.written);
+        self.sent.body_bytes = output.written.saturating_sub(head_bytes);
+        self.sent.complete = outcome.is_ok();
+        outcome
+    }
+
+    #[inline]
+    async fn content(
+        &mut self,
+        output: &mut Output<'_>,
+        body: &mut Body,
+        trailers: impl FnOnce(&Sent) -> Headers,
+    ) -> io::Result<()> {
+        let is_chunked = self.sent.chunked;
+        let promised = self.sent.head.length.filter(|_| !self.request.is_head);
+        let mut left = promised.unwrap_or(u64::MAX);
+        loop {
+            let next = match poll_fn(|cx| Poll::Ready(body.poll_next(cx))).await {
+                Poll::Ready(next) => next,
+                Poll::Pending => {
+                    output.flush().await?;
+                    next_chunk(body, self.session, self.delivery.ends_with_client).await
+                }
+            };
+            let chunk = match next {
+                Ok(Some(mut chunk)) if chunk.len() > left => chunk.split_to(left),
+                Ok(Some(chunk)) => chunk,
+                Ok(None) if promised.is_none() || left == 0 => break,
+                cut => {
+                    output.flush().await?;
+                    return Err(cut.err().unwrap_or_else(|| ErrorKind::UnexpectedEof.into()));
+                }
+            };
+            left -= chunk.len();
+            if is_chunked {
+                chunked::push_size(&mut output.pending, chunk.len());
             }
-        };
-        let chunk = match next {
-            Ok(Some(mut chunk)) if chunk.len() > left => chunk.split_to(left),
-            Ok(Some(chunk)) => chunk,
-            Ok(None) if promised.is_none() || left == 0 => break,
-            cut => {
-                output.flush().await?;
-                return Err(cut.err().unwrap_or_else(|| ErrorKind::UnexpectedEof.into()));
+            match chunk {
+                Chunk::Data(data) if output.gather(&data) => {}
+                Chunk::Data(data) => output.write(&data, false).await?,
+                Chunk::File(slice) => output.write_file(slice).await?,
             }
-        };
-        left -= chunk.len();
-        if is_chunked {
-            chunked::push_size(&mut output.pending, chunk.len());
-        }
-        match chunk {
-            Chunk::Data(data) if output.gather(&data) => {}
-            Chunk::Data(data) => output.write(&data, false).await?,
-            Chunk::File(slice) => output.write_file(slice).await?,
+            if is_chunked {
+                output.pending.extend_from_slice(b"\r\n");
+            }
         }
         if is_chunked {
-            output.pending.extend_from_slice(b"\r\n");
+            if self.delivery.has_trailers {
+                self.sent.trailers = trailers(&self.sent);
+            }
+            for part in [b"0\r\n", self.sent.trailers.as_bytes(), b"\r\n"] {
+                output.pending.extend_from_slice(part);
+            }
         }
+        output.flush().await
     }
-    if is_chunked {
-        respond::render_trailers(request);
-        for part in [b"0\r\n", request.sent.trailers.as_bytes(), b"\r\n"] {
-            output.pending.extend_from_slice(part);
-        }
-    }
-    output.flush().await
 }
 
-pub(super) async fn tunnel(
-    request: &mut Request,
-    link: &Link,
-    tunnel: upstream::Tunnel,
-) -> io::Result<()> {
-    response(request, link, Body::Empty).await?;
-    let early = link.input.take().into_vec();
-    let _ = tunnel.run(Duplex(link), early.into(), &mut request.sent.body_bytes).await;
-    Ok(())
-}
-
-/// The link's stream, borrowed only for each call.
-struct Duplex<'a>(&'a Link);
+/// The session's stream, borrowed only for each call.
+pub(super) struct Duplex<'a>(pub &'a Session);
 
 impl AsyncRead for Duplex<'_> {
     fn poll_read(

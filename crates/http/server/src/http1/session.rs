@@ -5,18 +5,15 @@ use std::io::{self, ErrorKind};
 use std::pin::Pin;
 use std::rc::Rc;
 use std::task::{Context, Poll, Waker, ready};
-use std::time::Duration;
 
 use bytes::Bytes;
 use tokio::io::AsyncWrite;
+use wire::Scratch;
 use wire::http1::{Framing, chunked};
-use wire::{Head, Scratch};
 
-use super::head;
-use super::output::Output;
 use crate::connection::Connection;
+use crate::open::Registration;
 use crate::transport::Stream;
-use crate::worker::Seat;
 
 const HEAD_READ: usize = 4 << 10;
 const BODY_READ: usize = 64 << 10;
@@ -32,7 +29,7 @@ enum Rest {
 }
 
 /// Shared by the connection's task and whoever streams the request's body.
-pub struct Link {
+pub struct Session {
     pub(super) connection: Rc<Connection>,
     pub(super) stream: RefCell<Stream>,
     /// Received and not yet used. An idle connection holds no buffer.
@@ -43,11 +40,11 @@ pub struct Link {
     body_read: Cell<u64>,
     /// Waits to watch the socket once the body's reader is done with it.
     watcher: Cell<Option<Waker>>,
-    pub(super) seat: Seat,
+    pub(super) registration: Registration,
 }
 
-impl Link {
-    pub(super) fn new(connection: Connection, stream: Stream, seat: Seat) -> Self {
+impl Session {
+    pub(super) fn new(connection: Connection, stream: Stream, registration: Registration) -> Self {
         Self {
             connection: Rc::new(connection),
             stream: RefCell::new(stream),
@@ -56,7 +53,7 @@ impl Link {
             rest: RefCell::new(Rest::Nothing),
             body_read: Cell::new(0),
             watcher: Cell::new(None),
-            seat,
+            registration,
         }
     }
 
@@ -217,17 +214,5 @@ impl Link {
             }
         }
         Poll::Pending
-    }
-
-    pub async fn send_interim(&self, head: &Head, timeout: Duration) {
-        let mut text = Scratch::new();
-        head::push_status_line(head, &mut text);
-        text.extend_from_slice(head.headers.as_bytes());
-        text.extend_from_slice(b"\r\n");
-        if Output::new(self, text, timeout, None).flush().await.is_err() {
-            // Half a head may have gone out, and nothing can follow that.
-            let _ =
-                rustix::net::shutdown(self.stream.borrow().socket(), rustix::net::Shutdown::Both);
-        }
     }
 }

@@ -3,7 +3,8 @@
 mod convert;
 mod cork;
 mod exchange;
-mod link;
+mod send;
+mod stream;
 
 use std::cell::Cell;
 use std::future::poll_fn;
@@ -20,12 +21,12 @@ use settings::{ClientSettings, Server};
 use tokio::task::spawn_local;
 use tokio::time::timeout;
 
-pub use link::Link;
-
 use self::cork::Corked;
 use crate::connection::Connection;
+use crate::idle::IdleTimer;
+use crate::open::Registration;
+use crate::service::Service;
 use crate::transport::Stream;
-use crate::worker::{IdleTimer, Seat};
 
 /// What all streams together may have sent that has not been read.
 const CONNECTION_WINDOW: u32 = 4 << 20;
@@ -36,32 +37,43 @@ const GOODBYE: Duration = Duration::from_secs(1);
 
 type Session = h2::server::Connection<Corked, Bytes>;
 
-pub fn spawn(connection: Connection, stream: Stream, seat: Seat) {
+pub fn spawn<S: Service>(
+    service: &'static S,
+    connection: Connection,
+    stream: Stream,
+    registration: Registration,
+) {
     spawn_local(async move {
         let remote = connection.remote;
-        if let Err(error) = serve(Rc::new(connection), stream, &seat).await {
+        if let Err(error) = serve(service, Rc::new(connection), stream, &registration).await {
             tracing::info!("HTTP/2 connection failed: {error}, client: {remote}");
         }
     });
 }
 
-async fn serve(connection: Rc<Connection>, stream: Stream, seat: &Seat) -> Result<()> {
-    let config = connection.worker.config;
-    let server = &config[connection.server_id];
+async fn serve<S: Service>(
+    service: &'static S,
+    connection: Rc<Connection>,
+    stream: Stream,
+    registration: &Registration,
+) -> Result<()> {
+    let server = connection.server;
+    let settings = service.connection_settings(connection.server_id);
     let stream = Corked::new(stream);
     let Ok(session) = timeout(server.head.timeout, builder(server).handshake(stream.clone())).await
     else {
         return Ok(());
     };
     let task = poll_fn(|cx| Poll::Ready(cx.waker().clone())).await;
-    seat.watch(&task);
+    registration.watch(&task);
     let mut driver = Driver {
+        service,
         session: session?,
         stream,
         connection,
         server,
-        settings: &config[server.location].client,
-        seat,
+        settings,
+        registration,
         running: Rc::new(Running { count: Cell::new(0), task }),
         timer: IdleTimer::default(),
         state: State::Idle(server.head.timeout),
@@ -103,20 +115,21 @@ enum State {
     Idle(Duration),
 }
 
-struct Driver<'a> {
+struct Driver<'a, S: 'static> {
+    service: &'static S,
     session: Session,
     stream: Corked,
     connection: Rc<Connection>,
     server: &'static Server,
     settings: &'static ClientSettings,
-    seat: &'a Seat,
+    registration: &'a Registration,
     running: Rc<Running>,
     timer: IdleTimer,
     state: State,
     closing: bool,
 }
 
-impl Driver<'_> {
+impl<S: Service> Driver<'_, S> {
     /// Runs the connection until it has ended, or until it should be ended for the reason returned.
     fn poll(&mut self, cx: &mut Context<'_>) -> Poll<Result<Option<Reason>>> {
         self.stream.cork();
@@ -154,14 +167,18 @@ impl Driver<'_> {
                 return Poll::Ready(Ok(Some(Reason::ENHANCE_YOUR_CALM)));
             }
             self.state = State::Serving;
-            self.seat.set(Activity::Writing);
-            self.start(cx, exchange::run(self.connection.clone(), request, responder));
+            self.registration.set(Activity::Writing);
+            self.registration.count_request();
+            self.start(
+                cx,
+                exchange::run(self.service, self.connection.clone(), request, responder),
+            );
         }
     }
 
     fn is_spent(&self) -> bool {
         let requests = self.connection.requests.get();
-        self.connection.worker.census.is_draining()
+        self.registration.is_draining()
             || requests >= self.settings.keepalive_requests
             || (requests > 0 && self.connection.opened.elapsed() > self.settings.keepalive_time)
     }
@@ -190,7 +207,7 @@ impl Driver<'_> {
         self.state = match (self.state, has_output || self.session.has_streams()) {
             (State::Serving, true) => State::Sending(Instant::now()),
             (State::Serving | State::Sending(_), false) => {
-                self.seat.rest();
+                self.registration.rest();
                 State::Idle(self.settings.keepalive_timeout)
             }
             (unchanged, _) => unchanged,
@@ -199,9 +216,9 @@ impl Driver<'_> {
             State::Serving => None,
             State::Sending(since) => Some(since + self.settings.send_timeout),
             State::Idle(patience) if self.closing => {
-                Some(self.seat.idle_until(patience.min(GOODBYE)))
+                Some(self.registration.idle_until(patience.min(GOODBYE)))
             }
-            State::Idle(patience) => Some(self.seat.idle_until(patience)),
+            State::Idle(patience) => Some(self.registration.idle_until(patience)),
         }
     }
 }

@@ -3,15 +3,18 @@
 use std::cell::{Cell, RefCell};
 use std::io::{self, ErrorKind};
 use std::task::{Context, Poll, ready};
+use std::time::Duration;
 
 use bytes::Bytes;
+use futures_util::future::LocalBoxFuture;
 use h2::server::SendResponse;
 use h2::{RecvStream, SendStream};
 use wire::Head;
 
 use super::convert;
+use crate::client::Downstream;
 
-pub struct Link {
+pub struct RequestStream {
     body: RefCell<RecvStream>,
     body_read: Cell<u64>,
     pub(super) responder: RefCell<SendResponse<Bytes>>,
@@ -19,7 +22,7 @@ pub struct Link {
     pub(super) sender: RefCell<Option<SendStream<Bytes>>>,
 }
 
-impl Link {
+impl RequestStream {
     pub(super) fn new(body: RecvStream, responder: SendResponse<Bytes>) -> Self {
         Self {
             body: RefCell::new(body),
@@ -28,12 +31,14 @@ impl Link {
             sender: RefCell::new(None),
         }
     }
+}
 
-    pub fn body_bytes_read(&self) -> u64 {
+impl Downstream for RequestStream {
+    fn body_bytes_read(&self) -> u64 {
         self.body_read.get()
     }
 
-    pub fn poll_body(&self, cx: &mut Context<'_>) -> Poll<io::Result<Option<Bytes>>> {
+    fn poll_body(&self, cx: &mut Context<'_>) -> Poll<io::Result<Option<Bytes>>> {
         let mut body = self.body.borrow_mut();
         let data = ready!(body.poll_data(cx)).transpose().map_err(broken)?;
         if let Some(data) = &data {
@@ -43,15 +48,16 @@ impl Link {
         Poll::Ready(Ok(data))
     }
 
-    pub fn poll_gone(&self, cx: &mut Context<'_>) -> Poll<()> {
+    fn poll_gone(&self, cx: &mut Context<'_>) -> Poll<()> {
         match &mut *self.sender.borrow_mut() {
             Some(sender) => sender.poll_reset(cx).map(drop),
             None => self.responder.borrow_mut().poll_reset(cx).map(drop),
         }
     }
 
-    pub fn send_interim(&self, head: &Head) {
+    fn send_interim<'a>(&'a self, head: &'a Head, _: Duration) -> LocalBoxFuture<'a, ()> {
         let _ = self.responder.borrow_mut().send_informational(convert::response(head));
+        Box::pin(async {})
     }
 }
 

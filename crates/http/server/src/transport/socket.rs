@@ -11,6 +11,8 @@ use rustix::net::{self, RecvFlags, SendAncillaryBuffer, SendFlags};
 use tokio::io::unix::AsyncFd;
 use tokio::io::{AsyncRead, AsyncWrite, Interest, ReadBuf};
 
+use super::watch::watch;
+
 /// tokio's own streams offer neither `MSG_MORE` nor `sendfile`, and are two types.
 #[derive(Debug)]
 pub struct Socket(AsyncFd<OwnedFd>);
@@ -18,7 +20,7 @@ pub struct Socket(AsyncFd<OwnedFd>);
 impl Socket {
     /// `fd` must be non-blocking.
     pub fn new(fd: OwnedFd) -> io::Result<Self> {
-        super::watch(fd, Interest::READABLE | Interest::WRITABLE).map(Self)
+        watch(fd, Interest::READABLE | Interest::WRITABLE).map(Self)
     }
 
     /// Whether a read may succeed. It needs no buffer, so an idle connection holds none.

@@ -4,11 +4,10 @@ use std::io::Write;
 
 use cache_engine::{Served, Source};
 use cache_rules::{Reason, Status};
+use request::{Action, Request};
 use settings::Pass;
 
-use crate::action::Action;
 use crate::gateway;
-use crate::request::Request;
 
 /// `reply` is what is left of the gateway's, if the origin was asked.
 #[inline]
@@ -19,28 +18,28 @@ pub(super) fn of(
     reply: Option<Box<gateway::Reply>>,
 ) -> Action {
     let Served { content, source, status, reason, task } = served;
-    let settings = &request.location.gateway(pass.protocol).cache;
-    (request.cache.status, request.cache.reason) = (Some(status), reason);
-    request.answer.close_after = task;
+    let settings = &request.location().gateway(pass.protocol).cache;
+    (request.record.cache.status, request.record.cache.reason) = (Some(status), reason);
+    request.options.close_after = task;
     let mut action = match (content, reply) {
         (Err(code), _) => gateway::fail(gateway::Failure::Refused(code)),
         (Ok((_, body)), Some(reply)) if source == Source::Origin => {
             gateway::relay(request, pass, gateway::Reply { body, ..*reply })
         }
         (Ok((head, body)), _) => {
-            request.answer.ranges = settings.ranges || head.headers.contains("Accept-Ranges");
+            request.options.ranges = settings.ranges || head.headers.contains("Accept-Ranges");
             let action = gateway::present(request, pass, head, body);
             if let Action::Respond(_) = action {
-                request.answer.conditional = true;
-                request.answer.from_cache = settings.strict;
+                request.options.conditional = true;
+                request.options.from_cache = settings.strict;
             } else {
-                request.answer.ranges = false;
+                request.options.ranges = false;
             }
             action
         }
     };
     if let Source::Stored { age, .. } = source {
-        request.cache.age = Some(age);
+        request.record.cache.age = Some(age);
         if let (Action::Respond(response), true) = (&mut action, settings.age) {
             response.head.headers.remove("Age");
             response.head.headers.push_number("Age", age);
@@ -53,14 +52,17 @@ pub(super) fn of(
 /// Adds RFC 9211's `Cache-Status`, where it is switched on, after those of caches nearer the origin.
 #[inline]
 pub(super) fn add_cache_status(request: &mut Request, action: &mut Action, source: Option<Source>) {
-    if !request.location.cache_status_header {
+    if !request.location().cache_status_header {
         return;
     }
-    let (status, reason, answered) =
-        (request.cache.status, request.cache.reason, gateway::status(request));
+    let (status, reason, answered) = (
+        request.record.cache.status,
+        request.record.cache.reason,
+        request.record.upstream.status(),
+    );
     let headers = match action {
         Action::Respond(response) => &mut response.head.headers,
-        _ => &mut request.answer.carried,
+        _ => &mut request.options.carried,
     };
     headers.push_with("Cache-Status", |out| {
         // Writing to a `Vec` cannot fail.

@@ -5,38 +5,49 @@ use std::borrow::BorrowMut;
 use cache_engine::{Failure, Origin, Reply, Terms};
 use cache_rules::{Reason, Trouble};
 use futures_util::future::LocalBoxFuture;
+use request::{Request, SubrequestRunner, Subrequests};
 use settings::Pass;
+use variables::Variables;
 use wire::Headers;
 
-use crate::gateway::{self, Fetch};
-use crate::request::Request;
+use crate::gateway::{self, FetchOptions, Origins};
 
-/// `R` is a client's request, borrowed, or a detached one.
+/// `R` is a client's request, borrowed, or a subrequest of it.
 pub(super) struct Upstream<R> {
     request: R,
     pass: &'static Pass,
+    origins: &'static Origins,
+    runner: &'static dyn SubrequestRunner,
     /// The last reply without its body, for relaying a response that is not stored.
     pub reply: Option<Box<gateway::Reply>>,
 }
 
 impl<R: BorrowMut<Request>> Upstream<R> {
     #[inline]
-    pub fn new(request: R, pass: &'static Pass) -> Self {
-        Self { request, pass, reply: None }
+    pub fn new(
+        request: R,
+        pass: &'static Pass,
+        origins: &'static Origins,
+        runner: &'static dyn SubrequestRunner,
+    ) -> Self {
+        Self { request, pass, origins, runner, reply: None }
     }
 
     async fn ask(&mut self, terms: Terms<'_>) -> Result<Reply, Failure> {
         let request = self.request.borrow_mut();
-        request.cache.set_validators(terms.validators);
-        request.cache.status = Some(terms.status);
-        let options = Fetch {
+        let options = FetchOptions {
             cacheable: terms.whole,
             as_get: terms.as_get,
             if_modified_since: terms.validators.and_then(|known| known.last_modified),
             if_none_match: terms.validators.and_then(|known| known.etag),
         };
-        let mut reply = gateway::fetch(request, self.pass, options).await.map_err(failure)?;
-        let settings = request.location.gateway(self.pass.protocol);
+        let record = &mut request.record.cache;
+        record.status = Some(terms.status);
+        record.etag = options.if_none_match.unwrap_or_default().into();
+        record.last_modified = options.if_modified_since.unwrap_or_default().into();
+        let mut reply =
+            gateway::fetch(self.origins, request, self.pass, options).await.map_err(failure)?;
+        let settings = request.location().gateway(self.pass.protocol);
         let veto = if request.any_true(&settings.cache.no_cache) {
             Some(Reason::NoCacheRule)
         } else if !settings.ignore_headers.x_accel_redirect
@@ -55,7 +66,7 @@ impl<R: BorrowMut<Request>> Upstream<R> {
 
 impl<R: BorrowMut<Request>> Origin for Upstream<R> {
     fn request(&self) -> &Headers {
-        &self.request.borrow().head.headers
+        &self.request.borrow().head().headers
     }
 
     fn fetch<'a>(&'a mut self, terms: Terms<'a>) -> LocalBoxFuture<'a, Result<Reply, Failure>> {
@@ -64,9 +75,9 @@ impl<R: BorrowMut<Request>> Origin for Upstream<R> {
 
     fn detach(&self) -> Box<dyn Origin> {
         let request = self.request.borrow();
-        let mut copy = request.detach();
-        (copy.cache.slice, copy.cache.key) = (request.cache.slice, request.cache.key.clone());
-        Box::new(Upstream::new(copy, self.pass))
+        let mut copy = Subrequests::of(request, self.runner).request(request.purpose);
+        copy.record.cache.key = request.record.cache.key.clone();
+        Box::new(Upstream::new(copy, self.pass, self.origins, self.runner))
     }
 }
 

@@ -2,17 +2,17 @@
 
 use std::io::ErrorKind;
 
+use request::{Action, Request};
+use variables::{FilePath, Variables, climbs};
 use wire::Scratch;
 
-use super::path::{FilePath, climbs};
-use super::status_of;
-use crate::action::Action;
-use crate::request::Request;
+use super::failure::status_of;
 
 /// Redirects to the first index file that exists, since another location may handle it.
 pub async fn find(request: &Request, directory: &FilePath) -> Result<Action, u16> {
-    let redirect = |uri| Ok(Action::Redirect { uri, args: request.args.clone() });
-    for name in &request.location.files.index {
+    let redirect =
+        |uri| Ok(Action::Redirect { uri, args: request.route().args.clone(), as_get: false });
+    for name in &request.location().files.index {
         let name = request.rendered(name);
         if name.starts_with(b"/") {
             return redirect(name);
@@ -23,7 +23,7 @@ pub async fn find(request: &Request, directory: &FilePath) -> Result<Action, u16
         let path = directory.join(&name);
         match file_io::metadata(path.as_ref()).await {
             Ok(_) => {
-                let mut uri = Scratch::from(request.uri.as_slice());
+                let mut uri = Scratch::from(request.route().uri.as_slice());
                 uri.extend_from_slice(&name);
                 return redirect(uri);
             }

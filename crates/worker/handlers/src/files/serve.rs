@@ -1,32 +1,27 @@
-//! Static files: a path is mapped under `root` or `alias`, then opened off the event loop if need be.
-
-mod index;
-mod path;
-mod try_files;
+//! Answering with a file.
 
 use std::fs::{File, Metadata};
 use std::io::{self, Write};
 use std::os::unix::fs::MetadataExt;
 
-use error_log::OsError;
 use file_io::SharedFile;
-use rustix::io::Errno;
+use request::{Action, Request, redirect};
 use settings::GzipStatic;
+use variables::FilePath;
 use wire::uri::{self, Escape};
 use wire::{Body, Headers, Method, Response, Scratch, date};
 
-use crate::action::Action;
-use crate::request::Request;
-use path::FilePath;
-pub use path::variable;
-pub use try_files::try_files;
+use super::failure::{log_unless_absent, status_of};
+use super::index;
 
 pub async fn serve(request: &mut Request) -> Action {
-    if !matches!(request.method, Method::Get | Method::Head | Method::Post) {
+    if !matches!(request.route().method, Method::Get | Method::Head | Method::Post) {
         return Action::Status(405);
     }
     let answer = match FilePath::of_uri(request).await {
-        Ok(directory) if request.uri.ends_with(b"/") => index::find(request, &directory).await,
+        Ok(directory) if request.route().uri.ends_with(b"/") => {
+            index::find(request, &directory).await
+        }
         Ok(path) => serve_file(request, &path).await,
         Err(status) => Err(status),
     };
@@ -35,8 +30,8 @@ pub async fn serve(request: &mut Request) -> Action {
 
 /// The media type for the extension of the request's path.
 pub fn content_type(request: &Request) -> &'static str {
-    let settings = &request.location.files;
-    let name = request.uri.rsplit(|&byte| byte == b'/').next().unwrap_or_default();
+    let settings = &request.location().files;
+    let name = request.route().uri.rsplit(|&byte| byte == b'/').next().unwrap_or_default();
     let by_extension = memchr::memrchr(b'.', name).filter(|&dot| dot > 0).and_then(|dot| {
         let mut extension = Scratch::from(&name[dot + 1..]);
         extension.make_ascii_lowercase();
@@ -58,15 +53,15 @@ async fn serve_file(request: &mut Request, path: &FilePath) -> Result<Action, u1
         error_log::crit!("\"{path}\" is not a regular file{}", request.context());
         return Err(404);
     }
-    if request.method == Method::Post {
+    if request.route().method == Method::Post {
         return Err(405);
     }
     let mut response =
         Response::new(200, Body::File(SharedFile::new(file).slice(0, metadata.len())));
     describe(request, &metadata, &mut response.head.headers);
     response.head.headers.append(&encoding);
-    request.answer.conditional = true;
-    request.answer.ranges = true;
+    request.options.conditional = true;
+    request.options.ranges = true;
     Ok(Action::Respond(response))
 }
 
@@ -82,7 +77,7 @@ async fn open_compressed(
     path: &FilePath,
     fields: &mut Headers,
 ) -> Option<(File, Metadata)> {
-    let (mode, gzip) = (request.location.files.gzip_static, &request.location.gzip);
+    let (mode, gzip) = (request.location().files.gzip_static, &request.location().gzip);
     if mode == GzipStatic::Off {
         return None;
     }
@@ -91,7 +86,12 @@ async fn open_compressed(
     let opened = opened.ok().filter(|(_, metadata)| metadata.is_file())?;
     if mode == GzipStatic::On {
         filters::gzip::vary_by_encoding(fields, gzip);
-        if !filters::gzip::is_accepted(&request.head.headers, request.head.version, fields, gzip) {
+        if !filters::gzip::is_accepted(
+            &request.head().headers,
+            request.head().version,
+            fields,
+            gzip,
+        ) {
             return None;
         }
     }
@@ -105,7 +105,7 @@ fn describe(request: &Request, metadata: &Metadata, headers: &mut Headers) {
         headers.push("Content-Type", content_type);
     }
     headers.push_with("Last-Modified", |out| date::push(out, metadata.mtime()));
-    if request.location.files.etag {
+    if request.location().files.etag {
         // nginx's form, so that what clients hold stays valid after a switch.
         headers.push_with("ETag", |out| {
             drop(write!(out, "\"{:x}-{:x}\"", metadata.mtime(), metadata.len()))
@@ -117,40 +117,12 @@ fn redirect_to_directory(request: &mut Request) -> Action {
     let mut location = Scratch::new();
     // With `merge_slashes off`, a browser would read `//name/` as another host.
     let extra_slashes =
-        request.uri.iter().take_while(|&&byte| byte == b'/').count().saturating_sub(1);
-    uri::escape(&mut location, &request.uri[extra_slashes..], Escape::Path);
+        request.route().uri.iter().take_while(|&&byte| byte == b'/').count().saturating_sub(1);
+    uri::escape(&mut location, &request.route().uri[extra_slashes..], Escape::Path);
     location.push(b'/');
-    if !request.args.is_empty() {
+    if !request.route().args.is_empty() {
         location.push(b'?');
-        location.extend_from_slice(&request.args);
+        location.extend_from_slice(&request.route().args);
     }
-    request.redirect_client(301, &location)
-}
-
-fn is_absent(error: &io::Error) -> bool {
-    matches!(Errno::from_io_error(error), Some(Errno::NOENT | Errno::NOTDIR | Errno::NAMETOOLONG))
-}
-
-/// Logs why `path` cannot be opened, and returns the status for it.
-fn status_of(request: &Request, path: &FilePath, error: &io::Error) -> u16 {
-    let (status, level) = match Errno::from_io_error(error) {
-        _ if is_absent(error) => (404, error_log::Level::Error),
-        Some(Errno::ACCESS | Errno::LOOP) => (403, error_log::Level::Error),
-        _ => (500, error_log::Level::Crit),
-    };
-    if status != 404 || request.location.files.log_not_found {
-        error_log::log!(
-            level,
-            "open() \"{path}\" failed ({}){}",
-            OsError(error),
-            request.context()
-        );
-    }
-    status
-}
-
-fn log_unless_absent(request: &Request, path: &FilePath, error: &io::Error) {
-    if !is_absent(error) {
-        status_of(request, path, error);
-    }
+    redirect::client(request, 301, &location)
 }

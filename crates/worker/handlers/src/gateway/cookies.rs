@@ -1,10 +1,11 @@
 //! `proxy_cookie_domain`, `proxy_cookie_path` and `proxy_cookie_flags`.
 
+use request::Request;
 use settings::{Gateway, Matcher, Replacement};
+use variables::Variables;
 use wire::text;
 
 use super::redirects::{matches, replace_prefix};
-use crate::request::Request;
 
 /// Each flag, the attribute that it concerns, and what that becomes. Empty is removed.
 const FLAGS: [(&str, &str, &str); 8] = [

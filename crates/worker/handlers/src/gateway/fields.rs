@@ -1,10 +1,10 @@
 //! Which of an origin's fields reach the client, and in what form.
 
+use request::Request;
 use settings::Gateway;
 use wire::{Headers, Version, text};
 
 use super::{cookies, redirects};
-use crate::request::Request;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Source {
@@ -100,11 +100,11 @@ pub(super) fn end_to_end(
                 seen.named_by_connection |= !matches!(value, b"keep-alive" | b"close");
                 false
             }
-            Field::Upgrade => source == Source::Origin && request.head.version != Version::Http2,
+            Field::Upgrade => source == Source::Origin && request.head().version != Version::Http2,
             Field::ProxyAuthentication => source == Source::Origin,
             Field::Date if keeps_date => return seen.is_first(Seen::DATE),
             Field::Date => seen.is_first(Seen::DATE),
-            Field::AcceptRanges => !request.answer.ranges,
+            Field::AcceptRanges => !request.options.ranges,
             Field::Single(bit) => seen.is_first(bit),
             Field::Redirection(bit) => {
                 seen.rewritable = true;

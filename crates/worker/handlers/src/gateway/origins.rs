@@ -3,11 +3,10 @@
 use std::rc::Rc;
 
 use metrics::{Counters, OriginCounters};
+use request::Request;
 use settings::{Config, Handler, Host, Location, LocationId, Target, UpstreamId, Url};
 use tls::Connector;
 use upstream::{Failure, Group, Resolver};
-
-use crate::request::Request;
 
 /// A group of servers, and where its tries are counted.
 #[derive(Clone)]
@@ -16,12 +15,13 @@ pub(super) struct Origin {
     pub counters: OriginCounters,
 }
 
-pub struct Shared {
+pub struct Origins {
     origins: Vec<Origin>,
     dynamic: OriginCounters,
     resolvers: Vec<Resolver>,
     /// By location, for those that may pass to `https`.
     connectors: Vec<Option<Connector>>,
+    release_descriptors: Box<dyn Fn()>,
 }
 
 /// The upstream's name in metrics.
@@ -32,8 +32,13 @@ pub fn label(upstream: &settings::Upstream) -> String {
     }
 }
 
-impl Shared {
-    pub fn new(child: &channel::Child, counters: &Counters) -> anyhow::Result<Self> {
+impl Origins {
+    /// `release_descriptors` is called when a connection cannot be made for lack of one.
+    pub fn new(
+        child: &channel::Child,
+        counters: &Counters,
+        release_descriptors: impl Fn() + 'static,
+    ) -> anyhow::Result<Self> {
         let http = &child.config.http;
         let origins = http.upstreams.iter().map(|upstream| {
             let zone = upstream.region().and_then(|(name, _)| child.regions.get(&name));
@@ -47,7 +52,12 @@ impl Shared {
             dynamic: counters.origin(OriginCounters::DYNAMIC),
             resolvers: http.resolvers.iter().map(Resolver::new).collect(),
             connectors: connectors(child.config)?,
+            release_descriptors: Box::new(release_descriptors),
         })
+    }
+
+    pub(super) fn release_descriptors(&self) {
+        (self.release_descriptors)();
     }
 
     pub(super) fn origin(&self, id: UpstreamId) -> Origin {
@@ -90,7 +100,7 @@ impl Shared {
     }
 
     async fn resolve(&self, request: &Request, name: &str) -> Option<Vec<std::net::IpAddr>> {
-        let location = request.location;
+        let location = request.location();
         let Some(resolver) = location.resolver else {
             tracing::error!("no resolver defined to resolve {name}{}", request.context());
             return None;

@@ -2,13 +2,12 @@
 
 use std::rc::Rc;
 
+use request::{Action, Request};
 use settings::{Gateway, Pass};
 use wire::{Body, Head, Headers, Method, Response, Scratch, Version, text, uri};
 
-use super::Reply;
 use super::fields::{Source, end_to_end, rewritten};
-use crate::action::Action;
-use crate::request::Request;
+use super::message::Reply;
 
 /// The fields that `X-Accel-Redirect` takes along to its target's response.
 const CARRIED: [&str; 6] = [
@@ -23,7 +22,7 @@ const CARRIED: [&str; 6] = [
 /// Answers with a response that the cache keeps. For a usual one, this allocates nothing.
 #[inline]
 pub fn present(request: &mut Request, pass: &'static Pass, head: Rc<Head>, body: Body) -> Action {
-    present_as(request, request.location.gateway(pass.protocol), head, body, Source::Cache)
+    present_as(request, request.location().gateway(pass.protocol), head, body, Source::Cache)
 }
 
 pub(super) fn present_as(
@@ -33,10 +32,10 @@ pub(super) fn present_as(
     body: Body,
     source: Source,
 ) -> Action {
-    request.gateway.head = Some(origin.clone());
+    request.record.upstream.head = Some(origin.clone());
     let status = origin.status;
     if settings.intercept_errors
-        && request.location.error_pages.iter().any(|page| page.status == status)
+        && request.location().error_pages.iter().any(|page| page.status == status)
     {
         if status == 401 {
             carry(request, &origin.headers, &["www-authenticate"]);
@@ -44,7 +43,7 @@ pub(super) fn present_as(
         return Action::Status(status);
     }
 
-    request.answer.ranges |= settings.force_ranges;
+    request.options.ranges |= settings.force_ranges;
     let (mut headers, seen) = end_to_end(request, settings, &origin.headers, source);
     if seen.accel
         && let Some(redirect) = obey_accel(request, settings, &origin.headers)
@@ -56,10 +55,10 @@ pub(super) fn present_as(
     }
     let length = match &body {
         _ if !origin.allows_body() => None,
-        Body::Empty if request.method == Method::Head => origin.length,
+        Body::Empty if request.route().method == Method::Head => origin.length,
         body => body.known_len().or(origin.length),
     };
-    request.answer.from_origin = true;
+    request.options.from_origin = true;
     Action::Respond(Response {
         head: Head { status, reason: origin.reason.clone(), length, headers },
         body,
@@ -72,11 +71,11 @@ pub(super) fn interim(request: &Request, settings: &Gateway, origin: &Head) -> H
 }
 
 pub(super) fn switch_protocols(request: &mut Request, pass: &'static Pass, reply: Reply) -> Action {
-    let settings = request.location.gateway(pass.protocol);
+    let settings = request.location().gateway(pass.protocol);
     let mut head = interim(request, settings, &reply.head);
     head.headers = rewritten(request, settings, &head.headers);
     let was_asked =
-        request.head.version == Version::Http11 && request.head.headers.contains("upgrade");
+        request.head().version == Version::Http11 && request.head().headers.contains("upgrade");
     match reply.tunnel {
         Some(tunnel) if was_asked => Action::Tunnel(head, tunnel),
         _ => {
@@ -97,10 +96,10 @@ fn obey_accel(request: &mut Request, settings: &Gateway, origin: &Headers) -> Op
     if let Some(rate) = field("x-accel-limit-rate", ignored.x_accel_limit_rate) {
         let rate =
             if rate.eq_ignore_ascii_case(b"off") { Some(0) } else { text::parse_number(rate) };
-        request.answer.limit_rate = rate.or(request.answer.limit_rate);
+        request.options.limit_rate = rate.or(request.options.limit_rate);
     }
     if let Some(charset) = field("x-accel-charset", ignored.x_accel_charset) {
-        request.answer.charset = charset.into();
+        request.options.charset = charset.into();
     }
 
     let target = field("x-accel-redirect", ignored.x_accel_redirect)?;
@@ -119,14 +118,13 @@ fn obey_accel(request: &mut Request, settings: &Gateway, origin: &Headers) -> Op
         );
         return Some(Action::Status(404));
     }
-    request.make_get();
-    Some(Action::Redirect { uri: path, args: args.into() })
+    Some(Action::Redirect { uri: path, args: args.into(), as_get: true })
 }
 
 fn carry(request: &mut Request, origin: &Headers, names: &[&str]) {
     for (name, value) in origin.iter() {
         if names.iter().any(|carried| name.eq_ignore_ascii_case(carried.as_bytes())) {
-            request.answer.carried.push(name, value);
+            request.options.carried.push(name, value);
         }
     }
 }

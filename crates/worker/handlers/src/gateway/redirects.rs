@@ -1,8 +1,8 @@
 //! `proxy_redirect`: URLs of the origin's own in `Location` and `Refresh`.
 
+use request::{Request, redirect};
 use settings::{Matcher, Pattern, Replacement};
-
-use crate::request::Request;
+use variables::Variables;
 
 /// The new value of the field, if a rule applies.
 pub(super) fn rewrite(
@@ -17,7 +17,7 @@ pub(super) fn rewrite(
         return Some([delay, &replace_prefix(request, rules, url)?].concat());
     }
     let mut location = Vec::new();
-    request.absolute_location(&replace_prefix(request, rules, value)?, &mut location);
+    redirect::absolute(request, &replace_prefix(request, rules, value)?, &mut location);
     Some(location)
 }
 

@@ -2,11 +2,11 @@
 
 use bytes::Bytes;
 use futures_util::FutureExt;
+use request::{Content, Request, body};
 use settings::Gateway;
 use upstream::Upload;
+use variables::Variables;
 use wire::{Body, Chunk, Source};
-
-use crate::request::{Content, Request};
 
 /// The error is the status to answer with.
 pub(super) async fn prepare(request: &mut Request, settings: &Gateway) -> Result<Upload, u16> {
@@ -19,7 +19,7 @@ pub(super) async fn prepare(request: &mut Request, settings: &Gateway) -> Result
     {
         return Ok(Upload::Streamed { body, chunked: length.is_none() });
     }
-    let stored = request.read_body().await?;
+    let stored = body::read(request).await?;
     Ok(match (&settings.body, stored) {
         (Some(body), _) => Upload::Whole(Chunk::Data(request.rendered(body).into_vec().into())),
         (None, Some(body)) if settings.pass_request_body => Upload::Whole(body),
@@ -29,9 +29,9 @@ pub(super) async fn prepare(request: &mut Request, settings: &Gateway) -> Result
 
 /// A small body that has all arrived is stored after all, so that it can go to a second server.
 async fn stream_unless_whole(request: &mut Request) -> Option<Body> {
-    let (mut rest, mut arrived) = (request.stream_body().await, Vec::new());
+    let (mut rest, mut arrived) = (body::stream(request).await, Vec::new());
     let mut error = None;
-    while arrived.len() <= request.location.client.body_buffer_size && error.is_none() {
+    while arrived.len() <= request.location().client.body_buffer_size && error.is_none() {
         match rest.next().now_or_never() {
             Some(Ok(Some(Chunk::Data(data)))) => arrived.extend_from_slice(&data),
             Some(Ok(_)) => {

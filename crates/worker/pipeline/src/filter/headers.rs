@@ -1,43 +1,85 @@
-//! `add_header` and `add_trailer`.
+//! The fields that the configuration adds: `expires`, `add_header` and `add_trailer`.
 
-use settings::AddHeader;
+use request::Request;
+use settings::{ExpiresSetting, Location};
+use variables::Variables;
+use wire::{Head, Headers, Response};
 
-use crate::request::Request;
+use super::interface::Filter;
 
-fn applies(field: &AddHeader, status: u16) -> bool {
-    field.always || filters::takes_added_headers(status)
+/// `expires`.
+pub struct Expires;
+
+impl Filter for Expires {
+    fn is_used_in(&self, location: &Location) -> bool {
+        !matches!(location.response.expires, ExpiresSetting::Off)
+    }
+
+    fn apply(&self, request: &mut Request, response: &mut Response) -> Result<(), u16> {
+        let setting = &request.location().response.expires;
+        let rule = request.showing(&mut response.head, |request| {
+            filters::expiry(setting, |value, out| request.render(value, out))
+        });
+        filters::expires(&mut response.head, rule, |time| {
+            error_log::LocalTime::at(time).offset.into()
+        });
+        Ok(())
+    }
 }
 
-#[inline]
-pub(super) fn add_headers(request: &mut Request) {
-    let status = request.sent.head.status;
-    for field in request.location.response.add_headers.iter().filter(|it| applies(it, status)) {
-        let value = request.rendered(&field.value);
-        let headers = &mut request.sent.head.headers;
-        // A response has one of each validator, so these replace it, or remove it if empty.
-        if ["etag", "last-modified"].iter().any(|name| field.name.eq_ignore_ascii_case(name)) {
-            headers.remove(&field.name);
-        }
-        if !value.is_empty() {
-            headers.push(&field.name, value.as_slice());
-        }
+/// `add_header`.
+pub struct AddHeader;
+
+impl Filter for AddHeader {
+    fn is_used_in(&self, location: &Location) -> bool {
+        !location.response.add_headers.is_empty()
     }
+
+    fn apply(&self, request: &mut Request, response: &mut Response) -> Result<(), u16> {
+        add_headers(request, &mut response.head);
+        Ok(())
+    }
+}
+
+pub fn add_headers(request: &mut Request, head: &mut Head) {
+    let fields = applicable(&request.location().response.add_headers, head.status);
+    request.showing(head, |request| {
+        for field in fields {
+            let value = request.rendered(&field.value);
+            let headers = &mut request.record.sent.head.headers;
+            // A response has one of each validator, so these replace it, or remove it if empty.
+            if ["etag", "last-modified"].iter().any(|name| field.name.eq_ignore_ascii_case(name)) {
+                headers.remove(&field.name);
+            }
+            if !value.is_empty() {
+                headers.push(&field.name, value.as_slice());
+            }
+        }
+    });
 }
 
 /// Whether `add_trailer` applies to the response, which HTTP/1.1 then has to send in chunks.
 #[inline]
-pub fn has_trailers(request: &Request) -> bool {
-    let status = request.sent.head.status;
-    request.location.response.add_trailers.iter().any(|field| applies(field, status))
+pub fn has_trailers(request: &Request, status: u16) -> bool {
+    applicable(&request.location().response.add_trailers, status).next().is_some()
 }
 
-/// Fills `request.sent.trailers`, once the body has ended.
-pub fn render_trailers(request: &mut Request) {
-    let status = request.sent.head.status;
-    for field in request.location.response.add_trailers.iter().filter(|it| applies(it, status)) {
+/// The trailers of the response on record, whose body has ended.
+pub fn trailers(request: &mut Request) -> Headers {
+    let status = request.record.sent.head.status;
+    for field in applicable(&request.location().response.add_trailers, status) {
         let value = request.rendered(&field.value);
         if !value.is_empty() {
-            request.sent.trailers.push(&field.name, value.as_slice());
+            request.record.sent.trailers.push(&field.name, value.as_slice());
         }
     }
+    std::mem::take(&mut request.record.sent.trailers)
+}
+
+#[inline]
+fn applicable(
+    fields: &[settings::AddHeader],
+    status: u16,
+) -> impl Iterator<Item = &settings::AddHeader> {
+    fields.iter().filter(move |field| field.always || filters::takes_added_headers(status))
 }

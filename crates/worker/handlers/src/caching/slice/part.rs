@@ -3,13 +3,10 @@
 use std::ops::Range;
 
 use cache_rules::Status;
+use request::{Completed, Entry, Purpose, Request, Slice, Subrequests};
 use settings::Pass;
 use wire::range::ContentRange;
 use wire::{Body, Head};
-
-use crate::action::Action;
-use crate::caching::handle_whole;
-use crate::request::Request;
 
 pub(super) struct Part {
     pub start: u64,
@@ -32,8 +29,6 @@ pub(super) struct Version {
 pub(super) enum Flaw {
     #[error("unexpected status code {0} in slice response")]
     Status(u16),
-    #[error("unexpected redirect in slice response")]
-    Redirect,
     #[error("invalid range in slice response")]
     InvalidRange,
     #[error("unexpected range in slice response: {}-{}, expected: {}-{}", .found.start, .found.end, .expected.start, .expected.end)]
@@ -56,6 +51,7 @@ impl Part {
         start: u64,
         head: &Head,
         body: Body,
+        status: Option<Status>,
     ) -> Result<Self, Flaw> {
         if head.status != 206 {
             return Err(Flaw::Status(head.status));
@@ -65,32 +61,44 @@ impl Part {
             .get("Content-Range")
             .and_then(ContentRange::parse)
             .ok_or(Flaw::InvalidRange)?;
-        let expected = start..start.saturating_add(request.location.slice).min(total);
+        let expected = start..start.saturating_add(request.location().slice).min(total);
         if range != expected {
             return Err(Flaw::Range { found: range, expected });
         }
         // Hiding `ETag` is how operators put up with mirrors that disagree about one object.
-        let compares =
-            !request.location.gateway(pass.protocol).hide_headers.iter().any(|name| name == "etag");
+        let compares = !request
+            .location()
+            .gateway(pass.protocol)
+            .hide_headers
+            .iter()
+            .any(|name| name == "etag");
         let validator =
             head.headers.get("ETag").or(head.headers.get("Last-Modified")).filter(|_| compares);
         let version = Version { total, validator: validator.map(<[u8]>::to_vec) };
-        Ok(Self { start, left: range.end - start, body, version, status: request.cache.status })
+        Ok(Self { start, left: range.end - start, body, version, status })
     }
 
-    /// Gets the slice at `start` for a detached `request`.
     pub async fn fetch(
-        mut request: Request,
+        subrequests: Subrequests,
         pass: &'static Pass,
         start: u64,
     ) -> Result<Self, Flaw> {
-        request.cache.slice = Some(start);
-        match handle_whole(&mut request, pass).await {
-            Action::Respond(response) => {
-                Self::new(&request, pass, start, &response.head, response.body)
-            }
-            Action::Status(code) => Err(Flaw::Status(code)),
-            _ => Err(Flaw::Redirect),
+        let parent = subrequests.parent();
+        let Completed { request, response } =
+            subrequests.run(Entry::Handler, purpose(parent, start)).await;
+        let response = response.map_err(Flaw::Status)?;
+        if !request.options.from_origin {
+            // An error page's own 200 or 404 must not pass for the origin's word about the object.
+            let upstream = &request.record.upstream;
+            let tried = upstream.tries.last().and_then(|last| last.status.get());
+            let stored = upstream.head.as_ref().map(|head| head.status);
+            return Err(Flaw::Status(tried.or(stored).unwrap_or(502)));
         }
+        Self::new(parent, pass, start, &response.head, response.body, request.record.cache.status)
     }
+}
+
+/// The purpose of the subrequest for `parent`'s slice at `start`.
+pub(super) fn purpose(parent: &Request, start: u64) -> Purpose {
+    Purpose { slice: Some(Slice { start, size: parent.location().slice }) }
 }

@@ -5,20 +5,22 @@ use std::io;
 use std::ops::Range;
 
 use cache_rules::Status;
+use request::{Request, Subrequests};
 use settings::Pass;
 use tokio::task::{JoinHandle, spawn_local};
-use wire::{Chunk, Scratch, Source};
+use wire::{Chunk, Source};
 
-use super::part::{Flaw, Part, Version};
-use crate::caching;
-use crate::request::Request;
+use super::part::{Flaw, Part, Version, purpose};
+use crate::caching::key::key;
+use crate::caching::lookup::Caching;
+use crate::caching::zones::Zones;
 
 /// Bounds the work that a changed object can cause. Any slice beyond is replaced when it is met.
 const MOST_DROPPED: usize = 1 << 20;
 
 pub(super) struct Sequence {
-    /// Detached, and copied for each slice.
-    request: Request,
+    zones: &'static Zones,
+    subrequests: Subrequests,
     pass: &'static Pass,
     version: Version,
     /// The slices that are open. The first is being sent.
@@ -34,6 +36,7 @@ pub(super) struct Sequence {
 impl Sequence {
     /// `wanted` begins at the start of a slice, which need not be `first`.
     pub fn new(
+        caching: &Caching,
         request: &Request,
         pass: &'static Pass,
         first: Part,
@@ -46,7 +49,8 @@ impl Sequence {
             open.push_back(first);
         }
         Self {
-            request: request.detach(),
+            zones: caching.zones,
+            subrequests: Subrequests::of(request, caching.runner),
             pass,
             version,
             open,
@@ -61,7 +65,7 @@ impl Sequence {
         self.ask(1);
         let Some((start, fetch)) = self.ahead.pop_front() else { return Ok(()) };
         let part = self.matching(start, fetch.await?).await.map_err(|flaw| {
-            tracing::error!("{flaw}{}", self.request.context());
+            tracing::error!("{flaw}{}", self.subrequests.parent().context());
             io::Error::other(flaw)
         })?;
         self.cold = is_cold(&part);
@@ -73,10 +77,10 @@ impl Sequence {
     fn ask(&mut self, count: usize) {
         while self.ahead.len() < count && !self.unasked.is_empty() {
             let start = self.unasked.start;
-            self.unasked.start = start.saturating_add(self.request.location.slice);
+            self.unasked.start = start.saturating_add(self.subrequests.parent().location().slice);
             self.ahead.push_back((
                 start,
-                spawn_local(Part::fetch(self.request.detach(), self.pass, start)),
+                spawn_local(Part::fetch(self.subrequests.clone(), self.pass, start)),
             ));
         }
     }
@@ -92,7 +96,7 @@ impl Sequence {
         };
         if fetched.as_ref().is_ok_and(is_leftover) {
             self.forget([start]).await;
-            fetched = Box::pin(Part::fetch(self.request.detach(), self.pass, start)).await;
+            fetched = Box::pin(Part::fetch(self.subrequests.clone(), self.pass, start)).await;
         }
         let flaw = match fetched {
             Ok(part) if part.version == self.version => return Ok(part),
@@ -100,22 +104,21 @@ impl Sequence {
             Err(flaw) if flaw.shows_change() => flaw,
             Err(flaw) => return Err(flaw),
         };
-        let size = usize::try_from(self.request.location.slice).unwrap_or(usize::MAX);
+        let size =
+            usize::try_from(self.subrequests.parent().location().slice).unwrap_or(usize::MAX);
         self.forget((0..self.version.total).step_by(size).take(MOST_DROPPED)).await;
         Err(flaw)
     }
 
     /// Removes the slices at `starts` from the cache.
     async fn forget(&self, starts: impl IntoIterator<Item = u64>) {
-        let choice = self.request.location.gateway(self.pass.protocol).cache.zone.as_ref();
-        let Some(Ok(Some(cache))) = choice.map(|choice| caching::zone(&self.request, choice))
-        else {
+        let parent = self.subrequests.parent();
+        let choice = parent.location().gateway(self.pass.protocol).cache.zone.as_ref();
+        let Some(Ok(Some(cache))) = choice.map(|choice| self.zones.cache(parent, choice)) else {
             return;
         };
         for start in starts {
-            let (mut request, mut key) = (self.request.detach(), Scratch::new());
-            request.cache.slice = Some(start);
-            caching::key(&request, self.pass, &mut key);
+            let key = key(&self.subrequests.request(purpose(parent, start)), self.pass);
             cache.forget(&key).await;
             tokio::task::coop::consume_budget().await;
         }
@@ -133,7 +136,7 @@ impl Source for Sequence {
                 self.look_ahead().await?;
             }
             if self.cold {
-                self.ask(self.request.location.slice_read_ahead as usize);
+                self.ask(self.subrequests.parent().location().slice_read_ahead as usize);
             }
             let Some(part) = self.open.front_mut() else { return Ok(None) };
             let wrong_length = || io::Error::other("a slice is not as long as its range");

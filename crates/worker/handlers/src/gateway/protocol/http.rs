@@ -1,12 +1,14 @@
 //! The head of a request to an HTTP origin.
 
-use settings::Gateway;
+use request::Request;
+use settings::{Gateway, Pass};
 use upstream::Upload;
+use variables::Variables;
 use wire::{Headers, Scratch, text};
 
-use super::destination::Destination;
-use super::fetch::{Encoded, Fetch};
-use crate::request::Request;
+use super::interface::{Encoded, OriginProtocol, Outgoing, is_idempotent};
+use crate::gateway::destination::Destination;
+use crate::gateway::message::FetchOptions;
 
 /// Fields of the client's that are about its own connection, or that are made anew.
 const NOT_PASSED: [&str; 9] = [
@@ -21,53 +23,65 @@ const NOT_PASSED: [&str; 9] = [
     "upgrade",
 ];
 
-/// `pooled` says whether the connection could be kept. The error is the status to answer with.
-pub(super) fn encode(
-    request: &Request,
-    destination: Destination<'_>,
-    fetch: &Fetch<'_>,
-    upload: &Upload,
-    pooled: bool,
-) -> Result<Encoded, u16> {
-    let settings = &request.location.proxy;
-    let mut head = Scratch::new();
-    match &settings.method {
-        _ if fetch.as_get => head.extend_from_slice(b"GET"),
-        Some(method) => request.render(method, &mut head),
-        None => head.extend_from_slice(request.method_name()),
-    }
-    if !text::is_token(&head) {
-        tracing::error!(
-            "invalid \"proxy_method\" \"{}\"{}",
-            head.escape_ascii(),
-            request.context()
-        );
-        return Err(500);
-    }
-    let is_head = head.eq_ignore_ascii_case(b"HEAD");
-    let is_idempotent = super::fetch::is_idempotent(&head);
-    head.push(b' ');
-    destination.push_uri(request, &mut head);
-    head.extend_from_slice(if settings.http_1_0 { b" HTTP/1.0\r\n" } else { b" HTTP/1.1\r\n" });
+pub(super) struct Http;
 
-    let mut fields = configured_fields(request, destination);
-    if !is_set(settings, b"connection") && (!pooled || settings.http_1_0) {
-        fields.push("Connection", "close");
+impl OriginProtocol for Http {
+    fn encode(&self, outgoing: &Outgoing<'_>) -> Result<Encoded, u16> {
+        let Outgoing { request, destination, options, upload, pooled } = *outgoing;
+        let settings = &request.location().proxy;
+        let mut head = Scratch::new();
+        match &settings.method {
+            _ if options.as_get => head.extend_from_slice(b"GET"),
+            Some(method) => request.render(method, &mut head),
+            None => head.extend_from_slice(request.method_name()),
+        }
+        if !text::is_token(&head) {
+            tracing::error!(
+                "invalid \"proxy_method\" \"{}\"{}",
+                head.escape_ascii(),
+                request.context()
+            );
+            return Err(500);
+        }
+        let is_head = head.eq_ignore_ascii_case(b"HEAD");
+        let is_idempotent = is_idempotent(&head);
+        head.push(b' ');
+        destination.push_uri(request, &mut head);
+        head.extend_from_slice(if settings.http_1_0 { b" HTTP/1.0\r\n" } else { b" HTTP/1.1\r\n" });
+
+        let mut fields = configured_fields(request, destination);
+        if !is_set(settings, b"connection") && (!pooled || settings.http_1_0) {
+            fields.push("Connection", "close");
+        }
+        let keep_alive = match settings.http_1_0 {
+            true => fields.has_token("connection", "keep-alive"),
+            false => !fields.has_token("connection", "close"),
+        };
+        push_framing(request, upload, &mut fields);
+        for (name, value) in
+            options.validators().filter(|(name, _)| !is_set(settings, name.as_bytes()))
+        {
+            fields.push(name, value);
+        }
+        if settings.pass_request_headers {
+            push_client_fields(request, options, &mut fields);
+        }
+        head.extend_from_slice(fields.as_bytes());
+        head.extend_from_slice(b"\r\n");
+        Ok(Encoded { head, is_head, is_idempotent, keep_alive })
     }
-    let keep_alive = match settings.http_1_0 {
-        true => fields.has_token("connection", "keep-alive"),
-        false => !fields.has_token("connection", "close"),
-    };
-    push_framing(request, upload, &mut fields);
-    for (name, value) in fetch.validators().filter(|(name, _)| !is_set(settings, name.as_bytes())) {
-        fields.push(name, value);
+
+    /// The URL, as nginx spells it.
+    fn default_key(&self, request: &Request, pass: &Pass, out: &mut Vec<u8>) {
+        let mut text = Scratch::default();
+        // A request with a bad URL is refused when it is fetched.
+        let Ok(destination) = Destination::of(request, pass, &mut text) else { return };
+        match destination {
+            Destination::Fixed(fixed) => out.extend_from_slice(&fixed.key_start),
+            Destination::Dynamic(url) => out.extend(url.key_start()),
+        }
+        destination.push_uri(request, out);
     }
-    if settings.pass_request_headers {
-        push_client_fields(request, fetch, &mut fields);
-    }
-    head.extend_from_slice(fields.as_bytes());
-    head.extend_from_slice(b"\r\n");
-    Ok(Encoded { head, is_head, is_idempotent, keep_alive })
 }
 
 fn is_set(settings: &Gateway, name: &[u8]) -> bool {
@@ -76,7 +90,7 @@ fn is_set(settings: &Gateway, name: &[u8]) -> bool {
 
 /// `Host` and what `proxy_set_header` gives, where that is not empty.
 fn configured_fields(request: &Request, destination: Destination<'_>) -> Headers {
-    let settings = &request.location.proxy;
+    let settings = &request.location().proxy;
     let mut configured = Headers::new();
     for set in &settings.set_headers {
         configured.push_with(&set.name, |out| request.render(&set.value, out));
@@ -103,7 +117,7 @@ fn push_framing(request: &Request, upload: &Upload, fields: &mut Headers) {
         }
         Upload::Streamed { .. } => request.content.length(),
         Upload::Whole(body) => Some(body.len()),
-        Upload::None if is_set(&request.location.proxy, b"content-length") => None,
+        Upload::None if is_set(&request.location().proxy, b"content-length") => None,
         Upload::None => request.content.length().map(|_| 0),
     };
     if let Some(length) = length {
@@ -111,10 +125,10 @@ fn push_framing(request: &Request, upload: &Upload, fields: &mut Headers) {
     }
 }
 
-fn push_client_fields(request: &Request, fetch: &Fetch<'_>, fields: &mut Headers) {
-    let sent = &request.head.headers;
+fn push_client_fields(request: &Request, options: &FetchOptions<'_>, fields: &mut Headers) {
+    let sent = &request.head().headers;
     // The cache has chosen a variant by these fields, so the origin must see them too.
-    let mut hop_by_hop: Vec<_> = match fetch.cacheable {
+    let mut hop_by_hop: Vec<_> = match options.cacheable {
         true => Vec::new(),
         false => sent.list("connection").map(<[u8]>::to_ascii_lowercase).collect(),
     };
@@ -122,8 +136,8 @@ fn push_client_fields(request: &Request, fetch: &Fetch<'_>, fields: &mut Headers
     for (name, value) in sent.iter() {
         let lowered = || name.iter().map(u8::to_ascii_lowercase);
         let is_withheld = NOT_PASSED.iter().any(|own| name.eq_ignore_ascii_case(own.as_bytes()))
-            || fetch.withholds(name)
-            || is_set(&request.location.proxy, name)
+            || options.withholds(name)
+            || is_set(&request.location().proxy, name)
             || hop_by_hop.binary_search_by(|named| named.iter().copied().cmp(lowered())).is_ok();
         if !is_withheld {
             fields.push(name, value);

@@ -1,16 +1,14 @@
 //! `try_files`.
 
+use handlers::files::log_unless_absent;
+use request::{Action, Request};
 use settings::{Candidate, Fallback, RootKind, TryFiles};
+use variables::{FilePath, Variables};
 use wire::Scratch;
-
-use super::log_unless_absent;
-use super::path::FilePath;
-use crate::action::Action;
-use crate::request::Request;
 
 /// Makes the first candidate that exists the request's path, or returns the fallback.
 pub async fn try_files(request: &mut Request, list: &'static TryFiles) -> Option<Action> {
-    request.appends_uri_in = None;
+    request.reroute().appends_uri_in = None;
     let root = match FilePath::root(request) {
         Ok(root) => root,
         Err(status) => return Some(Action::Status(status)),
@@ -36,8 +34,10 @@ pub async fn try_files(request: &mut Request, list: &'static TryFiles) -> Option
 
 /// The start of the request's path that an `alias` stands for.
 fn aliased_prefix(request: &Request) -> &[u8] {
-    match request.location.files.root.kind {
-        RootKind::Alias(length) => request.uri.get(..length).unwrap_or(&request.uri),
+    match request.location().files.root.kind {
+        RootKind::Alias(length) => {
+            request.route().uri.get(..length).unwrap_or(&request.route().uri)
+        }
         RootKind::Root | RootKind::WholeAlias => b"",
     }
 }
@@ -49,13 +49,13 @@ fn below_root<'a>(request: &Request, candidate: &Candidate, text: &'a [u8]) -> &
 }
 
 fn adopt(request: &mut Request, candidate: &Candidate, name: &[u8]) {
-    if request.location.files.root.kind == RootKind::WholeAlias {
+    if request.location().files.root.kind == RootKind::WholeAlias {
         if candidate.directory {
             return;
         }
-        request.appends_uri_in = Some(request.location_id);
+        request.reroute().appends_uri_in = Some(request.route().location_id);
     }
     let mut uri = Scratch::from(aliased_prefix(request));
     uri.extend_from_slice(name);
-    request.uri = uri;
+    request.reroute().uri = uri;
 }

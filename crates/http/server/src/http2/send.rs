@@ -1,0 +1,131 @@
+//! Sending a response on a stream, within the client's window.
+
+use std::io::{self, ErrorKind};
+use std::task::{Context, Poll, ready};
+
+use bytes::Bytes;
+use h2::SendStream;
+use wire::{Body, Chunk, Headers};
+
+use super::convert;
+use super::stream::{RequestStream, broken};
+use crate::client::next_chunk;
+use crate::reply::{Delivery, Sent, push_date};
+use crate::transport::within;
+
+/// A whole body up to this size is queued without waiting for the client's window.
+const SMALL: usize = 16 << 10;
+
+/// One response on its way out.
+pub(super) struct Sending<'a> {
+    pub stream: &'a RequestStream,
+    /// Whether the request is a HEAD.
+    pub is_head: bool,
+    pub delivery: Delivery,
+    pub sent: Sent,
+}
+
+impl Sending<'_> {
+    /// Sends the head and `body`, which must be in memory. After an error the response is cut.
+    pub async fn response(
+        &mut self,
+        mut body: Body,
+        trailers: impl FnOnce(&Sent) -> Headers,
+    ) -> io::Result<()> {
+        let sends_body = !self.is_head && self.sent.head.allows_body();
+        let may_have_trailers = sends_body && self.delivery.has_trailers;
+        let ends_with_head = body.known_len() == Some(0) && !may_have_trailers;
+        self.head(ends_with_head)?;
+        if ends_with_head {
+            return Ok(());
+        }
+
+        let (stream, ends_with_client) = (self.stream, self.delivery.ends_with_client);
+        let mut left = self.sent.head.length;
+        while let Some(Chunk::Data(mut data)) =
+            next_chunk(&mut body, stream, ends_with_client).await?
+        {
+            if let Some(left) = &mut left {
+                data.truncate((*left).min(data.len() as u64) as usize);
+                *left -= data.len() as u64;
+            }
+            let is_last = left == Some(0) && !may_have_trailers && matches!(body, Body::Empty);
+            self.data(data, is_last).await?;
+            if is_last {
+                return Ok(());
+            }
+        }
+        if left.is_some_and(|left| left > 0) {
+            return Err(ErrorKind::UnexpectedEof.into());
+        }
+        if may_have_trailers {
+            self.sent.trailers = trailers(&self.sent);
+        }
+        let trailers = &self.sent.trailers;
+        with_sender(stream, |sender| match trailers.is_empty() {
+            true => sender.send_data(Bytes::new(), true),
+            false => sender.send_trailers(convert::fields(trailers)),
+        })
+        .map_err(broken)
+    }
+
+    fn head(&mut self, is_all: bool) -> io::Result<()> {
+        let head = &mut self.sent.head;
+        if let Some(server) = self.delivery.server {
+            head.headers.push("server", server);
+        }
+        if self.delivery.adds_date {
+            head.headers.push_with("date", push_date);
+        }
+        if let Some(length) = head.length {
+            head.headers.push_number("content-length", length);
+        }
+        self.sent.head_bytes = head.headers.as_bytes().len() as u64;
+        let sender =
+            self.stream.responder.borrow_mut().send_response(convert::response(head), is_all);
+        self.stream.sender.replace(Some(sender.map_err(broken)?));
+        Ok(())
+    }
+
+    async fn data(&mut self, mut data: Bytes, is_last: bool) -> io::Result<()> {
+        let (stream, timeout) = (self.stream, self.delivery.settings.send_timeout);
+        let pacer = &mut self.delivery.pacer;
+        loop {
+            let mut count = data.len();
+            if let Some(pacer) = pacer {
+                count = Box::pin(pacer.allowance(count)).await;
+            }
+            if count > 0 && !(is_last && data.len() <= SMALL) {
+                count = within(timeout, |cx| {
+                    with_sender(stream, |sender| poll_room(sender, cx, count))
+                })
+                .await?;
+            }
+            let piece = data.split_to(count);
+            with_sender(stream, |sender| sender.send_data(piece, is_last && data.is_empty()))
+                .map_err(broken)?;
+            self.sent.body_bytes += count as u64;
+            pacer.iter_mut().for_each(|pacer| pacer.count(count));
+            if data.is_empty() {
+                return Ok(());
+            }
+        }
+    }
+}
+
+/// How much of `wanted` the client's window and the send buffer have room for.
+fn poll_room(
+    sender: &mut SendStream<Bytes>,
+    cx: &mut Context<'_>,
+    wanted: usize,
+) -> Poll<io::Result<usize>> {
+    sender.reserve_capacity(wanted);
+    while sender.capacity() == 0 {
+        ready!(sender.poll_capacity(cx)).ok_or(ErrorKind::ConnectionReset)?.map_err(broken)?;
+    }
+    Poll::Ready(Ok(sender.capacity().min(wanted)))
+}
+
+fn with_sender<T>(stream: &RequestStream, work: impl FnOnce(&mut SendStream<Bytes>) -> T) -> T {
+    work(stream.sender.borrow_mut().as_mut().expect("the head is sent before any data"))
+}

@@ -1,0 +1,31 @@
+//! HTTP towards clients. It reads requests and writes responses, and a [`Service`] does the rest.
+//!
+//! ```text
+//! accept ─▶ handshake ─┬─▶ http1 ─┬─ Received ─▶ Service ─▶ Reply ─┬─▶ http1 ─┬─▶ Sent
+//!           TLS, ALPN  └─▶ http2 ─┘                                └─▶ http2 ─┘
+//! ```
+//!
+//! A protocol is one module. It makes a [`Received`], implements `Downstream` so that the service
+//! can read the body, and sends the [`Reply`]. It knows no location and no cache.
+
+mod accept;
+mod client;
+mod connection;
+mod handshake;
+mod http1;
+mod http2;
+mod idle;
+mod open;
+mod received;
+mod reply;
+mod service;
+mod transport;
+
+pub use accept::Server;
+pub use client::Client;
+pub use connection::{Address, Connection, TlsSession};
+pub use open::{OpenConnections, Serials};
+pub use received::{Announced, Flaw, Received};
+pub use reply::{Delivery, Payload, Reply, Sent};
+pub use service::Service;
+pub use transport::{Pacer, watch};

@@ -1,0 +1,33 @@
+//! Between a request and the cache, for `proxy_cache` and `fastcgi_cache` alike.
+//!
+//! ```text
+//! handle ─┬─ slice ─▶ a subrequest for each part after the first
+//!         └─ lookup: zone and key ─▶ hot tier ─▶ the engine ◀──▶ origin ─▶ answer
+//! ```
+
+mod answer;
+mod key;
+mod lookup;
+mod origin;
+mod slice;
+mod zones;
+
+use request::{Action, Request, Slice};
+use settings::Pass;
+use wire::Method;
+
+pub use self::key::key_of_get;
+pub use self::lookup::Caching;
+pub use self::zones::Zones;
+
+/// Answers a request for which `pass` is the handler, with or without a cache.
+#[inline]
+pub async fn handle(caching: &Caching, request: &mut Request, pass: &'static Pass) -> Action {
+    if let Some(first) = Slice::first(&request.head().headers, request.location().slice)
+        && request.purpose.slice.is_none()
+        && matches!(request.route().method, Method::Get | Method::Head)
+    {
+        return Box::pin(slice::handle(caching, request, pass, first)).await;
+    }
+    caching.look_up(request, pass).await
+}

@@ -1,0 +1,53 @@
+//! What a fetch is given, and what it returns.
+
+use std::rc::Rc;
+
+use bytes::Bytes;
+use upstream::Tunnel;
+use wire::{Body, Head};
+
+/// What a cache changes about the request. The default changes nothing.
+#[derive(Clone, Copy, Default)]
+pub struct FetchOptions<'a> {
+    /// Ask for the whole response whatever the client's conditions, and go on if it leaves.
+    pub cacheable: bool,
+    /// Ask an HTTP origin with GET in place of HEAD.
+    pub as_get: bool,
+    pub if_modified_since: Option<&'a [u8]>,
+    pub if_none_match: Option<&'a [u8]>,
+}
+
+impl FetchOptions<'_> {
+    /// Whether the client's field called `name` is kept from the origin.
+    pub(super) fn withholds(&self, name: &[u8]) -> bool {
+        const PARTIAL_OR_CONDITIONAL: [&str; 6] = [
+            "if-modified-since",
+            "if-unmodified-since",
+            "if-none-match",
+            "if-match",
+            "range",
+            "if-range",
+        ];
+        self.cacheable
+            && PARTIAL_OR_CONDITIONAL.iter().any(|it| name.eq_ignore_ascii_case(it.as_bytes()))
+    }
+
+    pub(super) fn validators(&self) -> impl Iterator<Item = (&'static str, &[u8])> {
+        let both =
+            [("If-Modified-Since", self.if_modified_since), ("If-None-Match", self.if_none_match)];
+        both.into_iter().filter_map(|(name, value)| Some((name, value?)))
+    }
+}
+
+pub struct Reply {
+    /// It has every field that the origin sent.
+    pub head: Rc<Head>,
+    /// The head as a cache file stores it.
+    pub stored_head: Bytes,
+    /// It is read only when asked for, and fails if the origin cuts it.
+    pub body: Body,
+    /// `proxy_buffering`, or what `X-Accel-Buffering` made of it.
+    pub buffered: bool,
+    /// The connection, if the status is 101.
+    pub tunnel: Option<Box<Tunnel>>,
+}

@@ -1,0 +1,89 @@
+//! What makes a location's response. Each handler is given the services that it needs, keeps its
+//! working state to itself, and ends in an [`Action`].
+//!
+//! ```text
+//! Handlers::handle ─┬─ caching ──▶ the engine ──▶ gateway ──▶ an origin, by HTTP or FastCGI
+//!                   ├─ purge
+//!                   ├─ files
+//!                   └─ monitoring, stub_status
+//! ```
+
+mod caching;
+mod document;
+pub mod files;
+mod gateway;
+mod monitoring;
+mod purge;
+mod stub_status;
+
+use channel::Child;
+use metrics::{Counters, Table};
+use request::{Action, Request, SubrequestRunner};
+use settings::Handler;
+
+use self::caching::Caching;
+pub use self::caching::Zones;
+use self::gateway::Origins;
+use self::monitoring::Monitoring;
+use self::purge::Purging;
+
+/// One worker's handlers, and the services that they share.
+pub struct Handlers {
+    zones: &'static Zones,
+    origins: Origins,
+    purging: Purging,
+    monitoring: Monitoring,
+}
+
+impl Handlers {
+    pub fn new(
+        child: &Child,
+        zones: &'static Zones,
+        totals: Table<'static>,
+        counters: &Counters,
+    ) -> anyhow::Result<Self> {
+        Ok(Self {
+            zones,
+            origins: Origins::new(child, counters, || zones.release_descriptors())?,
+            purging: Purging::new(child, zones, *counters),
+            monitoring: Monitoring::new(child, totals),
+        })
+    }
+
+    /// Runs the handler of the request's location. Whatever is not on a hit's way is boxed, which
+    /// keeps every request's future small.
+    #[inline]
+    pub async fn handle(
+        &'static self,
+        request: &mut Request,
+        runner: &'static dyn SubrequestRunner,
+    ) -> Action {
+        match &request.location().handler {
+            Handler::Pass(pass) if purge::is_asked_for(request, pass) => {
+                Box::pin(self.purging.intercept(request, pass)).await
+            }
+            Handler::Pass(pass) => {
+                let caching = Caching { zones: self.zones, origins: &self.origins, runner };
+                caching::handle(&caching, request, pass).await
+            }
+            Handler::Purge { zone, key, .. } => {
+                Box::pin(self.purging.location(request, zone, key)).await
+            }
+            Handler::Files => Box::pin(files::serve(request)).await,
+            Handler::StubStatus => stub_status::serve(request),
+            Handler::Metrics => self.monitoring.metrics(request),
+            Handler::Dashboard => self.monitoring.dashboard(request),
+        }
+    }
+
+    /// Counts a client's request that has ended.
+    #[inline]
+    pub fn finish(&self, request: &Request) {
+        self.zones.count(&request.record);
+    }
+
+    /// Closes the files that are kept open only for speed.
+    pub fn release_descriptors(&self) {
+        self.zones.release_descriptors();
+    }
+}
