@@ -4,7 +4,6 @@ use std::path::Path;
 
 use cache_engine::Cache;
 use cache_files::Directory;
-use cache_index::Zone;
 use metrics::Counters;
 use purge::{Entry, Rule, Target, Verdict};
 use request::{Action, Request};
@@ -31,14 +30,12 @@ pub fn is_asked_for(request: &Request, pass: &Pass) -> bool {
 pub struct Purging {
     zones: &'static Zones,
     paths: &'static [CachePath],
-    /// In the order of `paths`.
-    indexes: &'static [Zone],
     counters: Counters,
 }
 
 impl Purging {
     pub fn new(child: &channel::Child, zones: &'static Zones, counters: Counters) -> Self {
-        Self { zones, paths: &child.config.http.caches, indexes: child.zones, counters }
+        Self { zones, paths: &child.config.http.caches, counters }
     }
 
     /// `proxy_cache_purge $condition` and `proxy_cache_purge METHOD from ADDRESS…`.
@@ -113,17 +110,13 @@ impl Purging {
             return Err(500);
         }
         self.counters.zone(cache.name()).purge();
-        if !self.zone_of(cache).1.is_the_only_one() {
-            // The other zone hears of the rule from its manager.
-            tokio::time::sleep(2 * purge::POLL).await;
-        }
         Ok(())
     }
 
     /// Whether a file that is not purged yet holds the key, or its first slice.
     async fn holds(&self, request: &Request, cache: &Cache, key: &[u8]) -> bool {
         let http = &request.config().http;
-        let (path, _) = self.zone_of(cache);
+        let path = self.path_of(cache);
         let mut sizes: Vec<_> =
             http.locations.iter().map(|location| location.slice).filter(|size| *size > 0).collect();
         sizes.sort_unstable();
@@ -146,11 +139,9 @@ impl Purging {
         false
     }
 
-    fn zone_of(&self, cache: &Cache) -> (&'static CachePath, &'static Zone) {
-        let mut zones = self.paths.iter().zip(self.indexes);
-        zones
-            .find(|(path, _)| path.name == cache.name())
-            .expect("every cache is in the configuration")
+    fn path_of(&self, cache: &Cache) -> &'static CachePath {
+        let path = self.paths.iter().find(|path| path.name == cache.name());
+        path.expect("every cache is in the configuration")
     }
 }
 
