@@ -8,6 +8,7 @@ mod logs;
 mod newcomer;
 mod other_users;
 mod reload;
+mod stalls;
 mod start_errors;
 mod start_stop;
 mod support;

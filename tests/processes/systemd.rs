@@ -10,12 +10,15 @@ use std::sync::mpsc::{self, Receiver};
 use testbed::{Outcome, PATIENCE, Setup, process};
 
 /// The datagrams sent to a socket. They are read at once, since a full socket blocks its senders.
-struct Notifications(Receiver<String>);
+pub struct Notifications(Receiver<String>);
 
 impl Notifications {
-    fn at(address: &SocketAddr) -> Self {
-        let (socket, (sender, receiver)) =
-            (UnixDatagram::bind_addr(address).unwrap(), mpsc::channel());
+    pub fn at(address: &SocketAddr) -> Self {
+        Self::from(UnixDatagram::bind_addr(address).unwrap())
+    }
+
+    pub fn from(socket: UnixDatagram) -> Self {
+        let (sender, receiver) = mpsc::channel();
         std::thread::spawn(move || {
             let mut buffer = [0; 8192];
             while socket.recv(&mut buffer).is_ok_and(|length| {
@@ -29,14 +32,18 @@ impl Notifications {
         self.0.recv_timeout(PATIENCE).expect("a notification")
     }
 
+    pub fn forget(&self) {
+        self.0.try_iter().for_each(drop);
+    }
+
     /// Skips messages until one has all of `parts`.
-    fn wait_for(&self, parts: &[&str]) {
+    pub fn wait_for(&self, parts: &[&str]) {
         std::iter::repeat_with(|| self.next())
             .find(|message| parts.iter().all(|part| message.contains(part)));
     }
 
     #[track_caller]
-    fn expect(&self, parts: &[&str]) {
+    pub fn expect(&self, parts: &[&str]) {
         let message = self.next();
         assert!(
             parts.iter().all(|part| message.contains(part)),

@@ -1,4 +1,5 @@
 use std::ffi::OsString;
+use std::sync::Arc;
 
 use anyhow::{Result, anyhow};
 use directives::{Options, Problem, Severity};
@@ -7,7 +8,7 @@ use supervisor::{Exit, StartOptions};
 pub fn run(options: Options, foreground: bool, on_ready: impl FnOnce() + 'static) -> Result<Exit> {
     let arguments = arguments_for(&options, foreground);
     supervisor::run(StartOptions {
-        load: Box::new(move || load(&options)),
+        load: Arc::new(move || load(&options)),
         arguments,
         foreground,
         on_ready: Box::new(on_ready),

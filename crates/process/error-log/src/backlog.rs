@@ -12,7 +12,8 @@ const MOST_BYTES: usize = 1 << 20;
 const PATIENCE: Duration = Duration::from_millis(1);
 
 struct Backlog {
-    has_writer: bool,
+    /// How long a line is waited for. `None` until there is a writer.
+    patience: Option<Duration>,
     writes: VecDeque<(usize, Box<dyn FnOnce() + Send>)>,
     /// Of the lines that are waiting or being written.
     bytes: usize,
@@ -20,14 +21,19 @@ struct Backlog {
 }
 
 static BACKLOG: Mutex<Backlog> =
-    Mutex::new(Backlog { has_writer: false, writes: VecDeque::new(), bytes: 0, dropped: 0 });
+    Mutex::new(Backlog { patience: None, writes: VecDeque::new(), bytes: 0, dropped: 0 });
 static ADDED: Condvar = Condvar::new();
 static EMPTIED: Condvar = Condvar::new();
 
 /// From now on a thread writes this process's lines. Call [`flush`] before exiting.
 pub fn write_in_background() -> io::Result<()> {
+    write_in_background_within(PATIENCE)
+}
+
+/// Likewise, for a process that can wait `patience` for each line while the log keeps up.
+pub fn write_in_background_within(patience: Duration) -> io::Result<()> {
     std::thread::Builder::new().name("error log".into()).spawn(write_for_ever)?;
-    lock().has_writer = true;
+    lock().patience = Some(patience);
     Ok(())
 }
 
@@ -39,10 +45,10 @@ pub fn flush(patience: Duration) {
 /// Has a line of `len` bytes written by `write`.
 pub(crate) fn submit(len: usize, write: impl FnOnce() + Send + 'static) {
     let mut backlog = lock();
-    if !backlog.has_writer {
+    let Some(patience) = backlog.patience else {
         drop(backlog);
         return write();
-    }
+    };
     if backlog.bytes + len > MOST_BYTES {
         backlog.dropped += 1;
         return;
@@ -53,7 +59,7 @@ pub(crate) fn submit(len: usize, write: impl FnOnce() + Send + 'static) {
     drop(backlog);
     if keeps_up {
         ADDED.notify_one();
-        flush(PATIENCE);
+        flush(patience);
     }
 }
 

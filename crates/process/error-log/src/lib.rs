@@ -24,7 +24,7 @@ use std::path::PathBuf;
 
 use serde::{Deserialize, Serialize};
 
-pub use backlog::{flush, write_in_background};
+pub use backlog::{flush, write_in_background, write_in_background_within};
 pub use file::open_for_append;
 pub use journal::stderr_is_journal;
 pub use level::{Level, UnknownLevel};

@@ -13,6 +13,7 @@
 //! believes a child only about that child's own state.
 
 mod assignment;
+mod background;
 mod children;
 pub mod control;
 mod daemon;
@@ -25,6 +26,7 @@ mod systemd;
 mod upgrade;
 
 use std::ffi::OsString;
+use std::sync::Arc;
 
 use settings::Config;
 
@@ -37,7 +39,7 @@ pub type Loaded = anyhow::Result<(Config, Vec<String>)>;
 /// What the command line asks of the master.
 pub struct StartOptions {
     /// Reads the configuration, at the start and on each reload.
-    pub load: Box<dyn Fn() -> Loaded>,
+    pub load: Arc<dyn Fn() -> Loaded + Send + Sync>,
     /// The arguments with which an upgrade starts the next master.
     pub arguments: Vec<OsString>,
     /// Overrides `daemon on`.

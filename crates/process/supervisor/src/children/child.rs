@@ -92,9 +92,11 @@ impl Child {
     }
 
     pub fn give_logs(&mut self, logs: &Logs) {
-        logs.error.iter().for_each(|file| self.give(&Command::ErrorLog, file.clone()));
+        logs.error.iter().for_each(|file| self.give(&Command::ErrorLog, Rc::new(file.clone())));
         if self.assignment.role == Role::Worker {
-            logs.access.iter().for_each(|file| self.give(&Command::AccessLog, file.clone()));
+            logs.access
+                .iter()
+                .for_each(|file| self.give(&Command::AccessLog, Rc::new(file.clone())));
         }
     }
 

@@ -18,6 +18,7 @@ use super::{Reply, Request};
 const LONGEST_REQUEST: usize = 4096;
 /// Connections that have not yet sent a whole request. One more closes the oldest.
 const MOST_UNHEARD: usize = 64;
+const READER_PATIENCE: Duration = Duration::from_secs(10);
 
 /// The master's side. It is bound under a name of its own and renamed into place, so that the
 /// path always leads to a master, also during an upgrade.
@@ -117,12 +118,18 @@ fn is_trusted(stream: &UnixStream) -> bool {
 impl Caller {
     /// A caller that has gone, or does not read, goes without.
     pub(crate) fn reply(&self, reply: &Reply) {
-        let mut stream = &self.0;
-        let line = serde_json::to_string(reply).unwrap_or_default() + "\n";
-        let _ = stream
-            .set_nonblocking(false)
-            .and(stream.set_write_timeout(Some(Duration::from_secs(1))));
-        let _ = stream.write_all(line.as_bytes());
+        let line = (serde_json::to_string(reply).unwrap_or_default() + "\n").into_bytes();
+        let Ok(sent) = (&self.0).write(&line) else { return };
+        // Only a last reply is too long for the socket, so nothing can overtake the rest of it.
+        if sent < line.len()
+            && let Ok(mut stream) = self.0.try_clone()
+        {
+            let _ = std::thread::Builder::new().spawn(move || {
+                stream.set_nonblocking(false)?;
+                stream.set_write_timeout(Some(READER_PATIENCE))?;
+                stream.write_all(&line[sent..])
+            });
+        }
     }
 
     /// Leaves the connection for the kernel to close, which tells the caller that the master has exited.

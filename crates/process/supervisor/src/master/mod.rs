@@ -1,7 +1,9 @@
 //! The master's state and its loop. Each file beside this one is one thing that the loop does.
 
 mod handover;
+mod load;
 mod reload;
+mod reopen;
 mod requests;
 mod spawning;
 mod start;
@@ -18,6 +20,7 @@ use rustix::event::{PollFd, PollFlags, Timespec};
 
 pub use start::run;
 
+use crate::background::Job;
 use crate::children::{Backoff, Children};
 use crate::control::{Caller, Server};
 use crate::daemon::Foreground;
@@ -46,6 +49,7 @@ struct Master {
     backoff: Backoff,
     /// When to look next for directories that have been removed.
     next_directory_check: Instant,
+    directory_check: Option<Job<()>>,
 
     /// The number of the last generation to be prepared.
     generations: u64,
@@ -54,6 +58,7 @@ struct Master {
     reload_due: bool,
     /// The commands that wait for the next reload.
     awaiting_reload: Vec<Caller>,
+    reopen: reopen::Reopen,
 
     /// Where an upgrade finds the next master.
     own_path: PathBuf,
@@ -92,6 +97,7 @@ impl Master {
 
             self.advance_start();
             self.advance_reload();
+            self.advance_reopen();
             self.advance_upgrade();
             self.confirm_upgrade();
             if self.advance_stop() {
@@ -116,7 +122,7 @@ impl Master {
             }
             Signal::SIGUSR1 => {
                 log("reopening logs");
-                let _ = self.reopen_logs();
+                self.reopen.ask(None);
             }
             Signal::SIGQUIT => {
                 log("shutting down");
@@ -148,7 +154,15 @@ impl Master {
             return;
         }
         if self.next_directory_check <= Instant::now() {
-            directories::restore(config);
+            // One at a time, however long a file system hangs.
+            if self.directory_check.as_ref().is_none_or(|check| check.take().is_some()) {
+                let restore = directories::restorer(config);
+                self.directory_check = Job::start(|| {
+                    restore();
+                    Ok(())
+                })
+                .ok();
+            }
             self.next_directory_check = Instant::now() + Duration::from_secs(1);
         }
         self.wake_at(self.next_directory_check);
@@ -161,9 +175,9 @@ impl Master {
 
     fn sleep(&mut self) {
         let now = Instant::now();
-        let (children, watchdog) = (self.children.attend(now), self.notifier.feed_watchdog(now));
+        let (children, systemd) = (self.children.attend(now), self.notifier.attend(now));
         self.wake_at(children);
-        self.wake_at(watchdog);
+        self.wake_at(systemd);
         let timeout = self
             .alarm
             .take()
@@ -179,6 +193,8 @@ impl Master {
             .channels()
             .chain(self.control.iter().flat_map(Server::descriptors))
             .chain(links)
+            .chain(self.reload.as_ref().and_then(reload::Reload::job).map(AsFd::as_fd))
+            .chain(self.reopen.descriptor())
             .chain([self.signals.as_fd()]);
         let hang_ups = self
             .children

@@ -1,8 +1,8 @@
 //! A reload, in which some worker accepts on every kept socket at every moment.
 //!
 //! ```text
-//! HUP ─▶ load, prepare ─▶ Starting ── new workers accept ──▶ Retiring ── old ones have stopped ──▶ done
-//!             └──────────────┴─ any failure: the old generation never noticed
+//! HUP ─▶ Loading ─▶ Starting ── new workers accept ──▶ Retiring ── old ones have stopped ──▶ done
+//!           └──────────┴─ any failure: the old generation never noticed
 //! ```
 
 use std::rc::Rc;
@@ -11,11 +11,13 @@ use std::time::{Duration, Instant};
 use anyhow::{Result, anyhow, ensure};
 use shared_counters::Role;
 
-use super::start::{START_LIMIT, bind_control, refuse_second_master};
+use super::load::Loaded;
+use super::start::{START_LIMIT, bind_control};
 use super::{Master, Phase};
+use crate::background::Job;
 use crate::control::{Caller, Reply, Server};
 use crate::pid_file;
-use crate::resources::{Generation, Logs, Reusable};
+use crate::resources::{Generation, Reusable};
 use crate::status::State;
 
 /// An old child that has not obeyed by then is stuck, and so does not accept either.
@@ -28,9 +30,12 @@ pub(super) struct Reload {
     since: Instant,
     callers: Vec<Caller>,
     warnings: Vec<String>,
+    /// The logs were rotated after it began, and perhaps after it had opened its own.
+    pub has_stale_logs: bool,
 }
 
 enum Step {
+    Loading(Job<Loaded>),
     /// `control` is set if the pid file moves.
     Starting {
         next: Box<Generation>,
@@ -43,7 +48,14 @@ impl Reload {
     pub(super) fn next(&self) -> Option<&Generation> {
         match &self.step {
             Step::Starting { next, .. } => Some(next),
-            Step::Retiring => None,
+            Step::Loading(_) | Step::Retiring => None,
+        }
+    }
+
+    pub(super) fn job(&self) -> Option<&Job<Loaded>> {
+        match &self.step {
+            Step::Loading(job) => Some(job),
+            Step::Starting { .. } | Step::Retiring => None,
         }
     }
 }
@@ -54,12 +66,13 @@ impl Master {
     }
 
     pub(super) fn advance_reload(&mut self) {
+        self.advance_load();
         if let Some(next) = self.next_generation()
             && self.all_running(next.worker_assignments())
         {
             self.switch_generation();
         }
-        if let Some(reload) = &self.reload {
+        if let Some(reload) = self.reload.as_ref().filter(|reload| reload.job().is_none()) {
             let (since, starting) = (reload.since, reload.next().is_some());
             let limit = if starting { START_LIMIT } else { self.time_to_retire() };
             match (since.elapsed() >= limit, starting) {
@@ -97,25 +110,39 @@ impl Master {
         }
         self.notifier.reloading();
         self.zones.commit();
-        match self.prepare_next() {
-            Ok((step, warnings)) => {
-                self.reload = Some(Reload { step, since: Instant::now(), callers, warnings });
-                self.wake_at(Instant::now() + START_LIMIT);
+        match self.load_in_background() {
+            Ok(job) => {
+                let (step, since, warnings) = (Step::Loading(job), Instant::now(), Vec::new());
+                self.reload =
+                    Some(Reload { step, since, callers, warnings, has_stale_logs: false });
             }
             Err(error) => self.reload_failed(&error, &callers),
         }
     }
 
-    fn prepare_next(&mut self) -> Result<(Step, Vec<String>)> {
-        let (config, warnings) = (self.options.load)()?;
-        warnings.iter().for_each(|warning| tracing::warn!("{warning}"));
-        let logs = Logs::open(&config)?;
+    fn advance_load(&mut self) {
+        let Some(job) = self.reload.as_ref().and_then(Reload::job) else { return };
+        let (outcome, overdue_at) = (job.take(), job.overdue_at());
+        if outcome.is_none() && !(self.reload_due && overdue_at <= Instant::now()) {
+            return self.wake_at(self.reload_due.then_some(overdue_at));
+        }
+        let Some(reload) = self.reload.take() else { return };
+        match outcome.map(|loaded| self.prepare_next(loaded?)) {
+            Some(Ok((step, warnings))) => {
+                self.reload = Some(Reload { step, since: Instant::now(), warnings, ..reload })
+            }
+            Some(Err(error)) => self.reload_failed(&error, &reload.callers),
+            None => {
+                tracing::warn!("the configuration is still being read; reading it afresh");
+                self.awaiting_reload.extend(reload.callers);
+            }
+        }
+    }
+
+    fn prepare_next(&mut self, loaded: Loaded) -> Result<(Step, Vec<String>)> {
+        let Loaded { config, warnings, logs } = loaded;
         let moved = config.main.pid != self.current.config.main.pid;
-        let control = if moved {
-            refuse_second_master(&config).and_then(|()| bind_control(&config))?
-        } else {
-            None
-        };
+        let control = if moved { bind_control(&config)? } else { None };
         let mut listeners: Vec<_> =
             self.current.listeners.all().filter(|listener| !listener.activated).cloned().collect();
         listeners.extend(self.activated.iter().map(Rc::clone));
@@ -142,6 +169,9 @@ impl Master {
             return;
         };
         reload.since = Instant::now();
+        if reload.has_stale_logs {
+            self.reopen.ask(None);
+        }
         let old = std::mem::replace(&mut self.current, *next);
         let number = self.current.number;
         self.current.logs.install(&self.current.config);
@@ -181,13 +211,14 @@ impl Master {
 
     /// Ends a reload early: it fails with `error`, unless its generation has already taken over.
     pub(super) fn cancel_reload(&mut self, error: anyhow::Error) {
-        match self.reload.take_if(|reload| reload.next().is_some()) {
+        match self.reload.take_if(|reload| !matches!(reload.step, Step::Retiring)) {
             Some(Reload { step: Step::Starting { next, .. }, callers, .. }) => {
                 self.children.quit(|assignment| assignment.generation == next.number);
                 next.listeners.close(&self.current.listeners);
                 self.reload_failed(&error, &callers);
             }
-            _ => self.complete_reload(),
+            Some(loading) => self.reload_failed(&error, &loading.callers),
+            None => self.complete_reload(),
         }
     }
 

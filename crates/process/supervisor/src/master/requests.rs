@@ -1,16 +1,11 @@
 //! What the control socket can ask for.
 
-use std::rc::Rc;
-
-use anyhow::Result;
-use channel::Command;
-use settings::{CachePath, Config};
+use settings::CachePath;
 use shared_counters::Role;
 
 use super::{Master, Phase};
 use crate::Exit;
 use crate::control::{Reply, Request, Server};
-use crate::resources::Logs;
 use crate::status::{self, State, Status};
 
 impl Master {
@@ -18,7 +13,7 @@ impl Master {
         for (request, caller) in self.control.as_mut().map(Server::take).unwrap_or_default() {
             match request {
                 Request::Status => caller.reply(&Reply::Status(self.status())),
-                Request::Reopen => caller.reply(&Reply::of(&self.reopen_logs())),
+                Request::Reopen => self.reopen.ask(Some(caller)),
                 Request::Upgrade => self.begin_upgrade(Some(caller)),
                 Request::AwaitReload => {
                     caller.reply(&Reply::Waiting);
@@ -36,31 +31,6 @@ impl Master {
                 }
             }
         }
-    }
-
-    /// Opens every log again by name, for this master and for each child, old generations included.
-    /// Where that fails, the files that are open stay in use.
-    pub(super) fn reopen_logs(&mut self) -> Result<()> {
-        let logs =
-            Logs::open(&self.current.config).inspect_err(|error| error_log::emerg!("{error:#}"))?;
-        logs.install(&self.current.config);
-        self.current.logs = logs.clone();
-        let mut opened: Vec<(Rc<Config>, Logs)> = vec![(self.current.config.clone(), logs)];
-        for child in &mut self.children.own {
-            if opened.iter().all(|(config, _)| !Rc::ptr_eq(config, &child.config)) {
-                opened.extend(Logs::open(&child.config).map(|logs| (child.config.clone(), logs)));
-            }
-            if let Some((_, logs)) =
-                opened.iter().find(|(config, _)| Rc::ptr_eq(config, &child.config))
-            {
-                child.give_logs(logs);
-                child.send(&Command::Reopen);
-            }
-        }
-        // The commands are on their way before the caller hears that they are.
-        let next = self.children.attend(std::time::Instant::now());
-        self.wake_at(next);
-        Ok(())
     }
 
     fn status(&self) -> Status {

@@ -8,7 +8,7 @@ use super::{Master, Phase};
 use crate::children::{Backoff, Children, Programs, Slots, raise_descriptor_limit};
 use crate::control::{Client, Server};
 use crate::daemon::Foreground;
-use crate::resources::{Generation, Logs, Reusable, Zones, keep_or_create};
+use crate::resources::{Generation, Logs, Reusable, Zones, directories, keep_or_create};
 use crate::signals::Signals;
 use crate::systemd::Notifier;
 use crate::upgrade::{self, Inheritance, Link, Message};
@@ -16,14 +16,19 @@ use crate::{Exit, StartOptions, pid_file};
 
 /// How long a generation's workers may take to accept.
 pub(super) const START_LIMIT: Duration = Duration::from_secs(30);
+/// How long the master waits for a line of its log, so that it is there when a command returns. A
+/// log that is behind is not waited for.
+const LOG_PATIENCE: Duration = Duration::from_millis(500);
 
 /// Runs the master until it is told to stop. An error means that it never came to serve.
 pub fn run(options: StartOptions) -> Result<Exit> {
     raise_descriptor_limit();
     let mut predecessor = Inheritance::link()?;
-    Master::assemble(options, &mut predecessor)
-        .inspect_err(|error| report_failure(error, predecessor.as_mut()))?
-        .serve()
+    let exit = Master::assemble(options, &mut predecessor)
+        .inspect_err(|error| report_failure(error, predecessor.as_mut()))
+        .and_then(Master::serve);
+    error_log::flush(LOG_PATIENCE);
+    exit
 }
 
 /// The command line prints the error too, so a log on the same terminal is spared it.
@@ -51,6 +56,8 @@ impl Master {
         let detached = foreground.is_some() || inherited.detached;
         let signals = Signals::install()?;
         logs.install(&config);
+        // With no thread to spare, the master writes its lines itself.
+        let _ = error_log::write_in_background_within(LOG_PATIENCE);
         error_log::notice!("cache-master/{}", env!("CARGO_PKG_VERSION"));
         for warning in warnings {
             error_log::in_files_only(|| tracing::warn!("{warning}"));
@@ -81,6 +88,7 @@ impl Master {
             regions: &inherited.regions,
             zones: &mut zones,
         };
+        directories::prepare(&config, |path| !reusable.zones.holds(path))?;
         let current =
             Generation::prepare(0, config, logs, reusable).inspect_err(|_| zones.abort())?;
 
@@ -103,12 +111,14 @@ impl Master {
             reload: None,
             reload_due: false,
             awaiting_reload: Vec::new(),
+            reopen: Default::default(),
             own_path,
             predecessor: predecessor.take(),
             successor: None,
             upgraded: None,
             deferred: Vec::new(),
             next_directory_check: started,
+            directory_check: None,
             alarm: None,
         })
     }

@@ -42,13 +42,16 @@ pub fn prepare(config: &Config, is_new: impl Fn(&Path) -> bool) -> Result<()> {
     Ok(())
 }
 
-/// Makes again those that have been removed. What still fails is reported by whoever needs it.
-pub fn restore(config: &Config) {
-    for path in config.http.caches.iter().map(|cache| &cache.path).chain(&config.main.temp_paths) {
-        if path.try_exists().is_ok_and(|exists| !exists)
-            && make(path, config.main.user.as_ref()).is_ok()
-        {
-            tracing::warn!("the directory {path:?} had been removed, and was made again");
+/// What makes again those that have been removed, on any thread. What still fails is reported by whoever needs it.
+pub fn restorer(config: &Config) -> impl FnOnce() + Send + use<> {
+    let caches = config.http.caches.iter().map(|cache| &cache.path);
+    let paths: Vec<_> = caches.chain(&config.main.temp_paths).cloned().collect();
+    let user = config.main.user.clone();
+    move || {
+        for path in &paths {
+            if path.try_exists().is_ok_and(|exists| !exists) && make(path, user.as_ref()).is_ok() {
+                tracing::warn!("the directory {path:?} had been removed, and was made again");
+            }
         }
     }
 }

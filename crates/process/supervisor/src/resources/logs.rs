@@ -1,6 +1,6 @@
 use std::fs::File;
 use std::path::Path;
-use std::rc::Rc;
+use std::sync::Arc;
 
 use anyhow::{Result, anyhow};
 use error_log::OsError;
@@ -10,24 +10,29 @@ use shared_counters::Role;
 /// A configuration's log files. Only the master opens them, so they need not be writable by `user`.
 #[derive(Clone)]
 pub struct Logs {
-    pub error: Vec<Rc<File>>,
-    pub access: Vec<Rc<File>>,
+    pub error: Vec<Arc<File>>,
+    pub access: Vec<Arc<File>>,
 }
 
 impl Logs {
     pub fn open(config: &Config) -> Result<Self> {
-        let error_logs = error_log::files_of(&config.main.error_logs);
-        Ok(Self {
-            error: error_logs
-                .into_iter()
-                .map(|path| open(path, "error_log"))
-                .collect::<Result<_>>()?,
-            access: config
-                .log_files
-                .iter()
-                .map(|path| open(path, "access_log"))
-                .collect::<Result<_>>()?,
-        })
+        Self::opener(config)()
+    }
+
+    /// What opens them, on any thread. That can wait for long: a named pipe waits for its reader.
+    pub fn opener(config: &Config) -> impl FnOnce() -> Result<Self> + Send + use<> {
+        let error: Vec<_> =
+            error_log::files_of(&config.main.error_logs).into_iter().cloned().collect();
+        let access = config.log_files.clone();
+        move || {
+            Ok(Self {
+                error: error.iter().map(|path| open(path, "error_log")).collect::<Result<_>>()?,
+                access: access
+                    .iter()
+                    .map(|path| open(path, "access_log"))
+                    .collect::<Result<_>>()?,
+            })
+        }
     }
 
     /// Makes these the master's own error logs.
@@ -43,8 +48,8 @@ impl Logs {
     }
 }
 
-fn open(path: &Path, directive: &str) -> Result<Rc<File>> {
-    error_log::open_for_append(path).map(Rc::new).map_err(|error| {
+fn open(path: &Path, directive: &str) -> Result<Arc<File>> {
+    error_log::open_for_append(path).map(Arc::new).map_err(|error| {
         anyhow!(
             "open() {path:?} failed ({}); set {directive:?} to a file in a writable directory",
             OsError(&error)

@@ -39,10 +39,9 @@ pub struct Reusable<'a> {
 }
 
 impl Generation {
-    /// Once this has been called, the zones wait for a `commit`, or an `abort` if anything fails.
+    /// The directories must exist. Once this has been called, the zones wait for a `commit`, or an `abort` if anything fails.
     pub fn prepare(number: u64, config: Config, logs: Logs, old: Reusable<'_>) -> Result<Self> {
         let listeners = Listeners::open(&config, &old.listeners)?;
-        directories::prepare(&config, |path| !old.zones.holds(path))?;
         let zones = old.zones.prepare(&config)?;
         let mut regions = BTreeMap::new();
         for (name, bytes) in config
