@@ -9,14 +9,14 @@ use testbed::{Failure, PATIENCE, Proxy, Request, Setup};
 const END_REQUEST: u8 = 3;
 const PARAMS: u8 = 4;
 const STDIN: u8 = 5;
-const STDOUT: u8 = 6;
+pub const STDOUT: u8 = 6;
 const STDERR: u8 = 7;
 
-fn record(kind: u8, content: &str) -> Vec<u8> {
+pub fn record(kind: u8, content: &str) -> Vec<u8> {
     [&[1, kind, 0, 1, 0, content.len() as u8, 3, 0], content.as_bytes(), b"pad"].concat()
 }
 
-fn ending() -> Vec<u8> {
+pub fn ending() -> Vec<u8> {
     [record(STDOUT, ""), record(END_REQUEST, "\0\0\0\0\0\0\0\0")].concat()
 }
 
@@ -41,7 +41,7 @@ fn read_request(stream: &mut TcpStream) -> Vec<String> {
 }
 
 /// An application that gives each connection the next of `outputs`, and reports the parameters.
-fn start(outputs: Vec<Vec<u8>>, location: &str) -> (Proxy, Receiver<Vec<String>>) {
+pub fn start(outputs: Vec<Vec<u8>>, location: &str) -> (Proxy, Receiver<Vec<String>>) {
     let listener = TcpListener::bind("127.0.0.1:0").unwrap();
     let pass = format!("fastcgi_pass {};", listener.local_addr().unwrap());
     let (report, params) = channel();
@@ -128,4 +128,12 @@ fn an_application_that_dies_midway_is_not_cached_as_whole() {
     for _ in 0..2 {
         assert_eq!(proxy.get("/").text(), "whole");
     }
+}
+
+#[test]
+fn a_length_given_twice_alike_and_a_reason_without_its_space_are_understood() {
+    let head = "Status: 404Gone\nContent-Length: 2\ncontent-length: 2\n\nok";
+    let (proxy, _) = start(vec![[record(STDOUT, head), ending()].concat()], "");
+    let response = proxy.get("/");
+    assert_eq!((response.status, &*response.reason, response.text()), (404, "Gone", "ok"));
 }

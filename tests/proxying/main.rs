@@ -5,6 +5,7 @@ mod balancing;
 mod fastcgi;
 mod keepalive;
 mod next_upstream;
+mod odd_heads;
 mod pacing;
 mod request_bodies;
 mod requests;

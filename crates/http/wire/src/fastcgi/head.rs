@@ -1,20 +1,22 @@
 //! The CGI head (RFC 3875, 6.3) that begins an application's output.
 
 use super::record::{Decoder, Event, STDOUT, push_header};
-use crate::http1::Framing;
-use crate::http1::response::{ResponseError, count_lines, unusual_reason};
-use crate::{Head, Headers, Version, text};
+use crate::http1::response::{ResponseError, unusual_reason};
+use crate::http1::{Framing, fields};
+use crate::{Head, Version, text};
 
 /// Parses the head at the start of `output` and says how long it is, or `None` if more must come.
+///
+/// As in nginx, a line such as `HTTP/1.1 404 Not Found` is passed over: only `Status` sets the status.
 pub fn parse_head(output: &[u8]) -> Result<Option<(Head, usize)>, ResponseError> {
-    let mut fields = vec![httparse::EMPTY_HEADER; count_lines(up_to_blank_line(output))];
-    let progress = httparse::parse_headers(output, &mut fields);
-    let httparse::Status::Complete((len, fields)) =
-        progress.map_err(|_| ResponseError::BadHeader)?
-    else {
-        return Ok(None);
-    };
-    let headers = Headers::parsed(fields);
+    let Some((mut headers, len)) = fields::parse(output)? else { return Ok(None) };
+    // A length that is given twice alike leaves no doubt.
+    if let Some(length) = headers.get("content-length").map(<[u8]>::to_vec)
+        && headers.is_repeated("content-length")
+        && headers.get_all("content-length").all(|other| other == length)
+    {
+        headers.set("Content-Length", length);
+    }
     let mut head = match headers.get("status") {
         Some(status) => parse_status(status).ok_or(ResponseError::BadStatusField)?,
         None if headers.contains("location") => Head::new(302),
@@ -27,15 +29,10 @@ pub fn parse_head(output: &[u8]) -> Result<Option<(Head, usize)>, ResponseError>
     Ok(Some((head, len)))
 }
 
-/// Leaves out most content, whose lines are no fields.
-fn up_to_blank_line(output: &[u8]) -> &[u8] {
-    memchr::memmem::find(output, b"\n\r\n").map_or(output, |end| &output[..=end])
-}
-
 fn parse_status(value: &[u8]) -> Option<Head> {
     let (digits, reason) = value.split_at_checked(3)?;
     let status = text::parse_number(digits).filter(|status| *status >= 200)? as u16;
-    let separated = reason.first().is_none_or(u8::is_ascii_whitespace);
+    let separated = reason.first().is_none_or(|byte| !byte.is_ascii_digit());
     separated
         .then(|| Head { reason: unusual_reason(status, reason.trim_ascii()), ..Head::new(status) })
 }

@@ -2,25 +2,12 @@
 
 use std::mem::MaybeUninit;
 
-use super::{Framing, FramingError};
+pub use super::error::ResponseError;
+use super::{Framing, fields};
 use crate::{Head, Headers, Scratch, Version, status, text};
 
 /// Room for this many fields is enough for nearly every response, and fits on the stack.
 const USUAL_HEADERS: usize = 64;
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
-pub enum ResponseError {
-    #[error("no valid HTTP/1 status line")]
-    BadStatusLine,
-    #[error("an invalid header")]
-    BadHeader,
-    #[error("an invalid \"Status\" header")]
-    BadStatusField,
-    #[error("an incomplete header")]
-    Incomplete,
-    #[error(transparent)]
-    Framing(#[from] FramingError),
-}
 
 /// A head and what it says about the bytes that follow it.
 #[derive(Debug)]
@@ -40,6 +27,10 @@ pub fn parse(input: &[u8]) -> Result<Option<Parsed>, ResponseError> {
         Err(httparse::Error::TooManyHeaders) => {
             parse_into(input, &mut vec![MaybeUninit::uninit(); count_lines(input)])
         }
+        other => other,
+    };
+    let found = match found {
+        Err(httparse::Error::HeaderName | httparse::Error::HeaderValue) => Ok(parse_odd(input)?),
         other => other,
     };
     let (mut head, version, len) = match found {
@@ -98,8 +89,21 @@ fn parse_into<'a>(
     Ok(Some((head, version, len)))
 }
 
+/// For a head whose status line is good and whose fields httparse has refused.
+#[cold]
+fn parse_odd(input: &[u8]) -> Result<Option<(Head, Version, usize)>, ResponseError> {
+    let Some((_, rest)) = text::split_once(input.trim_ascii_start(), b'\n') else {
+        return Ok(None);
+    };
+    let Some((headers, len)) = fields::parse(rest)? else { return Ok(None) };
+    let status_line = &input[..input.len() - rest.len()];
+    let bare = parse_into(&[status_line, b"\r\n"].concat(), &mut []);
+    let (head, version, _) = bare.ok().flatten().ok_or(ResponseError::BadStatusLine)?;
+    Ok(Some((Head { headers, ..head }, version, status_line.len() + len)))
+}
+
 /// An upper bound on the number of fields in `input`.
-pub(crate) fn count_lines(input: &[u8]) -> usize {
+fn count_lines(input: &[u8]) -> usize {
     memchr::memchr_iter(b'\n', input).count() + 1
 }
 
