@@ -4,6 +4,7 @@ mod bad_origins;
 mod balancing;
 mod fastcgi;
 mod keepalive;
+mod name_servers;
 mod next_upstream;
 mod odd_heads;
 mod pacing;
