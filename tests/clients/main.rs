@@ -5,6 +5,9 @@ mod curl;
 mod nginx_hashes;
 mod package_mirrors;
 mod php;
+mod tls_algorithms;
+mod tls_closure;
+mod tls_names;
 mod tls_origins;
 
 use std::path::Path;

@@ -15,6 +15,7 @@ mod context;
 mod draft;
 mod layout;
 mod load;
+mod openssl;
 mod reader;
 mod reference;
 mod signature;

@@ -26,6 +26,45 @@ pub struct TlsVersions {
     pub tls_1_3: bool,
 }
 
+/// A suite of TLS 1.2. All use ECDHE.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub struct CipherSuite {
+    /// Whether it is for a certificate with an RSA key, or for one with any other.
+    pub rsa: bool,
+    pub cipher: Cipher,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub enum Cipher {
+    Aes256Gcm,
+    ChaCha20,
+    Aes128Gcm,
+}
+
+/// A group for key exchange.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub enum KeyExchange {
+    X25519,
+    P256,
+    P384,
+    P521,
+    X25519MlKem768,
+    P256MlKem768,
+    P384MlKem1024,
+    MlKem768,
+    MlKem1024,
+}
+
+impl KeyExchange {
+    pub const DEFAULT: [Self; 5] =
+        [Self::X25519MlKem768, Self::X25519, Self::P256, Self::P384, Self::P521];
+
+    /// These exist only in TLS 1.3.
+    pub fn is_post_quantum(self) -> bool {
+        !matches!(self, Self::X25519 | Self::P256 | Self::P384 | Self::P521)
+    }
+}
+
 /// `ssl_*`.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct ServerTls {
@@ -33,10 +72,10 @@ pub struct ServerTls {
     pub certificates: Vec<PemId>,
     pub keys: Vec<PemId>,
     pub versions: TlsVersions,
-    /// In OpenSSL's notation.
-    pub ciphers: String,
-    /// `auto`, or names joined by colons.
-    pub ecdh_curve: String,
+    /// For TLS 1.2, best first.
+    pub ciphers: Vec<CipherSuite>,
+    /// `ssl_ecdh_curve`.
+    pub groups: Vec<KeyExchange>,
     pub prefer_server_ciphers: bool,
     /// Whether sessions are kept on the server.
     pub session_cache: bool,
@@ -61,6 +100,6 @@ pub struct OriginTls {
     pub certificate_key: Option<PemId>,
     pub session_reuse: bool,
     pub versions: TlsVersions,
-    /// In OpenSSL's notation.
-    pub ciphers: String,
+    /// For TLS 1.2, best first.
+    pub ciphers: Vec<CipherSuite>,
 }

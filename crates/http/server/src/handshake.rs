@@ -6,10 +6,8 @@ use std::task::Poll;
 
 use metrics::Activity;
 use rustls::HandshakeKind;
-use rustls::server::{Acceptor, ServerConnection};
+use rustls::server::ServerConnection;
 use settings::Config;
-use tokio::io::AsyncWriteExt;
-use tokio_rustls::LazyConfigAcceptor;
 
 use crate::connection::{Connection, TlsSession};
 use crate::idle::IdleTimer;
@@ -19,8 +17,6 @@ use crate::transport::{Socket, Stream};
 use crate::{http1, http2};
 
 const TLS_HANDSHAKE: u8 = 22;
-/// A record with the fatal alert of that name (RFC 8446, 6).
-const UNRECOGNIZED_NAME: [u8; 7] = [21, 3, 3, 0, 2, 2, 112];
 /// The start of HTTP/2's preface, which no HTTP/1 method shares.
 const PREFACE: &[u8; 3] = b"PRI";
 
@@ -106,8 +102,11 @@ impl<S: Service> Protocols<S> {
 
     async fn accept_tls(&self, connection: &mut Connection, socket: Socket) -> io::Result<Stream> {
         let config = self.config;
-        let mut start = LazyConfigAcceptor::new(Acceptor::default(), socket).await?;
-        if let Some(name) = start.client_hello().server_name() {
+        let hello = tls::Hello::read(socket).await?;
+        let server_name = hello.server_name();
+        if let Some(name) = &server_name {
+            // HAProxy's `sni req.hdr(host)` sends the port too.
+            let name = name.split(':').next().unwrap_or(name);
             let name = name.trim_end_matches('.').to_ascii_lowercase();
             let named = self.service.server_named(connection.endpoint_id, name.as_bytes());
             connection.server_id = named.map_err(io::Error::other)?.unwrap_or(connection.server_id);
@@ -120,26 +119,26 @@ impl<S: Service> Protocols<S> {
             let tls = &config[id].tls;
             tls.reject_handshake || !tls.certificates.is_empty()
         });
-        let settings = with_certificate
+        let acceptor = with_certificate
             .filter(|&id| !config[id].tls.reject_handshake)
-            .and_then(|id| self.tls.config(id, self.offers_http2(connection)));
-        let Some(settings) = settings else {
-            start.io.write_all(&UNRECOGNIZED_NAME).await?;
+            .and_then(|id| self.tls.get(id));
+        let Some(acceptor) = acceptor else {
+            hello.reject().await?;
             return Err(io::Error::other("handshake rejected"));
         };
-        let stream = start.into_stream(settings).await?;
-        connection.tls = Some(Box::new(describe(stream.get_ref().1)));
+        let stream = hello.finish(acceptor, self.offers_http2(connection)).await?;
+        connection.tls = Some(Box::new(describe(stream.get_ref().1, server_name)));
         Ok(Stream::Tls(Box::new(stream)))
     }
 }
 
-fn describe(session: &ServerConnection) -> TlsSession {
+fn describe(session: &ServerConnection, server_name: Option<String>) -> TlsSession {
     TlsSession {
         protocol: session.protocol_version().map_or("", tls::protocol_name),
         cipher: session
             .negotiated_cipher_suite()
             .map_or("", |suite| tls::cipher_name(suite.suite())),
-        server_name: session.server_name().unwrap_or_default().to_owned(),
+        server_name: server_name.unwrap_or_default(),
         alpn: session.alpn_protocol().unwrap_or_default().to_vec(),
         resumed: session.handshake_kind() == Some(HandshakeKind::Resumed),
     }

@@ -8,7 +8,7 @@ use rustls::ClientConfig;
 use rustls::client::Resumption;
 use rustls::pki_types::ServerName;
 use rustls::sign::SingleCertAndKey;
-use settings::{Config, OriginTls};
+use settings::{Config, KeyExchange, OriginTls};
 use tokio::io::{AsyncRead, AsyncWrite};
 use tokio_rustls::TlsConnector;
 use tokio_rustls::client::TlsStream;
@@ -22,16 +22,13 @@ pub struct Connector(Arc<ClientConfig>);
 
 impl Connector {
     pub fn new(config: &Config, settings: &OriginTls) -> Result<Self, Problem> {
-        let provider = algorithms::provider(&settings.ciphers, "auto");
+        let provider = Arc::new(algorithms::provider(&settings.ciphers, &KeyExchange::DEFAULT));
         let verifier = Verifier::new(config, settings, provider.signature_verification_algorithms)?;
         let builder = ClientConfig::builder_with_provider(provider)
-            .with_protocol_versions(&algorithms::versions(settings.versions))
+            .with_protocol_versions(&algorithms::versions(settings.versions, &settings.ciphers))
             .map_err(|_| Problem {
                 place: settings::Place { file: "the configuration".into(), line: 0 },
-                message: format!(
-                    "\"proxy_ssl_ciphers {}\" has no ECDHE suite with AES-GCM or ChaCha20",
-                    settings.ciphers
-                ),
+                message: "\"proxy_ssl_ciphers\" has no ECDHE suite with AES-GCM or ChaCha20".into(),
             })?
             .dangerous()
             .with_custom_certificate_verifier(Arc::new(verifier));

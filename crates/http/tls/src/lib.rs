@@ -1,9 +1,9 @@
 //! rustls settings from the `ssl_*` and `proxy_ssl_*` directives.
 //!
 //! ```text
-//! clients ──▶ Acceptors (per virtual server)      Connector (per location) ──▶ origins
-//!               ├─ identity: certificate and key    └─ verifier: chain and name
-//!               └─ resumption: tickets, cache
+//! clients ──▶ Hello ──▶ Acceptor (per virtual server)      Connector (per location) ──▶ origins
+//!                         ├─ identity: certificate and key   └─ verifier: chain and name
+//!                         └─ resumption: tickets, cache
 //! ```
 //!
 //! The master calls [`validate`] before it starts workers, which then build the same settings.
@@ -11,8 +11,11 @@
 mod algorithms;
 mod certificate;
 mod client;
+mod handshake;
 mod identity;
 mod names;
+mod odd_name;
+mod p521;
 mod resumption;
 mod server;
 mod verifier;
@@ -20,8 +23,9 @@ mod verifier;
 use settings::{Config, Pem, Place};
 
 pub use client::{Connector, Session};
+pub use handshake::Hello;
 pub use names::{cipher_name, protocol_name};
-pub use server::Acceptors;
+pub use server::{Acceptor, Acceptors};
 
 /// A certificate, key or setting that cannot be used.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
@@ -38,9 +42,18 @@ impl Problem {
     }
 }
 
-/// Every reason why a worker could not build its TLS settings from `config`, each once.
-pub fn validate(config: &Config) -> Vec<Problem> {
-    let mut problems = Acceptors::new(config).err().unwrap_or_default();
+/// What is wrong with the TLS settings of a configuration, each problem once.
+pub struct Findings {
+    /// Why a worker could not build its settings.
+    pub errors: Vec<Problem>,
+    pub warnings: Vec<Problem>,
+}
+
+pub fn validate(config: &Config) -> Findings {
+    let (mut problems, warnings) = match Acceptors::new(config) {
+        Ok(acceptors) => (Vec::new(), acceptors.warnings(config)),
+        Err(problems) => (problems, Vec::new()),
+    };
     let mut seen = Vec::new();
     for settings in config.http.locations.iter().map(|location| &location.proxy.tls) {
         if !seen.contains(&settings) {
@@ -48,6 +61,10 @@ pub fn validate(config: &Config) -> Vec<Problem> {
             problems.extend(Connector::new(config, settings).err());
         }
     }
+    Findings { errors: distinct(problems), warnings: distinct(warnings) }
+}
+
+fn distinct(problems: Vec<Problem>) -> Vec<Problem> {
     let mut distinct = Vec::new();
     for problem in problems {
         if !distinct.contains(&problem) {

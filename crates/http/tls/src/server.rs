@@ -1,29 +1,47 @@
 //! Settings for the handshake with a client.
 
+use std::cell::OnceCell;
 use std::collections::HashMap;
+use std::rc::Rc;
 use std::sync::Arc;
 
-use rustls::server::{ClientHello, NoServerSessionStorage, ResolvesServerCert};
+use rustls::server::{
+    ClientHello, NoServerSessionStorage, ProducesTickets, ResolvesServerCert, StoresServerSessions,
+};
 use rustls::sign::CertifiedKey;
-use rustls::{ServerConfig, SignatureAlgorithm, SupportedCipherSuite};
-use settings::{Config, ServerId, ServerTls};
+use rustls::{NamedGroup, ServerConfig, SignatureAlgorithm, SupportedCipherSuite};
+use settings::{Config, KeyExchange, ServerId, ServerTls};
 
-use crate::{Problem, algorithms, identity, resumption};
+use crate::{Problem, algorithms, identity, odd_name, resumption};
 
 /// The settings of every virtual server. Servers with equal directives share theirs.
-pub struct Acceptors(Vec<Option<Acceptor>>);
+pub struct Acceptors(Vec<Option<Rc<Acceptor>>>);
 
-#[derive(Clone)]
-struct Acceptor {
-    http1: Arc<ServerConfig>,
-    http2: Arc<ServerConfig>,
+/// One server's settings.
+pub struct Acceptor {
+    settings: ServerTls,
+    identities: Arc<Identities>,
+    sessions: Arc<dyn StoresServerSessions>,
+    tickets: Option<Arc<dyn ProducesTickets>>,
+    /// By [`Variant`], each made when it is first needed.
+    configs: [OnceCell<Arc<ServerConfig>>; 8],
+}
+
+/// What rustls's settings depend on besides the server.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Variant {
+    pub http2: bool,
+    /// Leaves out P-384 and P-521.
+    pub small_curves: bool,
+    /// The client's server name is hidden from rustls.
+    pub odd_name: bool,
 }
 
 impl Acceptors {
     pub fn new(config: &Config) -> Result<Self, Vec<Problem>> {
         let (mut built, mut problems) = (HashMap::new(), Vec::new());
         let mut acceptor_for = |settings| {
-            let acceptor = Acceptor::new(config, settings);
+            let acceptor = Acceptor::new(config, settings).map(Rc::new);
             acceptor.map_err(|problem| problems.push(problem)).ok()
         };
         let acceptors = config.http.servers.iter().map(|server| {
@@ -38,10 +56,23 @@ impl Acceptors {
         if problems.is_empty() { Ok(acceptors) } else { Err(problems) }
     }
 
-    /// The settings of `server`, offering HTTP/2 or not. `None` if it has no certificate.
-    pub fn config(&self, server: ServerId, http2: bool) -> Option<Arc<ServerConfig>> {
-        let acceptor = self.0[server.0].as_ref()?;
-        Some(if http2 { &acceptor.http2 } else { &acceptor.http1 }.clone())
+    /// `None` if the server has no certificate.
+    pub fn get(&self, server: ServerId) -> Option<&Acceptor> {
+        self.0[server.0].as_deref()
+    }
+
+    /// The certificates that TLS 1.2 is on for, and that none of its suites can use.
+    pub(crate) fn warnings(&self, config: &Config) -> Vec<Problem> {
+        let unusable = self.0.iter().flatten().filter(|acceptor| {
+            let ServerTls { versions, ciphers, .. } = &acceptor.settings;
+            let mut keys = acceptor.identities.keys.iter();
+            versions.tls_1_2
+                && !ciphers.is_empty()
+                && !keys.any(|key| ciphers.iter().any(|suite| suite.rsa == is_rsa(key)))
+        });
+        let message = "\"ssl_ciphers\" leaves TLS 1.2 with no cipher suite for the type of this certificate's key";
+        let place = |acceptor: &Acceptor| config[acceptor.settings.certificates[0]].place.clone();
+        unusable.map(|it| Problem { place: place(it), message: message.into() }).collect()
     }
 }
 
@@ -52,39 +83,79 @@ impl Acceptor {
             .map(|(&chain, &key)| identity::load(&config[chain], &config[key]))
             .collect::<Result<Vec<_>, _>>()?;
         // RSA signs slowest, so it is left for clients that can do nothing else.
-        keys.sort_by_key(|identity| identity.key.algorithm() == SignatureAlgorithm::RSA);
-
-        let provider = algorithms::provider(&settings.ciphers, &settings.ecdh_curve);
-        let identities = Identities { keys, suites: provider.cipher_suites.clone() };
-        let mut http1 = ServerConfig::builder_with_provider(provider)
-            .with_protocol_versions(&algorithms::versions(settings.versions))
-            .map_err(|_| Problem {
-                place: config[settings.certificates[0]].place.clone(),
-                message:
-                    "\"ssl_ciphers\" or \"ssl_ecdh_curve\" leaves no usable choice (ECDHE with \
-                    AES-GCM or ChaCha20, on X25519, prime256v1 or secp384r1) for the certificate"
-                        .into(),
-            })?
-            .with_no_client_auth()
-            .with_cert_resolver(Arc::new(identities));
-        http1.ignore_client_order = settings.prefer_server_ciphers;
-        http1.alpn_protocols = vec![b"http/1.1".to_vec(), b"http/1.0".to_vec()];
-        http1.session_storage = if settings.session_cache {
-            Arc::new(resumption::Cache::new(settings.session_timeout))
-        } else {
-            Arc::new(NoServerSessionStorage {})
+        keys.sort_by_key(|identity| is_rsa(identity));
+        let suites = algorithms::provider(&settings.ciphers, &[]).cipher_suites;
+        let first = &config[settings.certificates[0]];
+        let acceptor = Self {
+            settings: settings.clone(),
+            identities: Arc::new(Identities { keys, suites }),
+            sessions: if settings.session_cache {
+                Arc::new(resumption::Cache::new(settings.session_timeout))
+            } else {
+                Arc::new(NoServerSessionStorage {})
+            },
+            tickets: settings.session_tickets.then(|| {
+                // A session is good only for the certificate that it was made with.
+                let secret = [&config.http.session_secret, &first.bytes[..]].concat();
+                Arc::new(resumption::Tickets::new(&secret, settings.session_timeout)) as _
+            }),
+            configs: Default::default(),
         };
-        if settings.session_tickets {
-            // A session is good only for the certificate that it was made with.
-            let secret = [&config.http.session_secret, &config[settings.certificates[0]].bytes[..]];
-            let tickets = resumption::Tickets::new(&secret.concat(), settings.session_timeout);
-            http1.ticketer = Arc::new(tickets);
-        }
-
-        let mut http2 = http1.clone();
-        http2.alpn_protocols.insert(0, b"h2".to_vec());
-        Ok(Self { http1: Arc::new(http1), http2: Arc::new(http2) })
+        let unusable = |error| Problem::with_file(first, "certificate", error);
+        acceptor.config(Variant::default()).map_err(unusable)?;
+        Ok(acceptor)
     }
+
+    /// Whether the first curve of the client's that this server has is X25519 or P-256.
+    ///
+    /// That is the one that a client sends a key for. rustls would insist on a larger curve that
+    /// both have, at the price of a round trip and far more arithmetic.
+    pub(crate) fn shares_small_curve_first(&self, offered: &[NamedGroup]) -> bool {
+        let curves = self.settings.groups.iter().filter(|group| !group.is_post_quantum());
+        let ours =
+            |name: &NamedGroup| curves.clone().find(|it| algorithms::group(**it).name() == *name);
+        offered.iter().find_map(ours).is_some_and(|curve| !is_large(curve))
+    }
+
+    pub(crate) fn config(&self, variant: Variant) -> Result<Arc<ServerConfig>, rustls::Error> {
+        let bits = [variant.http2, variant.small_curves, variant.odd_name];
+        let cell = &self.configs[bits.into_iter().fold(0, |all, bit| all << 1 | usize::from(bit))];
+        if let Some(config) = cell.get() {
+            return Ok(config.clone());
+        }
+        let config = self.build(variant)?;
+        Ok(cell.get_or_init(|| Arc::new(config)).clone())
+    }
+
+    fn build(&self, variant: Variant) -> Result<ServerConfig, rustls::Error> {
+        let ServerTls { ciphers, versions, prefer_server_ciphers, .. } = &self.settings;
+        let mut groups = self.settings.groups.clone();
+        groups.retain(|group| !(variant.small_curves && is_large(group)));
+        let mut provider = algorithms::provider(ciphers, &groups);
+        if variant.odd_name {
+            provider.cipher_suites.iter_mut().for_each(odd_name::restore_in_transcript);
+        }
+        let mut config = ServerConfig::builder_with_provider(Arc::new(provider))
+            .with_protocol_versions(&algorithms::versions(*versions, ciphers))?
+            .with_no_client_auth()
+            .with_cert_resolver(self.identities.clone());
+        config.ignore_client_order = *prefer_server_ciphers;
+        let protocols = variant.http2.then_some("h2").into_iter().chain(["http/1.1", "http/1.0"]);
+        config.alpn_protocols = protocols.map(Vec::from).collect();
+        config.session_storage = self.sessions.clone();
+        if let Some(tickets) = &self.tickets {
+            config.ticketer = tickets.clone();
+        }
+        Ok(config)
+    }
+}
+
+fn is_large(group: &KeyExchange) -> bool {
+    matches!(group, KeyExchange::P384 | KeyExchange::P521)
+}
+
+fn is_rsa(identity: &CertifiedKey) -> bool {
+    identity.key.algorithm() == SignatureAlgorithm::RSA
 }
 
 /// A server's certificates, of which a client gets the first that it can use.

@@ -117,8 +117,7 @@ pub(crate) fn poll_fill(
     }
     let read = tokio_util::io::poll_read_buf(Pin::new(transport), cx, &mut input.limit(most));
     Poll::Ready(match ready!(read) {
-        // Many servers close TLS without a farewell. The framing tells whether anything is missing.
-        Err(error) if error.kind() == io::ErrorKind::UnexpectedEof => Ok(0),
+        Err(error) if error.kind() == io::ErrorKind::UnexpectedEof => Err(Cause::NoCloseNotify),
         other => other.map_err(Cause::io("recv()")),
     })
 }

@@ -40,6 +40,8 @@ pub enum Cause {
     Timeout,
     #[error("upstream prematurely closed connection")]
     Closed,
+    #[error("upstream prematurely closed connection without TLS close_notify")]
+    NoCloseNotify,
     #[error("upstream prematurely closed FastCGI stdout")]
     StdoutClosed,
     #[error("upstream sent too big header")]
@@ -61,6 +63,11 @@ pub enum Cause {
 }
 
 impl Cause {
+    /// Where the framing shows that something is missing, it is all one how TLS was ended.
+    pub(crate) fn within_framing(self) -> Self {
+        if matches!(self, Self::NoCloseNotify) { Self::Closed } else { self }
+    }
+
     pub(crate) fn io(call: &'static str) -> impl FnOnce(io::Error) -> Self {
         move |error| Self::Io { call, error }
     }
@@ -71,7 +78,7 @@ impl Cause {
 
     pub fn failure(&self) -> Failure {
         match self {
-            Self::Io { .. } | Self::Closed => Failure::Error,
+            Self::Io { .. } | Self::Closed | Self::NoCloseNotify => Failure::Error,
             Self::Timeout => Failure::Timeout,
             Self::NoLiveUpstream => Failure::NoLiveUpstream,
             Self::Local { .. } => Failure::Refused(500),

@@ -44,7 +44,8 @@ pub(crate) async fn exchange(
         Sender { transport: &transport, timeout: settings.send_timeout, sent: &record.bytes_sent };
     let mut sending = pin!(sender.send(request.head, body, coding));
     let fill = async |input: &mut BytesMut| {
-        let count = poll_fn(|cx| poll_fill(*transport.borrow_mut(), input, FIRST_READ, cx)).await?;
+        let read = poll_fn(|cx| poll_fill(*transport.borrow_mut(), input, FIRST_READ, cx));
+        let count = read.await.map_err(Cause::within_framing)?;
         record.bytes_received.add(count);
         if count == 0 { Err(Cause::Closed) } else { Ok(count) }
     };

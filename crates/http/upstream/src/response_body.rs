@@ -71,7 +71,9 @@ impl ResponseBody {
             Err(_) if matches!(self.content, Content::FastCgi(_)) && self.content.is_whole() => {
                 Ok(None)
             }
-            Err(cause) => Err(cause),
+            // RFC 9112, 9.8: anyone on the way can close the connection, so that alone ends nothing.
+            Err(cause) if matches!(self.content, Content::UntilClose) => Err(cause),
+            Err(cause) => Err(cause.within_framing()),
             Ok(count) => {
                 record.bytes_received.add(count);
                 let data = self.content.decode(&mut connection.input)?;

@@ -10,14 +10,13 @@ use crate::say;
 
 /// Reads the configuration, and makes sure that its certificates and keys can be used.
 pub fn load(options: &Options) -> Result<Loaded, Rejected> {
-    let loaded = directives::load(options)?;
-    let as_error = |tls::Problem { place, message }| Problem {
-        severity: Severity::Error,
-        place,
-        message,
-        remedy: None,
+    let mut loaded = directives::load(options)?;
+    let with = |severity| {
+        move |tls::Problem { place, message }| Problem { severity, place, message, remedy: None }
     };
-    let errors: Vec<_> = tls::validate(&loaded.config).into_iter().map(as_error).collect();
+    let found = tls::validate(&loaded.config);
+    loaded.warnings.extend(found.warnings.into_iter().map(with(Severity::Warning)));
+    let errors: Vec<_> = found.errors.into_iter().map(with(Severity::Error)).collect();
     if errors.is_empty() {
         return Ok(loaded);
     }
@@ -58,7 +57,7 @@ pub fn print_version(long: bool) {
     eprintln!("cache-master version: cache-master/{}", env!("CARGO_PKG_VERSION"));
     if long {
         eprintln!(
-            "built for {} {} with rustls (TLS 1.2 and 1.3), HTTP/2 and PCRE2",
+            "built for {} {} with rustls on aws-lc (TLS 1.2 and 1.3), HTTP/2 and PCRE2",
             std::env::consts::OS,
             std::env::consts::ARCH
         );

@@ -46,6 +46,7 @@ impl Draft<'_> {
         }
         self.check_charset(scope);
         self.check_pass(scope);
+        self.check_server_algorithms(scope);
     }
 
     fn check_charset(&mut self, scope: &Scope) {
@@ -73,6 +74,12 @@ impl Draft<'_> {
         if matches!(&pass.target, Target::Fixed(target) if !target.tls) {
             return;
         }
+        self.check_ciphers(
+            "proxy_ssl_ciphers",
+            &tls.ciphers,
+            tls.versions,
+            &scope.inherited.proxy_ssl_ciphers,
+        );
         if tls.verify && tls.trusted_certificate.is_none() {
             let message = "no proxy_ssl_trusted_certificate for proxy_ssl_verify";
             let remedy = "name the CAs to trust, such as /etc/ssl/certs/ca-certificates.crt";
@@ -138,15 +145,5 @@ impl Draft<'_> {
                     (buffered.buffer, buffered.flush, buffered.gzip);
             }
         }
-    }
-
-    fn warn_of_tls_gaps(&mut self) {
-        let Some((_, place)) = self.tls_gaps.first() else { return };
-        let gaps: BTreeSet<_> = self.tls_gaps.iter().map(|(gap, _)| *gap).collect();
-        let message = format!(
-            "TLS works without what rustls does not offer ({})",
-            Vec::from_iter(gaps).join(", ")
-        );
-        self.problems.warn(place, Fault::new(message, "remove those settings to silence this"));
     }
 }

@@ -4,6 +4,7 @@ mod finish;
 mod listeners;
 mod logs;
 mod scope;
+mod tls;
 mod user;
 mod variables;
 
@@ -32,7 +33,7 @@ pub(crate) struct Draft<'a> {
     pub log_buffers: HashMap<LogFileId, AccessLog>,
     pub listens: Vec<Listen>,
     /// What the `ssl_*` directives ask for and rustls will not do. They share one warning.
-    pub tls_gaps: Vec<(&'static str, Place)>,
+    pub tls_gaps: Vec<(String, Place)>,
 }
 
 impl<'a> Draft<'a> {

@@ -29,6 +29,10 @@ pub(crate) struct Inherited {
     pub passed: [Vec<String>; 2],
     pub redirects_off: bool,
     pub has_access_log: bool,
+    /// Where each was written.
+    pub ssl_ciphers: Place,
+    pub ssl_ecdh_curve: Place,
+    pub proxy_ssl_ciphers: Place,
     pub source_charset: Option<(Vec<u8>, Place)>,
 }
 

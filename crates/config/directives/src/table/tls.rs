@@ -1,5 +1,6 @@
 use crate::call::Call;
-use settings::{Pem, PemId, TlsVersions};
+use crate::openssl;
+use settings::{CipherSuite, KeyExchange, Pem, PemId, Place, TlsVersions};
 use syntax::{Fault, Result, decode, quote, read_bounded};
 
 section! { "TLS"
@@ -7,20 +8,21 @@ section! { "TLS"
         "The server's certificate and its chain, in PEM. Give one for each type of key. A reload reads it again."
         |c| { let pem = pem(c)?; c.extend([pem], |c| &mut c.server().tls.certificates) };
     "ssl_certificate_key" "FILE" in HTTP_SERVER, repeats
-        "The certificate's key, in PEM, without a password."
+        "The certificate's key, in PEM, without a password: RSA of 2048 to 8192 bits, P-256, P-384, P-521 or Ed25519."
         |c| { let pem = pem(c)?; c.extend([pem], |c| &mut c.server().tls.keys) };
     "ssl_protocols" "VERSION..." in HTTP_SERVER = "TLSv1.2 TLSv1.3", repeats
         "Versions before `TLSv1.2` are left out, with a warning."
         |c| { let so_far = c.server().tls.versions; c.server().tls.versions = versions(c, so_far)? };
     "ssl_ciphers" "LIST" in HTTP_SERVER = "HIGH:!aNULL:!MD5"
         "The cipher suites for TLS 1.2, in OpenSSL's notation. Only ECDHE with AES-GCM or ChaCha20 is offered."
-        |c| c.server().tls.ciphers = ciphers(c)?;
+        |c| (c.server().tls.ciphers, c.scope.inherited.ssl_ciphers) = ciphers(c)?;
     "ssl_prefer_server_ciphers" "on | off" in HTTP_SERVER = "off"
         "Whether the server's order of cipher suites wins."
         |c| c.server().tls.prefer_server_ciphers = c.flag()?;
     "ssl_ecdh_curve" "auto | LIST" in HTTP_SERVER = "auto"
-        "The groups for key exchange, joined by colons."
-        |c| c.server().tls.ecdh_curve = c.text()?;
+        "The groups for key exchange, joined by colons. `auto` is `X25519MLKEM768:X25519:P-256:P-384:P-521`. \
+         There are also `SecP256r1MLKEM768`, `SecP384r1MLKEM1024`, `MLKEM768` and `MLKEM1024`."
+        |c| (c.server().tls.groups, c.scope.inherited.ssl_ecdh_curve) = groups(c)?;
     "ssl_session_cache" "off | none | [builtin[:SIZE]] [shared:NAME:SIZE]" in HTTP_SERVER = "none"
         "Whether sessions are kept on the server. Each worker keeps its own."
         |c| c.server().tls.session_cache = session_cache(c)?;
@@ -49,9 +51,9 @@ section! { "TLS"
 
 const DHE: &str = "DHE key exchange";
 
-fn gap(c: &mut Call, asked_for: bool, feature: &'static str) {
+fn gap(c: &mut Call, asked_for: bool, feature: &str) {
     if asked_for {
-        c.draft.tls_gaps.push((feature, c.node.place.clone()));
+        c.draft.tls_gaps.push((feature.into(), c.node.place.clone()));
     }
 }
 
@@ -97,10 +99,22 @@ pub(super) fn versions(c: &mut Call, so_far: TlsVersions) -> Result<TlsVersions>
     Ok(versions)
 }
 
-fn ciphers(c: &mut Call) -> Result<String> {
+/// With its place, for a warning that depends on the block's other settings.
+pub(super) fn ciphers(c: &mut Call) -> Result<(Vec<CipherSuite>, Place)> {
     let list = c.text()?;
     gap(c, list.split(':').any(|suite| suite.starts_with("DHE-")), DHE);
-    Ok(list)
+    let selection = openssl::ciphers::select(&list);
+    for rule in selection.malformed {
+        c.warn(c.invalid(rule.as_bytes(), "it is ignored; see \"man openssl-ciphers\""));
+    }
+    Ok((selection.suites, c.node.place.clone()))
+}
+
+fn groups(c: &mut Call) -> Result<(Vec<KeyExchange>, Place)> {
+    let list = c.text()?;
+    let (groups, lacking) = openssl::groups::select(&list);
+    lacking.iter().for_each(|name| gap(c, true, &format!("the curve {}", quote(name))));
+    Ok((groups, c.node.place.clone()))
 }
 
 fn session_cache(c: &Call) -> Result<bool> {

@@ -1,5 +1,6 @@
 //! The reader, from text to settings or problems.
 
+mod ciphers;
 mod files;
 mod inheritance;
 mod problems;
