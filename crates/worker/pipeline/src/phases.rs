@@ -12,11 +12,13 @@ use crate::by_location::ByLocation;
 use crate::filter::Filters;
 use crate::redirects::Redirects;
 use crate::try_files::try_files;
-use crate::{error_page, routing};
+use crate::{error_page, intake, routing};
 
 /// Where a request goes on. Each phase leads to the next.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq, PartialOrd)]
 pub enum Phase {
+    /// As the client sent it, with no virtual server yet.
+    Intake,
     /// At a server's own level, with a path to find the location for.
     Server,
     /// In a location, before its rewrites and checks.
@@ -42,14 +44,10 @@ impl Phases {
         Ok(Self { checks: access::checks(child)?, handlers, filters: Filters::new(child.config) })
     }
 
-    /// Begins with a phase, or with an action that is already decided.
     #[inline]
-    pub async fn run(
-        &'static self,
-        request: &mut Request,
-        mut next: Result<Phase, Action>,
-    ) -> Outcome {
+    pub async fn run(&'static self, request: &mut Request, first: Phase) -> Outcome {
         let mut redirects = Redirects::default();
+        let mut next = Ok(first);
         loop {
             let action = match next {
                 Ok(phase) => match self.admit(request, phase, &mut redirects).await {
@@ -96,10 +94,14 @@ impl Phases {
         phase: Phase,
         redirects: &mut Redirects,
     ) -> Result<(), Action> {
-        match phase {
-            Phase::Server => routing::from_server(request).await?,
-            Phase::Location => {}
-            Phase::Handler => return Ok(()),
+        if phase == Phase::Handler {
+            return Ok(());
+        }
+        if phase == Phase::Intake {
+            intake::accept(request).map_err(Action::Status)?;
+        }
+        if phase <= Phase::Server {
+            routing::from_server(request).await?;
         }
         routing::within_location(request, redirects).await?;
         if !request.is_subrequest() {
@@ -127,11 +129,12 @@ impl Phases {
     async fn run_subrequest(&'static self, mut request: Request, entry: Entry) -> Completed {
         error_log::select(request.location().logs.error);
         let first = match entry {
-            Entry::Handler => Ok(Phase::Handler),
-            Entry::Uri(target) => {
+            Entry::Handler => Phase::Handler,
+            Entry::Uri { uri, args } => {
                 request.reroute().method = Method::Get;
                 request.content = Content::Absent;
-                Err(Action::redirect(&target))
+                routing::restart(&mut request, uri, args);
+                Phase::Server
             }
         };
         let response = match self.run(&mut request, first).await {

@@ -7,13 +7,13 @@ use bytes::Bytes;
 use channel::Child;
 use handlers::Handlers;
 use http_server::{Client, Payload, Received, Reply, Sent, Service};
-use request::{Action, Environment, Request};
+use request::{Environment, Request};
 use settings::{ClientSettings, EndpointId, Pattern, ServerId, TooComplex};
 use tokio::io::{AsyncRead, AsyncWrite};
 use wire::{Head, Headers};
 
 use crate::phases::{Outcome, Phase, Phases};
-use crate::{delivery, filter, intake};
+use crate::{delivery, filter};
 
 pub struct Pipeline {
     environment: Environment,
@@ -43,8 +43,7 @@ impl Service for Pipeline {
 
     #[inline]
     async fn respond(&'static self, request: &mut Request) -> Reply<Self::Tunnel> {
-        let first = intake::accept(request).map(|()| Phase::Server).map_err(Action::Status);
-        match self.phases.run(request, first).await {
+        match self.phases.run(request, Phase::Intake).await {
             Outcome::Response(response) => delivery::of_response(request, response),
             Outcome::Tunnel(head, tunnel) => {
                 delivery::reply(request, head, Payload::Tunnel(tunnel))

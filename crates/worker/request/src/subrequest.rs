@@ -17,8 +17,9 @@ use crate::request::Request;
 pub enum Entry {
     /// At the handler of its parent's location, with its parent's method and stored body.
     Handler,
-    /// As a GET without a body, at `/path?query` or `@name`. The path is not decoded.
-    Uri(Scratch),
+    /// As a GET without a body, at this decoded path and this query string. `internal` locations
+    /// are open to it.
+    Uri { uri: Scratch, args: Scratch },
 }
 
 pub struct Completed {
