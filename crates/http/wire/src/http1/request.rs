@@ -82,8 +82,17 @@ impl RequestHead {
 
     /// Checks the fields that must be unambiguous, and says where the content ends.
     pub fn framing(&self) -> Result<Framing, RequestError> {
-        if let Some(name) = SINGLE_FIELDS.into_iter().find(|name| self.headers.is_repeated(name)) {
-            return Err(RequestError::Repeated(name));
+        // One bit for each of `SINGLE_FIELDS`.
+        let (mut seen, mut repeated) = (0u16, 0u16);
+        for (name, _) in self.headers.iter() {
+            let is_named = |single: &&str| name.eq_ignore_ascii_case(single.as_bytes());
+            if let Some(index) = SINGLE_FIELDS.iter().position(is_named) {
+                repeated |= seen & 1 << index;
+                seen |= 1 << index;
+            }
+        }
+        if repeated != 0 {
+            return Err(RequestError::Repeated(SINGLE_FIELDS[repeated.trailing_zeros() as usize]));
         }
         if self.version == Version::Http11 && !self.headers.contains("host") {
             return Err(RequestError::NoHost);
