@@ -1,9 +1,11 @@
 CARGO ?= cargo
 # `make bench BENCH="hit-1k --rounds 5"`; `make bench BENCH=--help` lists the choices.
 BENCH ?=
+# `make simulate SIMULATE="--from 500 --seeds 1000"`; `make simulate SIMULATE=--help` lists the choices.
+SIMULATE ?= --seeds 1000000
 BENCH_PACKAGES = nginx varnish wrk nghttp2-client strace openssl util-linux
 
-.PHONY: build run test test-peers lint bench soak help
+.PHONY: build run test test-peers simulate lint bench soak help
 
 build: ## Build the four programs into target/release
 	$(CARGO) build --release --locked
@@ -16,6 +18,9 @@ test: ## Run the tests that need only Rust and a C compiler
 
 test-peers: ## Run the tests against nginx, php-fpm, curl and others (needs root; see .ci/run)
 	$(CARGO) test --workspace --locked --tests -- --ignored
+
+simulate: ## Try the cache's laws on seed after seed, until one fails
+	$(CARGO) test --locked --profile simulation -p simulation -- $(SIMULATE)
 
 lint: ## Check formatting, lints, and that imports point one way
 	$(CARGO) fmt --all --check

@@ -40,7 +40,7 @@ libfuzzer_sys::fuzz_target!(|input: &[u8]| {
     let policy = if input.len() % 2 == 0 { Policy::Lru } else { Policy::S3Fifo };
     let zone = Zone::attach(
         owner.as_fd().try_clone_to_owned().unwrap(),
-        Limits { max_size: None, policy },
+        Limits::new(None, policy),
     )
     .unwrap();
     let entries = zone.stats().entries;

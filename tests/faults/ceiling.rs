@@ -1,12 +1,9 @@
 use std::sync::atomic::Ordering::SeqCst;
 use std::time::{Duration, Instant};
 
-use testbed::{
-    Gate, Origin, Proxy, Reply, Request, Setup, Signal, assert_seeded, in_parallel, process,
-    wait_until,
-};
+use testbed::{Gate, Origin, Proxy, Reply, Request, Setup, assert_seeded, in_parallel};
 
-use crate::churn::{self, children, churn, disk_use, fetch, wait_until_settled};
+use crate::churn::{self, churn, disk_use, fetch, wait_until_settled};
 
 const MIB: u64 = 1 << 20;
 const SLACK: u64 = 8 * MIB;
@@ -17,18 +14,7 @@ fn start(origin: &Origin, parameters: &str) -> Proxy {
 
 /// Disk use at one instant. A walk of a changing tree would count files that never coexisted.
 fn frozen_disk_use(proxy: &Proxy) -> u64 {
-    let pids = children(proxy);
-    pids.iter().for_each(|&pid| process::kill(pid, Signal::SIGSTOP));
-    let is_running = |task: std::fs::DirEntry| {
-        let status = std::fs::read_to_string(task.path().join("status"));
-        status.is_ok_and(|status| !status.contains("(stopped)") && !status.contains("(zombie)"))
-    };
-    let tasks =
-        |pid| std::fs::read_dir(format!("/proc/{pid}/task")).into_iter().flatten().flatten();
-    wait_until("every thread to stop", || !pids.iter().flat_map(tasks).any(is_running));
-    let used = disk_use(&proxy.cache_files()) + disk_use(&proxy.temporary_files());
-    pids.iter().for_each(|&pid| process::kill(pid, Signal::SIGCONT));
-    used
+    proxy.while_frozen(|| disk_use(&proxy.cache_files()) + disk_use(&proxy.temporary_files()))
 }
 
 /// Four clients fetch new 1 MiB objects until several times the limit has gone by.

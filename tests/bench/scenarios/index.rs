@@ -4,7 +4,7 @@ use std::hint::black_box;
 use std::os::fd::AsFd;
 use std::time::Instant;
 
-use cache_index::{Key, Limits, Owner, Spec, Time, Zone};
+use cache_index::{Key, Owner, Spec, Time, Zone};
 
 use crate::bench::{Bench, median};
 use crate::report::{Report, figure};
@@ -21,8 +21,7 @@ fn with_full_zone<T>(size: u64, job: impl FnOnce(&Zone, u64) -> T) -> T {
     let spec =
         Spec { name: "bench".into(), directory: directory.path().into(), levels: Vec::new(), size };
     let owner = Owner::open(spec).unwrap_or_else(|error| panic!("{error}"));
-    let zone =
-        Zone::attach(owner.as_fd().try_clone_to_owned().unwrap(), Limits::default()).unwrap();
+    let zone = Zone::attach(owner.as_fd().try_clone_to_owned().unwrap()).unwrap();
     // The mapping outlives the file, which an interrupted run would otherwise leave behind.
     owner.close().unwrap();
     let keys = (0..).take_while(|&number| zone.adopt(&key(number), 1, Time::now()).is_ok()).count();

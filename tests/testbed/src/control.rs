@@ -153,6 +153,17 @@ impl Proxy {
         self.pids().into_iter().filter(|&pid| process::name(pid) == program).collect()
     }
 
+    /// Runs `look` while the master's children are stopped.
+    pub fn while_frozen<T>(&self, look: impl FnOnce() -> T) -> T {
+        let master = self.pid();
+        let pids = Vec::from_iter(self.pids().into_iter().filter(|&pid| pid != master));
+        pids.iter().for_each(|&pid| process::kill(pid, Signal::SIGSTOP));
+        wait_until("every thread to stop", || pids.iter().all(|&pid| process::is_stopped(pid)));
+        let seen = look();
+        pids.iter().for_each(|&pid| process::kill(pid, Signal::SIGCONT));
+        seen
+    }
+
     /// This server's zones in `/dev/shm`.
     pub fn zone_files(&self) -> Vec<PathBuf> {
         let is_zone = |path: &PathBuf| path.extension().is_none_or(|ending| ending != "purges");

@@ -37,6 +37,15 @@ pub fn is_alive(pid: u32) -> bool {
     parent_and_group(pid).is_some()
 }
 
+/// Whether none of its threads can run.
+pub fn is_stopped(pid: u32) -> bool {
+    let mut threads = fs::read_dir(format!("/proc/{pid}/task")).into_iter().flatten().flatten();
+    !threads.any(|thread| {
+        let status = fs::read_to_string(thread.path().join("status"));
+        status.is_ok_and(|status| !status.contains("(stopped)") && !status.contains("(zombie)"))
+    })
+}
+
 /// The file name of the first word of the process's title, as in `cache-worker`.
 pub fn name(pid: u32) -> String {
     let title = title(pid);

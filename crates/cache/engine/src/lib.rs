@@ -1,32 +1,32 @@
 //! A worker's side of the cache: from a key to a response.
 //!
-//! ```text
-//! Cache::hot ── a fresh copy in this worker ──────────────────────────────────▶ hit
-//! Cache::serve ─▶ read::find ── fresh, or stale and allowed ──────────────────▶ hit
-//!                    │ absent or stale
-//!                  claim ── someone else has it ─▶ follow ── their file grows ─▶ hit
-//!                    │ ours
-//!                  fetch ─┬─ 304 ──────▶ write::refresh ──────────────────────▶ revalidated
-//!                         ├─ storable ─▶ write::fill, a task of its own ──────▶ miss
-//!                         └─ not storable, or no room ────────────────────────▶ passed on
-//! ```
+//! | module | job |
+//! |---|---|
+//! | `caches` | what a worker calls: [`Cache::hot`], [`Cache::serve`], [`Cache::invalidate`] |
+//! | `slices` | one response from many ranges of one version |
+//! | `request` | the life of a request, as a state machine |
+//! | `write` | fills and renewals, and reading a file as it grows |
+//! | `protocol`, `served` | what the engine is asked, asks of an origin, and answers |
+//! | `read` | lookups and the hot tier |
+//! | `store` | one zone with its directory and purges; claims, waiting, open files |
 //!
-//! `policy` decides, `zone` indexes and `store` knows the file format. Nothing here blocks.
+//! Each imports only those below it. `cache-rules` judges responses, `cache-index` orders the
+//! fetches of all processes, and `cache-files` knows the format. Nothing here blocks.
 
-mod cache;
-mod claim;
+mod caches;
 mod clock;
-mod fetch;
-mod follow;
-mod invalidate;
 mod protocol;
 mod read;
-mod serve;
-mod storage;
-mod tail;
-mod variants;
-mod waiting;
+mod request;
+mod served;
+mod slices;
+mod store;
 mod write;
 
-pub use cache::{Cache, Caches};
-pub use protocol::{Ask, Failure, Origin, Reply, Served, Source, Terms};
+pub use caches::{Cache, Caches};
+pub use protocol::{
+    CacheRequest, Context, Failure, FetchOptions, Handover, Origin, Reply, Slice, Subrequests,
+    Subresponse,
+};
+pub use served::{Served, Source};
+pub use slices::{Flaw, Sequence};

@@ -4,7 +4,7 @@ use std::ffi::{CStr, OsStr};
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
-use crate::{Hash, Walk, hex, temp_name};
+use crate::{Hash, hex, temp_name};
 
 /// The most directory levels there can be.
 pub(crate) const MAX_LEVELS: usize = 3;
@@ -76,11 +76,6 @@ impl Directory {
             let path = self.path(hash);
             let _ = path.ancestors().skip(1).take(widths.count()).try_for_each(std::fs::remove_dir);
         }
-    }
-
-    /// Visits the cache's files, in no particular order.
-    pub fn walk(&self) -> Walk {
-        Walk::new(self.clone())
     }
 
     /// The length of the names at each level.

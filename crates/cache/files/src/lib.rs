@@ -33,7 +33,7 @@ pub use damage::{Damage, ReadError};
 pub use directory::{Directory, Relative};
 pub use header::{HEADER_LEN, Header, MAX_FIELD_LEN};
 pub use name::{Hash, Name, hex, key_hash, temp_name, variant_hash};
-pub use prefix::{FIRST_READ, Prefix, TooLong};
+pub use prefix::{FIRST_READ, Prefix, TooLong, is_fastcgi};
 pub use read::{open_entry, read_prefix, verify_body};
 pub use record::{Body, Record};
 pub use temp::TempFile;

@@ -3,7 +3,6 @@
 use wire::Head;
 
 use crate::header::Frame;
-use crate::record::RECORD_LEN;
 use crate::{Damage, HEADER_LEN, Hash, Header, MAX_FIELD_LEN, Record, key_hash};
 
 /// How much nginx reads of a file by default. A prefix stays within it where the head allows.
@@ -128,9 +127,8 @@ impl<'a> Prefix<'a> {
             .ok_or(Damage::Head)
     }
 
-    /// Whether the head is FastCGI records. They start with their version, 1, and HTTP with a letter.
     pub fn is_fastcgi(&self) -> bool {
-        self.head.first() == Some(&1)
+        is_fastcgi(self.head)
     }
 
     fn header_start(&self) -> usize {
@@ -138,6 +136,11 @@ impl<'a> Prefix<'a> {
     }
 
     fn least_len(&self) -> usize {
-        self.header_start() + self.head.len() + if self.record.is_some() { RECORD_LEN } else { 0 }
+        self.header_start() + self.head.len() + self.record.map_or(0, |record| record.len())
     }
+}
+
+/// Whether a stored head is FastCGI records. They start with their version, 1, and HTTP with a letter.
+pub fn is_fastcgi(head: &[u8]) -> bool {
+    head.first() == Some(&1)
 }

@@ -8,7 +8,12 @@ use xxhash_rust::xxh3::xxh3_64;
 use crate::header::field;
 use crate::{Damage, Hash};
 
-pub(crate) const RECORD_LEN: usize = 72;
+const RECORD_LEN: usize = 72;
+
+/// Ends the slack of a file that has a lineage, which comes before it. The last byte is its version.
+/// The slack is sealed and otherwise skipped, so a program that does not know of it reads the rest.
+const LINEAGE_TAG: &[u8; 4] = b"CML\x01";
+const LINEAGE_LEN: usize = 8 + LINEAGE_TAG.len();
 
 const MAGIC: &[u8; 4] = b"CMR\xff";
 const VERSION: u16 = 1;
@@ -41,6 +46,9 @@ pub struct Record {
     pub born_ms: i64,
     /// A hash of the varied request headers that, unlike the header's, ignores how they are spelt.
     pub selector: Hash,
+    /// What the variants of one object have in common with its main file, and with no earlier
+    /// object of that key. Zero without `Vary`, and in files that were written without one.
+    pub lineage: u64,
 }
 
 impl Record {
@@ -60,7 +68,8 @@ impl Record {
             return Err(Damage::Record);
         }
         let slack = usize::from(u16::from_le_bytes(field(record, SLACK)));
-        let text = &before[..before.len().checked_sub(slack).ok_or(Damage::Record)?];
+        let (text, slack) = before.split_at(before.len().checked_sub(slack).ok_or(Damage::Record)?);
+        let lineage = slack.strip_suffix(LINEAGE_TAG).and_then(|rest| rest.last_chunk().copied());
         let body = Body { len: word(BODY_LEN), checksum: word(BODY_CHECKSUM) };
         // A date that we did not write means that nginx has revalidated the entry since.
         let born_ms = if word(DATE) as i64 == date {
@@ -69,14 +78,27 @@ impl Record {
             date.saturating_mul(1000)
         };
         let body = (body.len != UNFINISHED).then_some(body);
-        let selector = field(record, SELECTOR);
-        Ok((text, Some(Record { body, purge_stamp: word(PURGE_STAMP), born_ms, selector })))
+        let (selector, lineage) = (field(record, SELECTOR), lineage.map_or(0, u64::from_le_bytes));
+        Ok((
+            text,
+            Some(Record { body, purge_stamp: word(PURGE_STAMP), born_ms, selector, lineage }),
+        ))
+    }
+
+    /// What it takes in a file, at the least.
+    pub(crate) fn len(&self) -> usize {
+        RECORD_LEN + if self.lineage == 0 { 0 } else { LINEAGE_LEN }
     }
 
     /// Appends the slack and the record, sealing everything in `out` from `sealed_from` on.
-    pub(crate) fn append(&self, out: &mut Vec<u8>, sealed_from: usize, slack: u16, date: i64) {
+    pub(crate) fn append(&self, out: &mut Vec<u8>, sealed_from: usize, mut slack: u16, date: i64) {
         let body = self.body.unwrap_or(Body { len: UNFINISHED, checksum: 0 });
         out.resize(out.len() + usize::from(slack), 0);
+        if self.lineage != 0 {
+            out.extend(self.lineage.to_le_bytes());
+            out.extend(LINEAGE_TAG);
+            slack += LINEAGE_LEN as u16;
+        }
         for word in [body.len, body.checksum, self.purge_stamp, self.born_ms as u64, date as u64] {
             out.extend(word.to_le_bytes());
         }

@@ -61,11 +61,14 @@ pub struct Stat {
     pub modified: i64,
 }
 
-impl Walk {
-    pub(crate) fn new(directory: Directory) -> Walk {
-        Walk { directory, started: false, open: Vec::new() }
+impl Directory {
+    /// Visits the cache's files, in no particular order.
+    pub fn walk(&self) -> Walk {
+        Walk { directory: self.clone(), started: false, open: Vec::new() }
     }
+}
 
+impl Walk {
     fn enter(
         &mut self,
         opened: Result<OwnedFd, Errno>,

@@ -27,7 +27,8 @@ fn sample() -> Prefix<'static> {
         variant: [7; 16],
     };
     let body = Some(Body { len: 5, checksum: checksum(b"hello") });
-    let record = Record { body, purge_stamp: 42, born_ms: 1_799_999_999_500, selector: [9; 16] };
+    let record =
+        Record { body, purge_stamp: 42, born_ms: 1_799_999_999_500, selector: [9; 16], lineage: 0 };
     Prefix { header, key: b"http://origin/page", head: HEAD, record: Some(record), body_start: 0 }
 }
 

@@ -1,7 +1,7 @@
 //! The index of one cache, shared by every process through a file in `/dev/shm`.
 //!
 //! ```text
-//! | header | shards | claims | nodes (64 bytes each) | buckets | ghosts |
+//! | header | shards | claims | nodes (64 bytes each) | variants | buckets | ghosts |
 //!
 //!  key ─hash─▶ shard ─▶ bucket ─▶ node ─▶ node      each node is also in its shard's recency
 //!                                  └▶ claim ─▶ claim    list and in one of its two FIFO queues
@@ -19,16 +19,21 @@
 //! |---|---|
 //! | `memory` | the layout, the mapping, robust locks, who is alive |
 //! | `structure` | chains, lists and the pool under their locks; repair |
-//! | `index` | lookups, uses, files found on disk |
-//! | `claims` | fills, followers, reservations, the claims of the dead |
-//! | `eviction` | LRU, S3-FIFO, limits, removal |
+//! | `eviction` | LRU, S3-FIFO, removal |
+//! | `claims` | fills and their order, followers, room, open files, the claims of the dead |
+//! | `index` | lookups, uses, cached failures, files found on disk |
 //! | `owner` | the master's side: create, adopt, replace, hand over, save |
 
+mod cause;
 mod claims;
+mod entry;
 mod eviction;
 mod index;
+mod limits;
 mod memory;
 mod owner;
+mod peers;
+mod refusal;
 mod stats;
 mod structure;
 #[cfg(test)]
@@ -39,12 +44,19 @@ use std::fs::File;
 use std::io;
 use std::os::fd::OwnedFd;
 
-pub use claims::{Claim, MAX_SLOTS, Mode, Outcome, Progress, Refusal, Remains, Waiters};
-pub use eviction::{Cause, Limits, Policy};
-pub use index::{Entry, Lookup};
-pub use memory::PurgeWord;
+pub use cause::Cause;
+pub use claims::{
+    Audience, Growth, Intent, Interrupted, Lock, Outcome, Part, Pinned, Premise, Progress,
+    Publication, Remains,
+};
+pub use entry::Entry;
+pub use index::Lookup;
+pub use limits::{Limits, Policy};
+pub use memory::{Claim, MAX_SLOTS, PurgeWord, Waiters};
 use memory::{Geometry, Mapping, Presence};
 pub use owner::{Error, Origin, Owner, Removals, Replacement, RunningCache, SavedIndex, Spec};
+pub use peers::Peers;
+pub use refusal::Refusal;
 pub use stats::Stats;
 pub use time::Time;
 
@@ -55,7 +67,6 @@ pub type Key = [u8; 16];
 pub struct Zone {
     memory: Mapping,
     presence: Presence,
-    limits: Limits,
     /// The directory's purge word, if that is in an earlier zone.
     earlier_word: Option<PurgeWord>,
 }
@@ -65,11 +76,19 @@ impl Zone {
     ///
     /// The process must hold no other descriptor of the file: closing one would drop the POSIX
     /// lock by which the others know that this process lives.
-    pub fn attach(descriptor: OwnedFd, limits: Limits) -> io::Result<Zone> {
+    pub fn attach(descriptor: OwnedFd) -> io::Result<Zone> {
         let file = File::from(descriptor);
         let memory = Mapping::shared(&file)?;
         let presence = Presence::announce(file, memory.header())?;
-        Ok(Zone { memory, presence, limits, earlier_word: None })
+        Ok(Zone { memory, presence, earlier_word: None })
+    }
+
+    /// As `attach`, for a file that the caller has opened itself. It counts as alive until that is
+    /// closed or unlocked, whatever else the process has open.
+    pub fn attach_unshared(file: File) -> io::Result<Zone> {
+        let memory = Mapping::shared(&file)?;
+        let presence = Presence::announce_unshared(file, memory.header())?;
+        Ok(Zone { memory, presence, earlier_word: None })
     }
 
     /// Uses the purge word of the zone that this one replaces, in place of its own.
@@ -82,14 +101,15 @@ impl Zone {
     pub fn anonymous(size: u64, limits: Limits) -> io::Result<Zone> {
         let memory = Mapping::private(Geometry::for_size(size))?;
         memory.header().format(size, 4096, [0x9e37_79b9_7f4a_7c15, 0xc2b2_ae3d_27d4_eb4f]);
-        let zone = Zone { limits, ..Zone::alone(memory) };
+        memory.header().limits.set(limits);
+        let zone = Zone::alone(memory);
         zone.finish_loading();
         Ok(zone)
     }
 
     /// A view of memory that no other process uses: any lock found held has been abandoned.
     fn alone(memory: Mapping) -> Zone {
-        Zone { memory, presence: Presence::alone(), limits: Limits::default(), earlier_word: None }
+        Zone { memory, presence: Presence::alone(), earlier_word: None }
     }
 }
 

@@ -10,13 +10,15 @@ pub struct Stats {
     pub entries: u64,
     /// What they take on disk.
     pub bytes: u64,
-    /// Bytes set aside for fills in progress.
+    /// Bytes set aside for fills in progress, and for deleted files that are still open.
     pub reserved: u64,
     /// Keys in the index, with or without a file.
     pub nodes: u64,
     /// The most keys that the zone can hold.
     pub capacity: u64,
     pub fills: u64,
+    /// Work in progress of any kind: fills, deletions and open files.
+    pub claims: u64,
     /// The index is being built from nothing.
     pub cold: bool,
     /// The loader has yet to finish, whether or not the zone is cold.
@@ -44,6 +46,7 @@ impl Zone {
             nodes: header.pool.nodes_in_use.get().into(),
             capacity: self.memory.geometry().nodes as u64,
             fills: self.memory.claims().filter(|(_, claim)| claim.phase().is_fill()).count() as u64,
+            claims: header.pool.claims_in_use.get().into(),
             cold: header.loading() == Loading::Cold,
             loading: header.loading() != Loading::Done,
             loader_pid: Some(header.counters.loader_pid.get()).filter(|&pid| pid != 0),

@@ -9,8 +9,8 @@ use std::os::unix::fs::{DirBuilderExt, FileExt, MetadataExt};
 use std::path::{Path, PathBuf};
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::SeqCst;
-use std::time::{SystemTime, UNIX_EPOCH};
 
+use host::Access;
 use rustix::fs::{AtFlags, Mode, OFlags};
 
 use crate::line::{self, Heading, Line, MAX_LINE_LEN};
@@ -54,7 +54,7 @@ pub(crate) struct News {
 
 /// The time in Unix nanoseconds.
 pub(crate) fn now() -> u64 {
-    SystemTime::now().duration_since(UNIX_EPOCH).map_or(0, |since| since.as_nanos() as u64)
+    host::unix_time().as_nanos() as u64
 }
 
 impl Journal {
@@ -76,8 +76,8 @@ impl Journal {
     }
 
     pub(crate) fn read(&self, cursor: Cursor) -> Result<News, JournalError> {
-        let opened = self
-            .open_directory()
+        let opened = host::access_disk(Access::Read)
+            .and_then(|()| self.open_directory())
             .and_then(|directory| open(&directory, JOURNAL_NAME, OFlags::RDONLY));
         match opened {
             Err(cause) if cause.kind() == io::ErrorKind::NotFound => {
@@ -105,6 +105,7 @@ impl Journal {
                 "a key, prefix or tag is longer than {MAX_TEXT_LEN} bytes"
             )));
         }
+        host::access_disk(Access::Write)?;
         let directory = self.open_directory()?;
         let file = lock(&directory)?;
         heading(&file)?;
@@ -121,6 +122,7 @@ impl Journal {
         file.write_all_at(&text, end)?;
         // Released before the sync, so that purges which arrive together wait for the disk together.
         file.unlock()?;
+        host::access_disk(Access::Sync)?;
         file.sync_data()?;
         if end == 0 {
             directory.sync_all()?;
@@ -129,6 +131,7 @@ impl Journal {
     }
 
     fn try_retire(&self, stamp: u64) -> io::Result<()> {
+        host::access_disk(Access::Write)?;
         let directory = self.open_directory()?;
         let old = lock(&directory)?;
         let News { cursor, rules, .. } = read(&old, Cursor::default())?;

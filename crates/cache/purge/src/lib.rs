@@ -9,6 +9,7 @@
 //! Stamps only grow. A fetch notes the purge word as it begins, and its entry keeps that stamp. A
 //! rule applies to the entries with a smaller one, so no verdict depends on a clock.
 
+mod in_flight;
 mod journal;
 mod line;
 mod matcher;
@@ -17,6 +18,7 @@ mod rule;
 mod sweep;
 mod view;
 
+pub use in_flight::InFlight;
 pub use journal::{JOURNAL_NAME, Journal, JournalError};
 pub use matcher::{Entry, Matcher, Verdict};
 pub use rule::{MAX_TEXT_LEN, Rule, Target, tags, without_slice_range};

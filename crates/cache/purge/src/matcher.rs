@@ -42,6 +42,16 @@ pub enum Verdict {
     Purged,
 }
 
+impl Verdict {
+    /// The harsher of the two.
+    pub fn and(self, other: Verdict) -> Verdict {
+        match (self, other) {
+            (Verdict::Purged, _) | (_, Verdict::Purged) => Verdict::Purged,
+            (Verdict::Live, verdict) | (verdict, _) => verdict,
+        }
+    }
+}
+
 /// The stamps of the newest rules for one target.
 #[derive(Clone, Copy, Debug, Default)]
 struct Newest {
@@ -102,7 +112,7 @@ impl Matcher {
             Verdict::Purged
         } else if found.soft > entry.stamp {
             // A stamp is the time of its purge, unless the clock has since been set back.
-            let purged_at = found.soft.min(crate::journal::now()) / NANOS_PER_SECOND;
+            let purged_at = found.soft.min(host::unix_time().as_nanos() as u64) / NANOS_PER_SECOND;
             Verdict::Expired { valid_sec: purged_at as i64 - 1 }
         } else {
             Verdict::Live

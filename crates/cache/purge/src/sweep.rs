@@ -1,10 +1,9 @@
 //! Carrying out the rules on the files, a few at a time, and retiring them.
 //!
 //! A pass walks the disk and not the index, so it also reaches the files that the loader has not.
-//! It retires its rules only if it met no error, and no fetch older than they are was in flight
-//! when it began: such a fetch could publish a file behind it.
+//! It retires its rules only if it met no error, and no file that they have not judged could be
+//! published behind it. It does not wait for fetches: those judge themselves.
 
-use std::collections::VecDeque;
 use std::fs::File;
 use std::io;
 use std::sync::atomic::AtomicU64;
@@ -18,7 +17,8 @@ use crate::{Entry, Journal, Matcher, Target, Verdict};
 
 /// How often the manager looks for new rules, and raises the purge word if nobody has.
 pub const POLL: Duration = Duration::from_millis(250);
-/// How long rules stay after their pass, for the requests that had already opened a file.
+/// How long rules stay after their pass, for the requests that had already opened a file, and for
+/// workers to show them to their fetches.
 const GRACE: Duration = Duration::from_secs(2);
 /// How long to wait after an error.
 const RETRY: Duration = Duration::from_secs(10);
@@ -33,8 +33,11 @@ pub trait Index {
     fn remove(&mut self, hash: &Hash, file: &File) -> io::Result<()>;
     /// An entry's file was expired in place: the workers' copies of it are out of date.
     fn expired(&mut self, hash: &Hash);
-    /// How long the oldest claim has been held.
-    fn oldest_claim_age(&self) -> Option<Duration>;
+    /// Keeps files from being published unless the rules up to `stamp` have judged them, and says
+    /// whether that holds already.
+    fn close_before(&self, stamp: u64) -> bool;
+    /// The rules up to `stamp` are about to leave the journal.
+    fn retiring(&self, stamp: u64);
 }
 
 /// `manager_files`, `manager_sleep` and `manager_threshold`.
@@ -51,8 +54,8 @@ pub struct Sweeper {
     pace: Pace,
     cursor: Cursor,
     rules: Matcher,
-    /// For each batch of rules that no pass has settled: its newest stamp, and when it was read.
-    unsettled: VecDeque<(u64, Instant)>,
+    /// The newest stamp that a pass has carried out in full.
+    settled: u64,
     /// The newest stamp that a pass has begun with.
     swept: u64,
     /// The main files of purged keys, which can be found without a walk.
@@ -83,15 +86,15 @@ impl Sweeper {
             pace,
             cursor: Cursor::default(),
             rules: Matcher::default(),
-            unsettled: VecDeque::new(),
+            settled: 0,
             swept: 0,
             named: Vec::new(),
             urgent: false,
-            rest_until: Instant::now(),
+            rest_until: host::now(),
             pass: None,
             retiring: None,
-            next_batch: Instant::now(),
-            next_poll: Instant::now(),
+            next_batch: host::now(),
+            next_poll: host::now(),
             buffer: Vec::new(),
         }
     }
@@ -99,17 +102,17 @@ impl Sweeper {
     /// Reads any new rules, and does one batch of work if one is due. Returns how long to wait before
     /// the next call. `word` is the zone's purge word.
     pub fn step(&mut self, word: &AtomicU64, index: &mut impl Index) -> Duration {
-        if Instant::now() >= self.next_batch {
+        if host::now() >= self.next_batch {
             let wait = self.work(word, index).unwrap_or_else(|error| {
                 tracing::error!("{error}; purged files stay on disk for now, and are not served");
                 RETRY
             });
-            self.next_batch = Instant::now() + wait;
-        } else if Instant::now() >= self.next_poll {
+            self.next_batch = host::now() + wait;
+        } else if host::now() >= self.next_poll {
             // The next batch reads the journal too, and reports a failure.
             let _ = self.read_rules(word);
         }
-        self.next_batch.min(self.next_poll).saturating_duration_since(Instant::now())
+        host::until(self.next_batch.min(self.next_poll))
     }
 
     fn work(
@@ -118,23 +121,17 @@ impl Sweeper {
         index: &mut impl Index,
     ) -> Result<Duration, Box<dyn std::error::Error>> {
         self.read_rules(word)?;
-        if let Some((stamp, _)) = self.retiring.take_if(|(_, due)| Instant::now() >= *due)
-            && let Err(error) = self.journal.retire(stamp)
-        {
-            // The sweep goes on: on a full disk, it is what makes room for the new journal.
-            tracing::error!("{error}; finished purges stay in it for now");
-            self.retiring = Some((stamp, Instant::now() + RETRY));
-        }
+        self.retire(index);
         if self.pass.is_none() {
             self.pass = self.begin_pass(index);
         }
 
-        let deadline = Instant::now() + self.pace.threshold;
+        let deadline = host::now() + self.pace.threshold;
         let mut budget = self.pace.files.max(1).saturating_mul(READS_PER_CHANGE);
         while budget > 0 {
             let Some(changed) = self.next_file(index)? else { return Ok(POLL) };
             budget = budget.saturating_sub(if changed { READS_PER_CHANGE } else { 1 });
-            if Instant::now() >= deadline {
+            if host::now() >= deadline {
                 break;
             }
         }
@@ -142,10 +139,10 @@ impl Sweeper {
     }
 
     fn read_rules(&mut self, word: &AtomicU64) -> Result<(), crate::JournalError> {
-        self.next_poll = Instant::now() + POLL;
+        self.next_poll = host::now() + POLL;
         let news = self.journal.read(self.cursor)?;
         let seen = std::mem::replace(&mut self.cursor, news.cursor).newest;
-        // Raised before the time is noted: any fetch that begins later is then newer than the rules.
+        // Whoever wrote a rule may have died before raising it.
         word.fetch_max(news.cursor.newest, SeqCst);
         if news.afresh {
             self.rules = Matcher::default();
@@ -159,23 +156,32 @@ impl Sweeper {
                 _ => self.urgent = true,
             }
         }
-        if self.rules.newest() > seen {
-            self.unsettled.push_back((self.rules.newest(), Instant::now()));
-        }
         Ok(())
     }
 
+    fn retire(&mut self, index: &impl Index) {
+        match self.retiring.take_if(|(_, due)| host::now() >= *due) {
+            Some((stamp, _)) => {
+                index.retiring(stamp);
+                if let Err(error) = self.journal.retire(stamp) {
+                    // The sweep goes on: on a full disk, it is what makes room for the new journal.
+                    tracing::error!("{error}; finished purges stay in it for now");
+                    self.retiring = Some((stamp, host::now() + RETRY));
+                }
+            }
+            None if self.retiring.is_none() && self.settled > self.cursor.heading.retired => {
+                self.retiring = Some((self.settled, host::now() + GRACE));
+            }
+            None => {}
+        }
+    }
+
     fn begin_pass(&mut self, index: &impl Index) -> Option<Pass> {
-        let (newest, _) = *self.unsettled.back()?;
-        let began = Instant::now();
-        if !self.urgent && began < self.rest_until {
+        let (newest, began) = (self.rules.newest(), host::now());
+        if newest <= self.settled || (!self.urgent && began < self.rest_until) {
             return None;
         }
-        let oldest_claim = index.oldest_claim_age();
-        let outlives_claims =
-            |read: &Instant| oldest_claim.is_none_or(|age| began - *read > age + POLL);
-        let settles =
-            self.unsettled.iter().rfind(|(_, read)| outlives_claims(read)).map(|(stamp, _)| *stamp);
+        let settles = index.close_before(newest).then_some(newest);
         if newest == self.swept && settles.is_none() {
             return None;
         }
@@ -195,7 +201,9 @@ impl Sweeper {
             )));
         }
         let Some(mut pass) = self.pass.take() else { return Ok(None) };
-        let Some(found) = pass.walk.next() else { return self.end_pass(pass).map(|()| None) };
+        let Some(found) = pass.walk.next() else {
+            return self.end_pass(pass, index).map(|()| None);
+        };
         let outcome = found.map_err(|error| format!("cannot read {error}")).and_then(|found| {
             self.carry_out(&found, index).or_else(|error| match error.kind() {
                 io::ErrorKind::NotFound => Ok(false),
@@ -207,18 +215,15 @@ impl Sweeper {
         Ok(Some(changed))
     }
 
-    fn end_pass(&mut self, pass: Pass) -> Result<(), String> {
-        let now = Instant::now();
+    fn end_pass(&mut self, pass: Pass, index: &impl Index) -> Result<(), String> {
+        let now = host::now();
         self.rest_until = now + (now - pass.began) * REST_FACTOR;
         if let Some(error) = pass.error {
             return Err(error);
         }
-        if let Some(stamp) = pass.settles
-            && self.retiring.is_none()
-        {
-            self.unsettled.retain(|(newest, _)| *newest > stamp);
-            self.retiring = Some((stamp, now + GRACE));
-        }
+        // Asked again, as a reload may have handed the directory to another zone meanwhile.
+        self.settled =
+            pass.settles.filter(|&stamp| index.close_before(stamp)).unwrap_or(self.settled);
         Ok(())
     }
 

@@ -2,12 +2,14 @@
 
 use std::cell::{Cell, RefCell};
 use std::path::Path;
+use std::rc::Rc;
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::SeqCst;
 use std::time::{Duration, Instant};
 
 use wire::Headers;
 
+use crate::in_flight::{Epoch, InFlight};
 use crate::journal::{self, Cursor, News};
 use crate::{Entry, Journal, JournalError, Matcher, Rule, Verdict};
 
@@ -25,7 +27,7 @@ pub struct View {
     /// The purge word that the rules account for.
     known: Cell<u64>,
     cursor: Cell<Cursor>,
-    rules: RefCell<Matcher>,
+    epoch: RefCell<Rc<Epoch>>,
     /// When reading the journal last failed, if it has not been read since.
     failed: Cell<Option<Instant>>,
     reading: tokio::sync::Mutex<()>,
@@ -45,7 +47,7 @@ impl View {
             word,
             known: Cell::default(),
             cursor: Cell::default(),
-            rules: RefCell::default(),
+            epoch: RefCell::default(),
             failed: Cell::default(),
             reading: tokio::sync::Mutex::default(),
         };
@@ -54,16 +56,22 @@ impl View {
         view
     }
 
-    /// The purge word: the stamp for a fetch that begins now.
+    /// The purge word.
     #[inline]
     pub fn stamp(&self) -> u64 {
         self.word.load(SeqCst)
     }
 
+    /// The stamp up to which verdicts take the purges into account.
+    #[inline]
+    pub fn known(&self) -> u64 {
+        self.known.get()
+    }
+
     #[inline]
     pub fn is_current(&self) -> bool {
         self.known.get() == self.stamp()
-            && self.failed.get().is_none_or(|failed| failed.elapsed() < RETRY)
+            && self.failed.get().is_none_or(|failed| host::since(failed) < RETRY)
     }
 
     /// Reads the new rules, if there are any, on the pool. Callers share one read.
@@ -87,10 +95,10 @@ impl View {
         if self.failed.get().is_some() && entry.stamp < self.known.get() {
             return Verdict::Purged;
         }
-        self.rules.borrow().verdict(entry)
+        self.epoch.borrow().rules.borrow().verdict(entry)
     }
 
-    /// Judges a response that is not published yet. One that is older than a retired rule is
+    /// Judges another process's fill, which no sweep can have found. One that is older than a retired rule is
     /// purged, as that rule can no longer be asked.
     pub fn verdict_in_flight(&self, entry: Entry<'_>) -> Verdict {
         if entry.stamp < self.cursor.get().heading.retired {
@@ -100,12 +108,20 @@ impl View {
         }
     }
 
-    /// Whether a cached failure of the origin may be older than a purge of its key. It has no stamp,
-    /// so all that is known is that it is younger than its `lifetime`.
-    pub fn covers_failure(&self, key: &[u8], lifetime: Duration) -> bool {
-        let stamp =
-            journal::now().saturating_sub(lifetime.as_nanos().try_into().unwrap_or(u64::MAX));
-        self.verdict(Entry { key, headers: &Headers::new(), stamp }) != Verdict::Live
+    /// Notes where a fetch that is about to begin stands among the purges.
+    pub fn begin_fetch(&self) -> InFlight {
+        InFlight::new(self.epoch.borrow().clone(), self.known())
+    }
+
+    /// Judges a fetch of `key`, with the tags in `heads`, by the purges since it was last judged.
+    pub fn judge(&self, fetch: &mut InFlight, key: &[u8], heads: &[&Headers]) -> Verdict {
+        fetch.judge(key, heads, self.known(), self.failed.get().is_some())
+    }
+
+    /// While this holds, [`catch_up`](Self::catch_up) must be called at least every
+    /// [`POLL`](crate::POLL). A fetch counts as purged by a rule that came and went unseen.
+    pub fn has_fetches(&self) -> bool {
+        Rc::strong_count(&self.epoch.borrow()) > 1
     }
 
     /// [`Journal::append`] on the pool. It works in a cache directory that was removed, as a fill does.
@@ -121,17 +137,20 @@ impl View {
     fn apply(&self, wanted: u64, outcome: Result<Update, JournalError>) {
         let newest = match outcome {
             Ok(Update { news, replacement }) => {
-                let mut rules = self.rules.borrow_mut();
-                match replacement {
-                    Some(replacement) => *rules = replacement,
-                    None => news.rules.iter().for_each(|(stamp, rule)| rules.add(*stamp, rule)),
+                let mut epoch = self.epoch.borrow_mut();
+                if let Some(rules) = replacement {
+                    let retired = news.cursor.heading.retired;
+                    let unseen = if retired > self.cursor.get().newest { retired } else { 0 };
+                    *epoch = epoch.succeed(rules, unseen);
                 }
+                let mut rules = epoch.rules.borrow_mut();
+                news.rules.iter().for_each(|(stamp, rule)| rules.add(*stamp, rule));
                 self.cursor.set(news.cursor);
                 self.failed.set(None);
                 news.cursor.newest
             }
             Err(error) => {
-                if self.failed.replace(Some(Instant::now())).is_none() {
+                if self.failed.replace(Some(host::now())).is_none() {
                     tracing::error!("{error}; older entries count as purged until it can be read");
                 }
                 // A new zone has not been told the newest stamp, which cannot be later than now.

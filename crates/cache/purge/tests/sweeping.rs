@@ -11,7 +11,7 @@ use purge::{Index, Journal, Pace, Rule, Sweeper, Target};
 struct Zone {
     directory: Directory,
     expired: Vec<Hash>,
-    fetching_since: Option<Instant>,
+    is_publishing: bool,
 }
 
 impl Index for Zone {
@@ -23,9 +23,11 @@ impl Index for Zone {
         self.expired.push(*hash);
     }
 
-    fn oldest_claim_age(&self) -> Option<Duration> {
-        self.fetching_since.map(|since| since.elapsed())
+    fn close_before(&self, _: u64) -> bool {
+        !self.is_publishing
     }
+
+    fn retiring(&self, _: u64) {}
 }
 
 struct Cache {
@@ -44,7 +46,7 @@ impl Cache {
         let sweeper = Sweeper::new(directory.clone(), pace);
         Cache {
             root,
-            zone: Zone { directory, expired: Vec::new(), fetching_since: None },
+            zone: Zone { directory, expired: Vec::new(), is_publishing: false },
             word: AtomicU64::new(0),
             sweeper,
         }
@@ -113,10 +115,10 @@ fn a_step_deletes_no_more_than_the_pace_allows() {
 }
 
 #[test]
-fn a_rule_outlives_the_fetches_that_began_before_it() {
+fn a_rule_outlives_the_renames_that_began_before_it() {
     let mut cache = Cache::new();
     cache.store("/old", Some(0));
-    cache.zone.fetching_since = Some(Instant::now());
+    cache.zone.is_publishing = true;
     cache.purge(Target::All, false);
     let long_enough_to_retire = Instant::now() + Duration::from_secs(3);
     cache.sweep_until(|cache| {
@@ -125,7 +127,7 @@ fn a_rule_outlives_the_fetches_that_began_before_it() {
     assert_eq!(cache.pending(), 1);
 
     cache.store("/late", Some(0));
-    cache.zone.fetching_since = Some(Instant::now());
+    cache.zone.is_publishing = false;
     cache.sweep_until(|cache| cache.pending() == 0);
     assert_eq!(cache.valid_sec("/late"), None);
 }

@@ -85,7 +85,8 @@ impl Control {
 
     /// Whether an answer to a request with `Authorization` may be shared (RFC 9111, 3.5).
     pub fn allows_sharing(&self) -> bool {
-        self.public || self.must_revalidate || self.s_maxage.is_some()
+        let is_granted = self.public || self.must_revalidate || self.s_maxage.is_some();
+        is_granted && !self.private && !self.no_store
     }
 }
 

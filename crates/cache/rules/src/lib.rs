@@ -9,6 +9,7 @@
 
 mod control;
 mod date;
+mod exchange;
 mod lifetime;
 mod request;
 mod stale;
@@ -17,12 +18,13 @@ mod storable;
 mod update;
 pub mod vary;
 
+pub use exchange::Exchange;
 pub use lifetime::{Lifetime, configured_lifetime, initial_age};
 pub use request::{invalidates, range_start};
-pub use stale::{Stale, Trouble};
+pub use stale::{Stale, Trouble, is_failure};
 pub use status::{Reason, Status};
-pub use storable::{Exchange, storable};
-pub use update::{Validators, merge_not_modified};
+pub use storable::{has_credential, is_personal, storable};
+pub use update::{Validators, caching_fields, merge_not_modified};
 
 /// Milliseconds since the epoch.
 pub type Millis = i64;

@@ -87,10 +87,42 @@ impl<'a> Stale<'a> {
         (self.by_configuration && configured) || (self.in_error_window && unanswered)
     }
 
-    /// Whether it is kept after an answer with `status` that could not be stored. A server error
-    /// does not cut short a window that the origin itself granted.
+    /// Whether there is any failure of the origin that it could yet stand in for.
+    pub fn is_fallback(self) -> bool {
+        let cases = &self.settings.cache.use_stale;
+        let configured =
+            cases.error || cases.timeout || cases.invalid_header || !cases.statuses.is_empty();
+        self.in_updating_window || self.in_error_window || (self.by_configuration && configured)
+    }
+
+    /// Whether it is kept after an answer with `status` that could not be stored.
     pub fn survives(self, status: u16) -> bool {
-        let in_window = self.in_updating_window || self.in_error_window;
-        !self.settings.cache.drop_stale || (status >= 500 && in_window)
+        !self.settings.cache.drop_stale || (is_failure(status) && self.is_fallback())
+    }
+}
+
+/// Whether a status tells of the origin's own state, and says nothing about the object.
+pub fn is_failure(status: u16) -> bool {
+    matches!(status, 408 | 429 | 500..)
+}
+
+impl Trouble {
+    /// A number for it that processes can share.
+    pub fn code(self) -> u16 {
+        match self {
+            Self::Error => 0,
+            Self::Timeout => 1,
+            Self::InvalidHeader => 2,
+            Self::Status(status) => status,
+        }
+    }
+
+    pub fn from_code(code: u16) -> Self {
+        match code {
+            0 => Self::Error,
+            1 => Self::Timeout,
+            2 => Self::InvalidHeader,
+            status => Self::Status(status),
+        }
     }
 }

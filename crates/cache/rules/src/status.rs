@@ -94,5 +94,7 @@ words! {
         DiskError = "disk-error",
         /// The origin failed, or answered with an error that a stale response covered.
         OriginError = "origin-error",
+        /// A later fetch of the key was answered first, or an unsafe request ended the entry meanwhile.
+        Superseded = "superseded",
     }
 }

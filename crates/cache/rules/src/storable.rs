@@ -5,16 +5,7 @@ use wire::{Head, Headers};
 
 use crate::control::Control;
 use crate::lifetime::Directives;
-use crate::{Lifetime, Millis, Reason, Validators, vary};
-
-/// A request and the origin's answer to it.
-pub struct Exchange<'a> {
-    pub key: &'a [u8],
-    pub request: &'a Headers,
-    pub response: &'a Head,
-    pub sent: Millis,
-    pub received: Millis,
-}
+use crate::{Exchange, Lifetime, Reason, Validators, vary};
 
 /// The lifetime to store the response with, or why it must not be stored or shared.
 pub fn storable(exchange: &Exchange, settings: &Gateway) -> Result<Lifetime, Reason> {
@@ -34,14 +25,11 @@ pub fn storable(exchange: &Exchange, settings: &Gateway) -> Result<Lifetime, Rea
             return Err(Reason::Private);
         }
     }
-    if response.headers.contains("Set-Cookie") && !settings.ignore_headers.set_cookie {
+    if sets_cookie(response, settings) {
         return Err(Reason::SetCookie);
     }
     vary::names(response, settings)?;
-    if let Some(credential) = exchange.request.get("Authorization")
-        && !is_in_key(credential, exchange.key, settings)
-        && !may_share(response, control, settings)
-    {
+    if has_credential(exchange.request, exchange.key, settings) && !may_share(response, settings) {
         return Err(Reason::Authorization);
     }
     let lifetime = Lifetime {
@@ -70,10 +58,29 @@ fn is_in_key(credential: &[u8], key: &[u8], settings: &Gateway) -> bool {
             && key.windows(credential.len()).any(|part| part == credential))
 }
 
-/// Whether the answer to a request with a credential cannot reach someone it is not meant for.
-fn may_share(response: &Head, control: &Control, settings: &Gateway) -> bool {
-    settings.cache.authorized
-        || control.allows_sharing()
-        || Control::parse(&response.headers, settings.cache.strict).allows_sharing()
-        || (!settings.ignore_headers.vary && response.headers.has_token("Vary", "Authorization"))
+/// Whether the request has a credential that keeps its answer from being stored, unless that allows it.
+pub fn has_credential(request: &Headers, key: &[u8], settings: &Gateway) -> bool {
+    !settings.cache.authorized
+        && request.get("Authorization").is_some_and(|value| !is_in_key(value, key, settings))
+}
+
+/// Whether the answer to a request with a credential cannot reach someone it is not meant for. A
+/// header that is ignored grants nothing.
+fn may_share(response: &Head, settings: &Gateway) -> bool {
+    let (headers, ignored) = (&response.headers, &settings.ignore_headers);
+    Directives::of(headers, settings).control.allows_sharing()
+        || (!ignored.cache_control
+            && Control::parse(headers, settings.cache.strict).allows_sharing())
+        || (!ignored.vary && headers.has_token("Vary", "Authorization"))
+}
+
+/// Whether a 304 was made for one user, so that a 200 with its fields could not have been stored.
+pub fn is_personal(not_modified: &Exchange, settings: &Gateway) -> bool {
+    let Exchange { key, request, response, .. } = not_modified;
+    sets_cookie(response, settings)
+        || (has_credential(request, key, settings) && !may_share(response, settings))
+}
+
+fn sets_cookie(response: &Head, settings: &Gateway) -> bool {
+    response.headers.contains("Set-Cookie") && !settings.ignore_headers.set_cookie
 }

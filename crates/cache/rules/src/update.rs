@@ -62,5 +62,24 @@ pub fn merge_not_modified(stored: &Head, update: &Headers, settings: &Gateway) -
     // The old age and date belong to the old exchange, whether or not the 304 has new ones.
     merged.headers.retain(|name, _| !update.contains(name) && !is_among(name, &["Age", "Date"]));
     merged.headers.append(&update);
+    // The body was made under the old `Vary`, so a 304 can add to that but take nothing away.
+    if update.contains("Vary") {
+        merged.headers.remove("Vary");
+        stored.headers.get_all("Vary").for_each(|names| merged.headers.push("Vary", names));
+        for name in update.list("Vary") {
+            if !merged.headers.has_token("Vary", name) {
+                merged.headers.push("Vary", name);
+            }
+        }
+    }
     merged
+}
+
+/// The fields of a 304 that say how to cache, which is all that is kept of one that is personal.
+pub fn caching_fields(update: &Headers) -> Headers {
+    const CACHING: [&str; 7] =
+        ["Age", "Cache-Control", "CDN-Cache-Control", "Date", "Expires", "Vary", "X-Accel-Expires"];
+    let mut kept = update.clone();
+    kept.retain(|name, _| is_among(name, &CACHING));
+    kept
 }

@@ -11,7 +11,7 @@ pub struct Batch {
 
 impl Batch {
     pub fn begin(pacing: Pacing) -> Batch {
-        Batch { pacing, began: Instant::now(), files: 0 }
+        Batch { pacing, began: host::now(), files: 0 }
     }
 
     /// Counts one file, and says whether there is room for another.
@@ -25,6 +25,6 @@ impl Batch {
     }
 
     pub fn elapsed(&self) -> Duration {
-        self.began.elapsed()
+        host::since(self.began)
     }
 }

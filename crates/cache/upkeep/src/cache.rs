@@ -3,7 +3,6 @@ use std::path::Path;
 
 use cache_files::Directory;
 use cache_index::{Cause, Entry, Key, Zone};
-use channel::Child;
 use error_log::{OsError, throttled};
 use settings::CachePath;
 
@@ -16,14 +15,12 @@ pub struct Cache {
 }
 
 impl Cache {
-    pub fn all(child: &Child) -> Vec<Cache> {
-        let caches = child.config.http.caches.iter().zip(child.zones);
+    /// `zones` are in the order of `paths`.
+    pub fn all(paths: &'static [CachePath], zones: &'static [Zone]) -> Vec<Cache> {
+        let directory = |path: &CachePath| Directory::new(&path.path, &path.levels);
+        let caches = paths.iter().zip(zones);
         caches
-            .map(|(settings, zone)| Cache {
-                settings,
-                zone,
-                directory: Directory::new(&settings.path, &settings.levels),
-            })
+            .map(|(settings, zone)| Cache { settings, zone, directory: directory(settings) })
             .collect()
     }
 
@@ -32,9 +29,7 @@ impl Cache {
     }
 
     pub fn unlink_entry(&self, key: &Key) -> io::Result<()> {
-        self.unlink(&self.directory.path(key))?;
-        self.directory.prune(key, self.zone.files());
-        Ok(())
+        self.deleted(&self.directory.path(key), self.directory.unlink(key, self.zone.files()))
     }
 
     /// Removes `entry` if it has no file.

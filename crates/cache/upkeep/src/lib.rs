@@ -5,10 +5,13 @@
 //! loader    walk the disk ─▶ add what the index lacks ─▶ drop what the disk lacks ─▶ exit
 //! ```
 //!
-//! Each is one thread that does blocking I/O in paced batches, taking the caches in turn, and
-//! listens to its channel in between.
+//! Each is one thread that does blocking I/O in paced batches, taking the caches in turn. Its
+//! `step` does what is due and says how long to wait, and the program listens to its channel meanwhile.
 
 mod batch;
 mod cache;
-pub mod loader;
-pub mod manager;
+mod loader;
+mod manager;
+
+pub use loader::Loader;
+pub use manager::Manager;

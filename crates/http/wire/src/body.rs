@@ -1,5 +1,6 @@
 //! Message content, wherever it lies.
 
+use std::ops::Range;
 use std::pin::Pin;
 use std::task::{Context, Poll};
 use std::{fmt, io, mem};
@@ -115,6 +116,30 @@ impl Body {
             Self::Empty | Self::Bytes(_) => self,
             body => Self::from_source(Reading { body, file: None }),
         }
+    }
+
+    /// Only the bytes in `range`. It is cut if the content ends before that does.
+    pub fn part(self, range: Range<u64>) -> Self {
+        Self::from_source(Part { body: self, skip: range.start, left: range.end - range.start })
+    }
+}
+
+struct Part {
+    body: Body,
+    skip: u64,
+    left: u64,
+}
+
+impl Source for Part {
+    async fn next(&mut self) -> io::Result<Option<Chunk>> {
+        if self.left == 0 {
+            return Ok(None);
+        }
+        let mut chunk = self.body.next().await?.ok_or(io::ErrorKind::UnexpectedEof)?;
+        self.skip -= chunk.split_to(self.skip).len();
+        let wanted = chunk.split_to(self.left);
+        self.left -= wanted.len();
+        Ok(Some(wanted))
     }
 }
 

@@ -9,12 +9,12 @@ use std::process::ExitCode;
 use std::sync::atomic::AtomicU64;
 
 use anyhow::{Context, Result, bail};
-use cache_index::{Limits, Policy, Zone};
+use cache_index::Zone;
 use nix::sys::prctl;
 use nix::sys::signal::Signal;
 use rustix::event::{PollFd, PollFlags};
 use rustix::net::SocketType;
-use settings::{CachePath, Config, Eviction};
+use settings::{CachePath, Config};
 use shared_counters::{Region, Role, Roster};
 
 use crate::logs::Logs;
@@ -120,13 +120,8 @@ impl Child {
 }
 
 fn attach((files, cache): (ZoneFiles, &CachePath)) -> Result<Zone> {
-    let policy = match cache.policy {
-        Eviction::Lru => Policy::Lru,
-        Eviction::S3Fifo => Policy::S3Fifo,
-    };
     let failed = || format!("cannot map the zone {:?}", cache.name);
-    let limits = Limits { max_size: cache.max_size, policy };
-    let mut zone = Zone::attach(files.zone, limits).with_context(failed)?;
+    let mut zone = Zone::attach(files.zone).with_context(failed)?;
     files.purge_word.map_or(Ok(()), |word| zone.share_purges(word)).with_context(failed)?;
     Ok(zone)
 }

@@ -3,6 +3,7 @@ use std::io;
 use std::os::fd::{AsFd, AsRawFd, BorrowedFd, OwnedFd, RawFd};
 use std::time::{Duration, Instant};
 
+use cache_index::Peers as _;
 use nix::sys::signal::{SigSet, Signal};
 use nix::sys::signalfd::{SfdFlags, SignalFd};
 use rustix::event::{PollFd, PollFlags, Timespec, epoll};
@@ -72,6 +73,19 @@ impl Inbox {
             let _ =
                 rustix::event::poll(&mut [PollFd::new(&self.either, PollFlags::IN)], left.as_ref());
         }
+    }
+
+    /// Waits until there may be an event, one of `others` is readable, or `timeout` has passed.
+    /// Says whether one of `others` is.
+    pub fn wait_beside<'a>(
+        &'a self,
+        others: impl Iterator<Item = BorrowedFd<'a>>,
+        timeout: Duration,
+    ) -> bool {
+        let all = std::iter::once(self.either.as_fd()).chain(others);
+        let mut all: Vec<_> = all.map(|it| PollFd::from_borrowed_fd(it, PollFlags::IN)).collect();
+        let _ = rustix::event::poll(&mut all, Timespec::try_from(timeout).ok().as_ref());
+        all[1..].iter().any(|other| !other.revents().is_empty())
     }
 
     pub fn report(&self, report: Report) {

@@ -16,21 +16,23 @@ const WAKE: &[u8] = &[0];
 #[derive(Clone, Debug, Default)]
 pub struct Peers(Arc<RwLock<BTreeMap<u16, (Peer, OwnedFd)>>>);
 
-impl Peers {
-    pub fn wake(&self, slot: u16) {
+impl cache_index::Peers for Peers {
+    fn wake(&self, slot: u16) {
         if let Some((_, channel)) = self.0.read().unwrap_or_else(PoisonError::into_inner).get(&slot)
         {
             let _ = packet::send(channel, WAKE, None);
         }
     }
 
-    pub fn wake_manager(&self) {
+    fn wake_manager(&self) {
         let table = self.0.read().unwrap_or_else(PoisonError::into_inner);
         for (_, channel) in table.values().filter(|(peer, _)| peer.role == Role::Manager) {
             let _ = packet::send(channel, WAKE, None);
         }
     }
+}
 
+impl Peers {
     pub(crate) fn open(&self, peer: Peer, channel: OwnedFd) {
         self.0.write().unwrap_or_else(PoisonError::into_inner).insert(peer.slot, (peer, channel));
     }

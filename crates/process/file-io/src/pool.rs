@@ -19,8 +19,9 @@ pub async fn offload<T: Send + 'static>(work: impl FnOnce() -> T + Send + 'stati
 
 /// As [`offload`], when nobody waits for the result.
 pub fn in_background(work: impl FnOnce() + Send + 'static) {
-    match host::replacement() {
-        Some(host) => host.spawn_blocking(Box::new(work)),
-        None => drop(tokio::task::spawn_blocking(work)),
+    match (host::replacement(), tokio::runtime::Handle::try_current()) {
+        (Some(host), _) => host.spawn_blocking(Box::new(work)),
+        (None, Ok(runtime)) => drop(runtime.spawn_blocking(work)),
+        (None, Err(_)) => work(),
     }
 }

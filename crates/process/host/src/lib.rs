@@ -1,10 +1,11 @@
-//! All that makes two runs of the cache differ: the clocks, the threads and the disk's moods.
+//! All that makes two runs of the cache differ: the clocks, chance, the threads and the disk's moods.
 //!
 //! The crates in `crates/cache` reach these only through here, so the simulation can run them
 //! unchanged on a [`Host`] of its own. Without the feature `replaceable` each function is the
 //! machine's own, or nothing at all.
 
 use std::fs::File;
+use std::hash::{BuildHasher, RandomState};
 use std::io;
 use std::sync::Arc;
 use std::time::{Duration, Instant, SystemTime, UNIX_EPOCH};
@@ -16,6 +17,7 @@ pub trait Host {
     fn now(&self) -> Instant;
     fn monotonic(&self) -> Duration;
     fn unix_time(&self) -> Duration;
+    fn random(&self) -> u64;
     fn sleep(&self, span: Duration);
     fn access_disk(&self, access: Access) -> io::Result<()>;
     fn may_be_cached(&self) -> bool;
@@ -81,6 +83,11 @@ pub fn monotonic() -> Duration {
 pub fn unix_time() -> Duration {
     let machine = || SystemTime::now().duration_since(UNIX_EPOCH).unwrap_or_default();
     replacement().map_or_else(machine, Host::unix_time)
+}
+
+/// A number that no client can guess.
+pub fn random() -> u64 {
+    replacement().map_or_else(|| RandomState::new().hash_one(()), Host::random)
 }
 
 /// Blocks the thread.

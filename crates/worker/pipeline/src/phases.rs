@@ -56,6 +56,11 @@ impl Phases {
                 },
                 Err(action) => action,
             };
+            if let Action::Respond(response) = &action
+                && let Some(handover) = request.purpose.cache.handover.take()
+            {
+                Box::pin(handover.conclude(Some(response.head.status))).await;
+            }
             next = match action {
                 Action::Respond(mut response) => match self.complete(request, &mut response) {
                     Ok(()) => return Outcome::Response(response),

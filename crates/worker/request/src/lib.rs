@@ -30,7 +30,7 @@ pub use action::Action;
 pub use content::{BodyFile, Content};
 pub use environment::Environment;
 pub use options::ResponseOptions;
-pub use purpose::{Purpose, Slice};
+pub use purpose::Purpose;
 pub use record::{CacheRecord, LimitReqStatus, Record, UpstreamRecord};
 pub use request::Request;
 pub use route::Route;

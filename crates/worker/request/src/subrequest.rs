@@ -43,7 +43,7 @@ pub struct Subrequests {
 
 impl Subrequests {
     pub fn of(parent: &Request, runner: &'static dyn SubrequestRunner) -> Self {
-        Self { parent: Rc::new(parent.subrequest(parent.purpose)), runner }
+        Self { parent: Rc::new(parent.subrequest(Purpose::default())), runner }
     }
 
     /// The request as it was then, without its client and its record.
@@ -51,13 +51,8 @@ impl Subrequests {
         &self.parent
     }
 
-    /// A subrequest that is not run, for rendering what it would see, such as its cache key.
-    pub fn request(&self, purpose: Purpose) -> Request {
-        self.parent.subrequest(purpose)
-    }
-
     /// The future borrows nothing, so it can be spawned. Dropping it abandons the subrequest.
     pub fn run(&self, entry: Entry, purpose: Purpose) -> LocalBoxFuture<'static, Completed> {
-        self.runner.run(self.request(purpose), entry)
+        self.runner.run(self.parent.subrequest(purpose), entry)
     }
 }

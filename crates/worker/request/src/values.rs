@@ -86,6 +86,14 @@ impl Values {
         }
     }
 
+    /// Runs `look`, and forgets the values that it made.
+    pub fn tentatively<T>(&self, look: impl FnOnce() -> T) -> T {
+        let before = self.memory.borrow().clone();
+        let seen = look();
+        self.memory.replace(before);
+        seen
+    }
+
     /// `$request_id`.
     pub fn id(&self) -> u128 {
         *self.id.get_or_init(|| {

@@ -1,7 +1,8 @@
 //! `$upstream_cache_*` and `$slice_range`.
 
+use cache_engine::Slice;
 use cache_rules::{Reason, Status};
-use request::{Request, Slice};
+use request::Request;
 use settings::Variable;
 use wire::text::push_number;
 
@@ -26,8 +27,12 @@ pub fn variable(request: &Request, variable: &Variable, out: &mut Vec<u8>) -> bo
 }
 
 fn push_slice_range(request: &Request, out: &mut Vec<u8>) {
-    let first = || Slice::first(&request.head().headers, request.location().slice);
-    let Some(Slice { start, size }) = request.purpose.slice.or_else(first) else { return };
+    let first = || Slice::first(&request.head().headers, request.location().slice).map(Into::into);
+    let slice = request.purpose.cache.slice.clone().or_else(first);
+    let Some(&Slice { start, size, .. }) = slice.as_deref().filter(|_| !request.purpose.unsliced)
+    else {
+        return;
+    };
     request.record.cache.used_slice_range.set(true);
     out.extend_from_slice(b"bytes=");
     push_number(out, start);

@@ -7,12 +7,12 @@ use std::os::unix::fs::FileExt;
 use cache_files::{Checksum, Damage, ReadError};
 use cache_index::{Entry, Key};
 use file_io::FileSlice;
+use futures_util::future::{FutureExt, LocalBoxFuture, Shared};
 use futures_util::stream::{self, StreamExt};
-use tokio::sync::watch;
 use tokio::task::spawn_local;
 use wire::{Body, Chunk};
 
-use crate::Cache;
+use super::Reader;
 
 /// Up to this size, no byte is sent before the verdict.
 pub(crate) const CHECKED_FIRST: u64 = 1 << 20;
@@ -21,13 +21,13 @@ const STEP: u64 = 1 << 20;
 
 /// A verdict, `true` for sound, or the wait for it.
 #[derive(Clone)]
-pub(crate) struct Check(watch::Receiver<Option<bool>>);
+pub(crate) struct Check(Shared<LocalBoxFuture<'static, bool>>);
 
 /// The checks that are running, so that readers of one file share one.
 #[derive(Default)]
 pub(crate) struct Checks(RefCell<Vec<(Entry, Check)>>);
 
-impl Cache {
+impl Reader {
     /// Starts to verify a body. One that fails is removed before the verdict is given.
     pub(super) fn check(
         &'static self,
@@ -40,18 +40,18 @@ impl Cache {
         if let Some((_, check)) = running.iter().find(|(other, _)| *other == entry) {
             return check.clone();
         }
-        let (verdict, receiver) = watch::channel(None);
-        running.push((entry, Check(receiver.clone())));
-        spawn_local(async move {
+        let task = spawn_local(async move {
             let outcome = verify(body, expected).await;
             match &outcome {
-                Ok(()) => self.zone().mark_verified(entry),
+                Ok(()) => self.store.zone().mark_verified(entry),
                 Err(error) => self.discard(name, Some(entry), error).await,
             }
             self.checks.0.borrow_mut().retain(|(other, _)| *other != entry);
-            verdict.send_replace(Some(outcome.is_ok()));
+            outcome.is_ok()
         });
-        Check(receiver)
+        let check = Check(task.map(|verdict| verdict.unwrap_or(false)).boxed_local().shared());
+        running.push((entry, check.clone()));
+        check
     }
 }
 
@@ -61,6 +61,7 @@ async fn verify(mut body: FileSlice, expected: cache_files::Body) -> Result<(), 
         let (file, offset, len) = (body.file.handle().clone(), body.offset, body.len.min(STEP));
         state = file_io::offload(move || {
             let piece = &mut state.1[..len as usize];
+            host::access_disk(host::Access::Read)?;
             file.read_exact_at(piece, offset)?;
             state.0.update(piece);
             io::Result::Ok(state)
@@ -72,13 +73,13 @@ async fn verify(mut body: FileSlice, expected: cache_files::Body) -> Result<(), 
 }
 
 impl Check {
-    pub async fn passes(mut self) -> bool {
-        self.0.wait_for(Option::is_some).await.is_ok_and(|verdict| *verdict == Some(true))
+    pub async fn passes(self) -> bool {
+        self.0.await
     }
 
     /// The body, whose last byte waits for the verdict.
     pub fn guard(&self, mut body: FileSlice) -> Body {
-        if *self.0.borrow() == Some(true) {
+        if self.0.clone().now_or_never() == Some(true) {
             return Body::File(body);
         }
         let bulk = body.file.slice(body.offset, body.len.saturating_sub(1));

@@ -7,7 +7,7 @@ use cache_index::Key;
 use cache_rules::{Lifetime, Millis, vary};
 use wire::{Head, Headers};
 
-use crate::Source;
+use crate::served::Source;
 
 pub(crate) struct Description {
     pub key: Box<[u8]>,
@@ -17,14 +17,36 @@ pub(crate) struct Description {
     pub received: Millis,
     pub purge_stamp: u64,
     pub is_fastcgi: bool,
-    born: Millis,
+    pub born: Millis,
     variant: Option<Box<Variant>>,
 }
 
-/// The request fields that the response depends on, and the values that it is for.
+/// What the variants of one object have in common. The main file says what that is now, so when it
+/// goes, however it does, the variants that were stored beside it are never found again.
+#[derive(Clone, Debug)]
+pub(crate) struct Family {
+    pub main: Key,
+    /// The request fields that choose among them.
+    pub vary: Box<[u8]>,
+    pub lineage: u64,
+}
+
+impl Family {
+    /// The name of the variant that `request` selects, unless that is in the main file.
+    #[inline]
+    pub fn name_for(&self, request: &Headers) -> Key {
+        cache_files::variant_hash(&self.main, &self.vary, request)
+    }
+
+    /// Tells it from every other object, an earlier one of the same key too.
+    pub fn identity(&self) -> Key {
+        (u128::from_le_bytes(self.main) ^ u128::from(self.lineage)).to_le_bytes()
+    }
+}
+
+/// The values of the varied fields that the response is for.
 struct Variant {
-    names: Box<[u8]>,
-    main: Key,
+    family: Family,
     hash: Key,
     /// Absent from nginx's files.
     selector: Option<Key>,
@@ -39,8 +61,11 @@ impl Description {
         let unrecorded_age =
             prefix.record.is_none().then(|| cache_rules::initial_age(&head)).flatten();
         let variant = (!header.vary.is_empty()).then(|| Variant {
-            names: header.vary.into(),
-            main: cache_files::key_hash(prefix.key),
+            family: Family {
+                main: cache_files::key_hash(prefix.key),
+                vary: header.vary.into(),
+                lineage: prefix.record.map_or(0, |record| record.lineage),
+            },
             hash: header.variant,
             selector: prefix.record.map(|record| record.selector),
         });
@@ -63,22 +88,32 @@ impl Description {
         }
     }
 
-    pub fn varies(&self) -> bool {
-        self.variant.is_some()
+    #[inline]
+    pub fn family(&self) -> Option<&Family> {
+        self.variant.as_ref().map(|variant| &variant.family)
+    }
+
+    /// Whether it is the variant of `family` that is called `name`.
+    #[inline]
+    pub fn is_member(&self, family: &Family, name: &Key) -> bool {
+        self.variant
+            .as_ref()
+            .is_some_and(|it| it.family.lineage == family.lineage && it.hash == *name)
     }
 
     /// The name of the file that `request` selects, if `Vary` says that it is not this one.
     #[inline]
     pub fn other_variant(&self, request: &Headers) -> Option<Key> {
         let variant = self.variant.as_ref()?;
-        let hash = cache_files::variant_hash(&variant.main, &variant.names, request);
+        let hash = variant.family.name_for(request);
         (hash != variant.hash).then_some(hash)
     }
 
     /// As [`Self::other_variant`], but it also sees through the order and case of negotiated lists.
     pub fn other_variant_by_meaning(&self, request: &Headers) -> Option<Key> {
         let variant = self.variant.as_ref()?;
-        let differs = |_: &Key| variant.selector != Some(vary::selector(&variant.names, request));
+        let differs =
+            |_: &Key| variant.selector != Some(vary::selector(&variant.family.vary, request));
         self.other_variant(request).filter(differs)
     }
 

@@ -7,11 +7,12 @@ use cache_rules::{Reason, Status};
 use wire::Headers;
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
-use super::Stored;
-use crate::{Ask, Cache, Served, clock};
+use super::{Family, Reader, Stored};
+use crate::clock;
+use crate::served::Served;
 
 /// How often a lookup starts again because its entry was replaced while it was read.
-const TRIES: u32 = 3;
+const TRIES: u32 = 4;
 
 pub(crate) struct Found {
     /// The name of the key's main file.
@@ -22,26 +23,37 @@ pub(crate) struct Found {
     /// What the zone holds under that name, whether or not it can be served.
     pub entry: Option<Entry>,
     pub stored: Result<Rc<Stored>, Reason>,
+    /// The key's variants, if it has any.
+    pub family: Option<Family>,
+    /// The main file that told of them, if `name` is another.
+    pub main_entry: Option<Entry>,
 }
 
-impl Cache {
-    /// A fresh hit from the hot tier. It allocates nothing. Its only system call is a look at the
-    /// file once a second, if that is open or the manager cannot watch it.
+impl Reader {
+    /// A fresh hit from the hot tier, if it `suits` the request. It allocates nothing. Its only
+    /// system call is a look at the file once a second, if that is open or the manager cannot watch it.
     #[inline]
-    pub fn hot(&'static self, ask: &Ask, request: &Headers) -> Option<Served> {
-        let (now, stamp) = (Time::now(), self.purges.stamp());
+    pub fn hot(
+        &self,
+        key: &[u8],
+        request: &Headers,
+        suits: impl FnOnce(&Stored) -> bool,
+    ) -> Option<Served> {
+        let (now, stamp) = (Time::now(), self.store.purges.stamp());
         let usable = |stored: &Rc<Stored>| {
             (stored.is_judged(stamp) || stored.is_live(stamp)) && stored.is_on_disk(now)
         };
-        let touch = |stored: &Stored| self.zone().touch(stored.entry, now);
-        let mut stored = self.copy_of(ask.key, None).filter(usable)?;
-        if let Some(variant) = stored.description.other_variant(request) {
+        let touch = |stored: &Stored| self.store.zone().touch(stored.entry, now);
+        let mut stored = self.copy_of(key, None).filter(usable)?;
+        if let Some(name) = stored.description.other_variant(request) {
             touch(&stored).then_some(())?;
-            stored = self.copy_of(ask.key, Some(&variant)).filter(usable)?;
+            let family = stored.description.family()?;
+            let variant = self.copy_of(key, Some(&name)).filter(usable)?;
+            stored = Some(variant).filter(|it| it.description.is_member(family, &name))?;
         }
         let now = clock::now();
-        let served = (stored.is_fresh(now) && stored.can_answer(ask))
-            .then(|| stored.serve(Status::Hit, now))?;
+        let served =
+            (stored.is_fresh(now) && suits(&stored)).then(|| stored.serve(Status::Hit, now))?;
         // Last, so that no atomic operation has to wait for its writes to the zone.
         touch(&stored).then_some(served)
     }
@@ -53,40 +65,43 @@ impl Cache {
 
     #[inline]
     fn copy_of(&self, key: &[u8], variant: Option<&Key>) -> Option<Rc<Stored>> {
-        self.worker.hot.get(self.hot_hash(key, variant)).filter(|stored| {
-            std::ptr::eq(stored.cache, self)
+        self.hot.get(self.hot_hash(key, variant)).filter(|stored| {
+            std::ptr::eq(stored.store, self.store)
                 && *stored.description.key == *key
                 && variant.is_none_or(|name| *name == stored.name)
         })
     }
 
-    /// Finds the response for `request`. `variant` is its name if a fill has shown that already.
-    pub(crate) async fn find(
+    /// Finds the response for `request`. `coming` is the family of a main file that is being written.
+    pub async fn find(
         &'static self,
-        ask: &Ask<'_>,
+        key: &[u8],
         request: &Headers,
-        variant: Option<Key>,
+        min_uses: u32,
+        coming: Option<&Family>,
     ) -> Found {
-        let main = cache_files::key_hash(ask.key);
-        let min_uses = ask.settings.cache.min_uses;
-        let mut found = self.find_file(ask.key, main, None, min_uses).await;
-        let variant = match &found.stored {
-            Ok(stored) => stored.description.other_variant_by_meaning(request),
-            Err(_) => variant,
+        let main = cache_files::key_hash(key);
+        let found = self.find_file(key, main, None, min_uses).await;
+        let (family, variant) = match &found.stored {
+            Ok(stored) => {
+                (stored.description.family(), stored.description.other_variant_by_meaning(request))
+            }
+            Err(_) => (coming, coming.map(|family| family.name_for(request))),
         };
-        if variant.is_some() {
-            found = self.find_file(ask.key, main, variant, min_uses).await;
-            found.stored = found
-                .stored
-                .map_err(|why| if why == Reason::Absent { Reason::Variant } else { why });
-        }
-        if found.stored.as_ref().is_ok_and(|stored| !stored.can_answer(ask)) {
-            found.stored = Err(Reason::Absent);
-        }
-        found
+        let (Some(family), Some(name)) = (family, variant) else {
+            return Found { family: family.cloned(), ..found };
+        };
+        let variant = self.find_file(key, main, Some(name), min_uses).await;
+        let stored = match variant.stored {
+            Ok(stored) if !stored.description.is_member(family, &name) => Err(Reason::Variant),
+            Err(Reason::Absent) => Err(Reason::Variant),
+            stored => stored,
+        };
+        let main_entry = found.stored.as_ref().ok().map(|main| main.entry);
+        Found { stored, family: Some(family.clone()), main_entry, ..variant }
     }
 
-    pub(crate) async fn find_file(
+    pub async fn find_file(
         &'static self,
         key: &[u8],
         main: Key,
@@ -94,50 +109,42 @@ impl Cache {
         min_uses: u32,
     ) -> Found {
         let (name, hash) = (variant.unwrap_or(main), self.hot_hash(key, variant.as_ref()));
+        let (zone, purges) = (self.store.zone(), &self.store.purges);
         let mut tries = 1..TRIES;
         loop {
-            let stamp = self.purges.stamp();
-            if !self.purges.is_current() {
-                Box::pin(self.purges.catch_up()).await;
+            if !purges.is_current() {
+                Box::pin(purges.catch_up()).await;
             }
             let now = Time::now();
-            let lookup = self.zone().lookup(&name, min_uses, now);
-            if lookup.full && tries.next().is_some() && Box::pin(self.evict()).await {
+            let lookup = zone.lookup(&name, min_uses, now);
+            if lookup.full && tries.next().is_some() && Box::pin(self.store.evict()).await {
                 continue;
             }
             let copy = self.copy_of(key, variant.as_ref());
             let had_copy = copy.is_some();
-            let stored = match copy
-                .filter(|copy| Some(copy.entry) == lookup.entry && copy.is_on_disk(now))
-            {
+            let is_good =
+                |copy: &Rc<Stored>| Some(copy.entry) == lookup.entry && copy.is_on_disk(now);
+            let read = match copy.filter(is_good) {
                 Some(copy) => Ok(copy),
                 None if lookup.entry.is_none() && !lookup.try_disk => Err(Reason::Absent),
-                None => self
-                    .read(key, name, &lookup, now)
-                    .await
-                    .map(|stored| self.worker.hot.offer(hash, stored)),
+                None => self.read(key, name, &lookup, now).await.map(|it| self.hot.offer(hash, it)),
             };
-            let stored = stored.and_then(|stored| {
-                (stored.is_judged(stamp) || stored.survives_purges(stamp))
-                    .then_some(stored)
-                    .ok_or(Reason::Purged)
-            });
+            let stamp = purges.known();
             // A rule is retired once its files are gone, so a verdict holds only for a current entry.
-            let stored = match stored {
-                Ok(stored) if self.zone().is_current(stored.entry) => Ok(stored),
-                Ok(_) if tries.next().is_some() => continue,
-                Ok(_) => Err(Reason::Absent),
-                Err(reason) => Err(reason),
+            let (entry, stored) = match read {
+                Ok(it) if !zone.is_current(it.entry) && tries.next().is_some() => continue,
+                Ok(it) if !zone.is_current(it.entry) => (None, Err(Reason::Absent)),
+                Ok(it) if it.is_judged(stamp) || it.survives_purges(stamp) => {
+                    (Some(it.entry), Ok(it))
+                }
+                Ok(it) => (Some(it.entry), Err(Reason::Purged)),
+                Err(Reason::DiskError) => (lookup.entry, Err(Reason::DiskError)),
+                Err(reason) => (None, Err(reason)),
             };
             if had_copy && stored.is_err() {
-                self.worker.hot.remove(hash);
+                self.hot.remove(hash);
             }
-            let entry = match &stored {
-                Ok(stored) => Some(stored.entry),
-                Err(Reason::Purged | Reason::DiskError) => self.zone().peek(&name),
-                Err(_) => None,
-            };
-            return Found { main, name, lookup, entry, stored };
+            return Found { main, name, lookup, entry, stored, family: None, main_entry: None };
         }
     }
 }

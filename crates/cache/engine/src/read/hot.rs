@@ -1,19 +1,17 @@
 //! The hot tier: small responses in memory, and open files for large ones.
 
-use std::cell::{Cell, RefCell};
-use std::fs::File;
+use std::cell::RefCell;
 use std::hash::{BuildHasherDefault, Hasher};
 use std::rc::Rc;
-use std::sync::{Arc, Weak};
 use std::time::Duration;
 
-use cache_index::{Claim, Entry, Time, Zone};
+use cache_index::Time;
 use lru::Lru;
 use rustix::process::{Resource, getrlimit};
 
 use super::weight::weight;
 use super::{Content, Stored};
-use crate::Cache;
+use crate::store::open_files;
 
 /// Sizes the node array. Smaller copies than this leave some of the budget unused.
 const TYPICAL_COPY: u64 = 1 << 10;
@@ -21,8 +19,6 @@ const MOST_COPIES: u64 = 1 << 24;
 /// Bounds the work of one eviction when every copy is wanted.
 const MOST_SPARED: usize = 64;
 const RECENT_MISSES: usize = 2048;
-/// An open file keeps its disk space after it is evicted, so the files are looked over often.
-const SWEEP: Duration = Duration::from_millis(100);
 const IDLE_FILE: Duration = Duration::from_secs(30);
 
 type Copies = Lru<u64, Rc<Stored>, BuildHasherDefault<Identity>>;
@@ -31,7 +27,6 @@ type Copies = Lru<u64, Rc<Stored>, BuildHasherDefault<Identity>>;
 pub(crate) struct HotTier {
     budget: usize,
     state: RefCell<State>,
-    sweeping: Cell<bool>,
 }
 
 struct State {
@@ -40,14 +35,6 @@ struct State {
     bytes: usize,
     /// The hashes of some copies that were turned away lately.
     turned_away: Box<[u32]>,
-    pins: Vec<Pin>,
-}
-
-/// Keeps an entry from eviction while its file is being sent.
-struct Pin {
-    zone: &'static Zone,
-    claim: Claim,
-    file: Weak<File>,
 }
 
 impl HotTier {
@@ -61,9 +48,8 @@ impl HotTier {
             files: copies(u64::from(files).min(descriptors / 4)),
             bytes: 0,
             turned_away: vec![0; RECENT_MISSES].into(),
-            pins: Vec::new(),
         };
-        Self { budget: bytes as usize, state: RefCell::new(state), sweeping: Cell::new(false) }
+        Self { budget: bytes as usize, state: RefCell::new(state) }
     }
 
     #[inline]
@@ -82,10 +68,14 @@ impl HotTier {
 
     /// Keeps `stored` if there is room or it was also read a moment ago. Without that second rule a
     /// long tail would push out what is popular, and pay for the churn on every request.
-    pub fn offer(&'static self, hash: u64, mut stored: Stored) -> Rc<Stored> {
+    pub fn offer(&self, hash: u64, mut stored: Stored) -> Rc<Stored> {
         let mut state = self.state.borrow_mut();
         state.remove(hash);
         let is_file = matches!(stored.content, Content::File { .. });
+        if matches!(&stored.content, Content::File { slice, .. } if !open_files::may_keep(&slice.file))
+        {
+            return Rc::new(stored);
+        }
         let is_full = |state: &mut State, weight| {
             let bytes = state.bytes;
             let copies = state.copies(is_file);
@@ -102,24 +92,12 @@ impl HotTier {
                 return stored;
             }
         }
+        if let Content::File { slice, .. } = &stored.content {
+            open_files::keep(&slice.file);
+        }
         state.bytes += weight;
         state.copies(is_file).set(hash, stored.clone());
-        if is_file {
-            self.start_sweeping();
-        }
         stored
-    }
-
-    /// Pins `entry` until only the hot tier, if anything, has `file` open.
-    pub fn pin(&'static self, cache: &Cache, entry: Entry, file: &Arc<File>) {
-        let pins = &mut self.state.borrow_mut().pins;
-        let (zone, file) = (cache.zone(), Arc::downgrade(file));
-        if !pins.iter().any(|pin| pin.file.ptr_eq(&file))
-            && let Some(claim) = zone.pin(entry, Time::now())
-        {
-            pins.push(Pin { zone, claim, file });
-            self.start_sweeping();
-        }
     }
 
     pub fn close_files(&self) {
@@ -127,15 +105,20 @@ impl HotTier {
         while state.evict(true) {}
     }
 
-    fn start_sweeping(&'static self) {
-        if !self.sweeping.replace(true) {
-            tokio::task::spawn_local(async move {
-                while self.sweeping.get() {
-                    tokio::time::sleep(SWEEP).await;
-                    self.sweeping.set(self.state.borrow_mut().sweep());
-                }
-            });
-        }
+    /// Closes the files that are out of date or idle, and says of the rest that they are kept.
+    pub fn sweep(&self) {
+        let (now, State { files, bytes, .. }) = (Time::now(), &mut *self.state.borrow_mut());
+        files.retain(|_, stored| {
+            let Content::File { slice, .. } = &stored.content else { return true };
+            let keep = now.since(stored.seen.get()) < IDLE_FILE
+                && stored.store.zone().is_current(stored.entry);
+            if keep {
+                open_files::note_kept(&slice.file);
+            } else {
+                *bytes -= weight(stored);
+            }
+            keep
+        });
     }
 }
 
@@ -164,35 +147,6 @@ impl State {
     fn was_turned_away(&mut self, hash: u64) -> bool {
         let (slot, mark) = (hash as usize % RECENT_MISSES, (hash >> 32) as u32);
         std::mem::replace(&mut self.turned_away[slot], mark) == mark
-    }
-
-    /// Closes dead and idle files and ends unused pins. True if any are left.
-    fn sweep(&mut self) -> bool {
-        let now = Time::now();
-        let mut closed = Vec::new();
-        let mut held = Vec::new();
-        self.files.retain(|_, stored| {
-            let Content::File { slice, .. } = &stored.content else { return true };
-            let file = slice.file.handle();
-            let keep = now.since(stored.seen.get()) < IDLE_FILE
-                && stored.cache.zone().is_current(stored.entry);
-            if !keep {
-                self.bytes -= weight(stored);
-                closed.push(file.clone());
-            } else if Arc::weak_count(file) > 0 {
-                held.push(Arc::as_ptr(file));
-            }
-            keep
-        });
-        let unused = |pin: &mut Pin| {
-            pin.file.strong_count() <= usize::from(held.contains(&pin.file.as_ptr()))
-        };
-        self.pins.extract_if(.., unused).for_each(|pin| pin.zone.unpin(pin.claim));
-        if !closed.is_empty() {
-            // The last close of a deleted file frees its blocks, which can take a while.
-            tokio::task::spawn_blocking(move || drop(closed));
-        }
-        !(self.files.is_empty() && self.pins.is_empty())
     }
 }
 

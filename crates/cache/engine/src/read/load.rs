@@ -10,8 +10,8 @@ use cache_index::{Entry, Key, Time};
 use file_io::SharedFile;
 use rustix::fs::{Mode, OFlags};
 
+use super::Reader;
 use super::{Content, Description};
-use crate::Cache;
 
 /// A file up to this size is read whole. For a larger one, `sendfile` beats the copy.
 const SMALL: usize = 20 << 10;
@@ -31,7 +31,7 @@ pub(super) struct Loaded {
     pub unread: Option<cache_files::Body>,
 }
 
-impl Cache {
+impl Reader {
     /// `None` unless all is well and in the kernel's caches.
     pub(super) fn try_load(
         &self,
@@ -40,9 +40,9 @@ impl Cache {
         entry: Entry,
         now: Time,
     ) -> Option<Loaded> {
-        let file = self.root.open(&self.storage.directory, name, now)?;
+        let file = self.store.root.open(&self.store.storage.directory, name, now)?;
         BUFFER.with_borrow_mut(|buffer| {
-            let is_large = self.zone().least_length(entry) > SMALL as u64;
+            let is_large = self.store.zone().least_length(entry) > SMALL as u64;
             let wanted = if is_large { FIRST_READ } else { buffer.len() };
             let mut count = file_io::try_read_at(&file, &mut buffer[..wanted], 0)?.ok()?;
             if is_large && Prefix::parse(&buffer[..count]).is_err() {
@@ -61,8 +61,9 @@ impl Cache {
 
     /// Also the second opinion on a file that looked damaged: it may have been read mid-update.
     pub(super) async fn load(&self, name: &Key, key: &[u8]) -> Result<Loaded, ReadError> {
-        let path = self.storage.directory.path(name);
+        let path = self.store.storage.directory.path(name);
         let (file, file_len, bytes) = file_io::offload(move || {
+            host::access_disk(host::Access::Read)?;
             let flags = OFlags::NONBLOCK | OFlags::NOFOLLOW | OFlags::CLOEXEC;
             let file = File::from(rustix::fs::open(&path, flags, Mode::empty())?);
             let file_len = file.metadata()?.len();

@@ -3,15 +3,15 @@
 use std::io::ErrorKind;
 
 use cache_files::ReadError;
-use cache_index::{Cause, Entry, Key, Lookup, Time};
+use cache_index::{Cause, Entry, Key, Lookup, Pinned, Time};
 use cache_rules::Reason;
 use error_log::throttled;
 
+use super::Reader;
 use super::load::Loaded;
 use super::{CHECKED_FIRST, Content, Stored};
-use crate::Cache;
 
-impl Cache {
+impl Reader {
     pub(super) async fn read(
         &'static self,
         key: &[u8],
@@ -27,6 +27,9 @@ impl Cache {
             Some(loaded) => loaded,
             None => Box::pin(self.load_or_drop(key, name, Some(entry))).await?,
         };
+        if let Content::File { slice, .. } = &loaded.content {
+            self.store.hold(&slice.file, name, Pinned::Entry(entry), Some(loaded.file_len));
+        }
         if let (Some(expected), false) = (loaded.unread, lookup.verified)
             && let Content::File { slice, check, .. } = &mut loaded.content
         {
@@ -37,15 +40,15 @@ impl Cache {
                 return Err(Reason::Damaged);
             }
         }
-        Ok(Stored::new(self, name, entry, loaded.description, loaded.content, now))
+        Ok(Stored::new(self.store, name, entry, loaded.description, loaded.content, now))
     }
 
     /// Indexes a file that the loader has yet to reach. What is read here is not served: a fill may
     /// replace the file before it has an entry by which to tell.
     async fn adopt(&'static self, key: &[u8], name: Key, now: Time) -> Result<Entry, Reason> {
         let file_len = self.load_or_drop(key, name, None).await?.file_len;
-        let adopted = self.zone().adopt(&name, file_len, now);
-        self.grew();
+        let adopted = self.store.zone().adopt(&name, file_len, now);
+        self.store.grew();
         adopted.map_err(|_| Reason::Absent)
     }
 
@@ -72,13 +75,17 @@ impl Cache {
                 if matches!(error.kind(), ErrorKind::NotFound | ErrorKind::NotADirectory) =>
             {
                 if entry.is_some() {
-                    self.remove(name, entry, Cause::Missing).await;
+                    self.store.remove(name, entry, Cause::Missing).await;
                 }
                 Reason::Absent
             }
             // Running out of descriptors, say, is no fault of the file's.
             ReadError::Io(error) => {
-                self.storage.failed("open()", &self.storage.directory.path(&name), error);
+                self.store.storage.failed(
+                    "open()",
+                    &self.store.storage.directory.path(&name),
+                    error,
+                );
                 Reason::DiskError
             }
             ReadError::Damaged(_) => {
@@ -90,13 +97,8 @@ impl Cache {
 
     /// Logs and removes a file that cannot be served.
     pub(super) async fn discard(&'static self, name: Key, entry: Option<Entry>, error: &ReadError) {
-        let path = self.storage.directory.path(&name);
-        throttled!(Crit, zone = self.name(), "cache file \"{}\" {error}", path.display());
-        self.remove(name, entry, Cause::Damaged).await;
-    }
-
-    pub(crate) async fn remove(&'static self, name: Key, only: Option<Entry>, cause: Cause) {
-        let storage = &self.storage;
-        file_io::offload(move || storage.remove(&name, only, cause)).await;
+        let path = self.store.storage.directory.path(&name);
+        throttled!(Crit, zone = self.store.name(), "cache file \"{}\" {error}", path.display());
+        self.store.remove(name, entry, Cause::Damaged).await;
     }
 }

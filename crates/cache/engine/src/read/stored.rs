@@ -8,24 +8,25 @@ use std::time::Duration;
 use bytes::Bytes;
 use cache_index::{Entry, Key, Time};
 use cache_rules::{Lifetime, Millis, Stale, Status};
-use file_io::{FileSlice, SharedFile};
+use file_io::FileSlice;
 use purge::Verdict;
 use settings::Gateway;
 use wire::Body;
 
+use super::Description;
 use super::check::Check;
 use super::prefetch::Span;
-use super::{Description, Root};
-use crate::{Ask, Cache, Served};
+use crate::served::Served;
+use crate::store::{Root, Store, open_files};
 
 /// How long a file is trusted to be there. With the age of the [`Root`], under a second.
 const TRUSTED: Duration = Duration::from_millis(850);
 
-/// A body this large outlasts the socket's buffer, so its entry is kept from eviction meanwhile.
-const PINNED_FROM: u64 = 4 << 20;
+/// A body this large outlasts the socket's buffer, so it counts as being sent from the first moment.
+const LONG_SEND: u64 = 4 << 20;
 
 pub(crate) struct Stored {
-    pub cache: &'static Cache,
+    pub store: &'static Store,
     pub name: Key,
     pub entry: Entry,
     pub description: Description,
@@ -55,7 +56,7 @@ pub(crate) enum Content {
 
 impl Stored {
     pub fn new(
-        cache: &'static Cache,
+        store: &'static Store,
         name: Key,
         entry: Entry,
         description: Description,
@@ -64,7 +65,7 @@ impl Stored {
     ) -> Self {
         let expires = Cell::new(description.lifetime.expires);
         Self {
-            cache,
+            store,
             name,
             entry,
             description,
@@ -99,7 +100,7 @@ impl Stored {
         Span::of_shared(&self.description.head).prefetch();
         self.far_parts.into_iter().for_each(Span::prefetch);
         // The zone's node and the body's count are out of reach, but reading them does as well.
-        black_box(self.cache.zone().is_current(self.entry));
+        black_box(self.store.zone().is_current(self.entry));
         match &self.content {
             Content::Memory(body) => {
                 black_box(body.is_unique());
@@ -116,8 +117,8 @@ impl Stored {
     }
 
     #[inline]
-    pub fn can_answer(&self, ask: &Ask) -> bool {
-        ask.head_only || !matches!(self.content, Content::Absent)
+    pub fn has_body(&self) -> bool {
+        !matches!(self.content, Content::Absent)
     }
 
     pub fn staleness<'a>(&self, now: Millis, settings: &'a Gateway) -> Stale<'a> {
@@ -139,7 +140,7 @@ impl Stored {
 
     /// Applies the purge rules, which must have caught up with `stamp`. False if one removes it.
     pub fn survives_purges(&self, stamp: u64) -> bool {
-        match self.cache.purges.verdict(self.description.purge_entry()) {
+        match self.store.purges.verdict(self.description.purge_entry()) {
             Verdict::Purged => return false,
             Verdict::Expired { valid_sec } => {
                 self.expires.update(|expires| expires.min(valid_sec * 1000))
@@ -152,8 +153,8 @@ impl Stored {
 
     /// As [`Self::survives_purges`], for one that was found some time ago. False if in doubt.
     pub fn is_live(&self, stamp: u64) -> bool {
-        self.cache.purges.is_current()
-            && self.cache.zone().is_current(self.entry)
+        self.store.purges.is_current()
+            && self.store.zone().is_current(self.entry)
             && self.survives_purges(stamp)
     }
 
@@ -161,7 +162,9 @@ impl Stored {
     /// only if its entry is then found to be current.
     #[inline]
     pub fn is_on_disk(&self, now: Time) -> bool {
-        now.since(self.seen.get()) < TRUSTED || self.look_again(now)
+        let seen = self.seen.get();
+        (now.since(seen) < TRUSTED && !self.store.zone().has_lapsed_since(seen))
+            || self.look_again(now)
     }
 
     fn look_again(&self, now: Time) -> bool {
@@ -171,12 +174,12 @@ impl Stored {
             }),
             Content::Memory(_) | Content::Absent => true,
         };
-        let cache = self.cache;
+        let store = self.store;
         // What was seen through the root may have been out of date by as much as the root is.
-        let watched = cache.zone().watched_from(self.seen.get() - Root::KEPT);
+        let watched = store.zone().watched_from(self.seen.get() - Root::KEPT);
         let seen = watched
             .filter(|&until| now.since(until) < TRUSTED)
-            .or_else(|| cache.root.has(&cache.storage.directory, &self.name, now).then_some(now));
+            .or_else(|| store.root.has(&store.storage.directory, &self.name, now).then_some(now));
         seen.filter(|_| intact).inspect(|&seen| self.seen.update(|old| old.max(seen))).is_some()
     }
 
@@ -191,8 +194,10 @@ impl Stored {
         match &self.content {
             Content::Memory(bytes) => Body::Bytes(bytes.clone()),
             Content::File { slice, check, .. } => {
-                let slice =
-                    if slice.len < PINNED_FROM { slice.clone() } else { self.pinned(slice) };
+                if slice.len >= LONG_SEND {
+                    open_files::begin_sending(&slice.file);
+                }
+                let slice = slice.clone();
                 match check {
                     Some(check) => check.guard(slice),
                     None => Body::File(slice),
@@ -200,12 +205,5 @@ impl Stored {
             }
             Content::Absent => Body::Empty,
         }
-    }
-
-    fn pinned(&self, slice: &FileSlice) -> FileSlice {
-        let file = slice.file.handle();
-        self.cache.worker.hot.pin(self.cache, self.entry, file);
-        // A handle of its own, by whose count the pin knows when the response is over.
-        SharedFile::new(file.clone()).slice(slice.offset, slice.len)
     }
 }

@@ -22,10 +22,12 @@ pub(super) struct Batch {
 }
 
 impl Batch {
-    /// Waits for the next piece, or the end.
-    pub async fn next(body: &mut Body) -> Self {
+    /// Waits for the next piece or the end, but not past `deadline`.
+    pub async fn next(body: &mut Body, deadline: Instant) -> Self {
         let mut batch = Self::default();
-        batch.add(body.next().await);
+        if let Ok(next) = timeout_at(deadline, body.next()).await {
+            batch.add(next);
+        }
         batch
     }
 

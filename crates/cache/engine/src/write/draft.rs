@@ -2,27 +2,20 @@
 
 use bytes::Bytes;
 use cache_files::{Header, Prefix, Record};
-use cache_index::Key;
+use cache_index::{Key, Part, Publication};
 use cache_rules::{Exchange, Lifetime, Millis, Reason, vary};
+use purge::Verdict;
+use settings::Gateway;
 
-use crate::Ask;
-
-/// An answer from the origin that might be stored.
-pub(crate) struct Attempt<'a> {
-    pub ask: Ask<'a>,
-    pub exchange: Exchange<'a>,
-    /// The name of the key's main file.
-    pub main: Key,
-    /// The purge stamp when the request was sent.
-    pub stamp: u64,
-}
+use crate::read::Family;
+use crate::store::Permit;
 
 #[derive(Clone)]
 pub(crate) struct Draft {
     pub key: Vec<u8>,
     pub record: Record,
     pub body_start: u64,
-    main: Key,
+    pub publication: Publication,
     raw_head: Bytes,
     lifetime: Lifetime,
     received: Millis,
@@ -33,31 +26,46 @@ pub(crate) struct Draft {
 }
 
 impl Draft {
-    /// Fails if the response must not, or cannot, be stored.
-    pub fn new(attempt: &Attempt, raw_head: Bytes) -> Result<Self, Reason> {
-        let Attempt { ask, exchange, main, stamp } = attempt;
-        let lifetime = cache_rules::storable(exchange, ask.settings)?;
-        let vary = vary::names(exchange.response, ask.settings)?.into_vec();
+    /// A response for the file of `permit`, whose key has the variants of `family`. It fails if the
+    /// response must not, or cannot, be stored.
+    pub fn new(
+        exchange: &Exchange,
+        raw_head: Bytes,
+        settings: &Gateway,
+        permit: &Permit,
+        family: Option<&Family>,
+    ) -> Result<Self, Reason> {
+        let lifetime = cache_rules::storable(exchange, settings)?;
+        let vary = vary::names(exchange.response, settings)?.into_vec();
         let (variant, selector) = match vary.as_slice() {
             [] => Default::default(),
             names => (
-                cache_files::variant_hash(main, names, exchange.request),
+                cache_files::variant_hash(&permit.main, names, exchange.request),
                 vary::selector(names, exchange.request),
             ),
+        };
+        let (part, lineage) = match family {
+            _ if vary.is_empty() => (Part::NewObject, 0),
+            Some(family) if family.name_for(exchange.request) == variant => (
+                if permit.name == family.main { Part::Main } else { Part::Variant },
+                family.lineage,
+            ),
+            _ => (Part::NewObject, permit.next_lineage),
         };
         // nginx revalidates whatever has these fields.
         let validators = cache_rules::Validators::of(exchange.response);
         let age = cache_rules::initial_age(exchange.response).unwrap_or(0);
         let mut draft = Self {
-            key: ask.key.to_vec(),
+            key: exchange.key.to_vec(),
             record: Record {
                 body: None,
-                purge_stamp: *stamp,
+                purge_stamp: 0,
+                lineage,
                 born_ms: exchange.received - age * 1000,
                 selector,
             },
             body_start: 0,
-            main: *main,
+            publication: Publication { part, ..Publication::default() },
             raw_head,
             lifetime,
             received: exchange.received,
@@ -79,9 +87,17 @@ impl Draft {
         self.body_start = self.body_start.max(cache_files::FIRST_READ as u64);
     }
 
-    /// Whether a lookup would find this response in a file called `name`.
-    pub fn belongs_under(&self, name: &Key) -> bool {
-        *name == self.main || (!self.vary.is_empty() && *name == self.variant)
+    /// Takes the verdict of the purges up to `stamp` into the file. False if it is not to be stored.
+    pub fn accept(&mut self, verdict: Verdict, stamp: u64) -> bool {
+        (self.record.purge_stamp, self.publication.judged) = (stamp, stamp);
+        if let Verdict::Expired { valid_sec } = verdict {
+            self.lifetime.expires = self.lifetime.expires.min(valid_sec * 1000);
+        }
+        verdict != Verdict::Purged
+    }
+
+    pub fn varies(&self) -> bool {
+        !self.vary.is_empty()
     }
 
     pub fn seconds_to_live(&self) -> i64 {

@@ -1,12 +1,14 @@
-//! Putting responses into the cache.
+//! Putting responses into the cache, and reading them while they are on their way.
 
 mod batch;
 mod draft;
 mod fill;
-mod refresh;
+mod renewal;
+mod stream;
+mod tail;
 mod writer;
 
-pub(crate) use batch::chain;
-pub(crate) use draft::{Attempt, Draft};
-pub(crate) use fill::{Filled, fill};
-pub(crate) use refresh::refresh;
+pub(crate) use draft::Draft;
+pub(crate) use fill::{Fill, Filled};
+pub(crate) use renewal::renew;
+pub(crate) use tail::{Rescue, Resumption, Tail, read_prefix};

@@ -8,49 +8,53 @@ use std::sync::Arc;
 
 use bytes::Bytes;
 use cache_files::{Checksum, TempFile};
-use cache_index::{Claim, Key, Waiters};
+use cache_index::{Entry, Time, Waiters};
 use cache_rules::Reason;
 use rustix::fs::FallocateFlags;
 use rustix::io::Errno;
 
 use super::Draft;
 use crate::read::CHECKED_FIRST;
-use crate::storage::Storage;
+use crate::store::{Placement, Unpublished};
 
-/// What a file is written for.
-#[derive(Clone, Copy)]
-pub(super) struct Target {
-    pub storage: &'static Storage,
-    pub name: Key,
-    pub claim: Claim,
+/// Writes and publishes a response that is all in memory.
+pub(super) fn write_whole(
+    place: Placement,
+    draft: &Draft,
+    pieces: &[Bytes],
+) -> Result<Waiters, Unpublished> {
+    let mut sum = Checksum::default();
+    pieces.iter().for_each(|piece| sum.update(piece));
+    let (temp, file) = create(place, None)?;
+    let written =
+        draft.encode(Some(sum.body())).and_then(|prefix| write_all(&file, &prefix, pieces));
+    written.map_err(|error| place.storage.failed("write()", temp.path(), &error))?;
+    // Once published it may be evicted, and would then take room unseen.
+    drop(file);
+    place.begin(draft.publication)?;
+    Ok(rename(place, temp, draft.body_start + sum.body().len)?.1)
 }
 
-impl Target {
-    /// Writes and publishes a response that is all in memory.
-    pub fn write_whole(self, draft: &Draft, pieces: &[Bytes]) -> Result<Waiters, Reason> {
-        let mut sum = Checksum::default();
-        pieces.iter().for_each(|piece| sum.update(piece));
-        let (temp, file) = self.create(None)?;
-        let written =
-            draft.encode(Some(sum.body())).and_then(|prefix| write_all(&file, &prefix, pieces));
-        written.map_err(|error| self.storage.failed("write()", temp.path(), &error))?;
-        let len = draft.body_start + sum.body().len;
-        Ok(self.storage.publish(temp, &self.name, self.claim, len)?.1)
-    }
+fn create(place: Placement, directory: Option<&Path>) -> Result<(TempFile, File), Reason> {
+    let number = place.claim.number().into();
+    let path = match directory {
+        Some(directory) => directory.join(cache_files::temp_name(&place.name, number)),
+        None => place.storage.directory.temp_path(&place.name, number),
+    };
+    TempFile::create(path.clone()).map_err(|error| place.storage.failed("open()", &path, &error))
+}
 
-    fn create(self, directory: Option<&Path>) -> Result<(TempFile, File), Reason> {
-        let number = self.claim.number().into();
-        let path = match directory {
-            Some(directory) => directory.join(cache_files::temp_name(&self.name, number)),
-            None => self.storage.directory.temp_path(&self.name, number),
-        };
-        TempFile::create(path.clone()).map_err(|error| self.storage.failed("open()", &path, &error))
-    }
+/// Renames a finished file of `len` bytes into place, and ends its claim.
+fn rename(place: Placement, temp: TempFile, len: u64) -> Result<(Option<Entry>, Waiters), Reason> {
+    let Placement { storage, name, claim, .. } = place;
+    let path = storage.directory.path(&name);
+    temp.publish(&path).map_err(|error| storage.failed("rename() to", &path, &error))?;
+    Ok(storage.zone.publish(claim, len, Time::now()))
 }
 
 /// A file that others read while it grows.
 pub(super) struct Writer {
-    target: Target,
+    place: Placement,
     temp: TempFile,
     pub file: Arc<File>,
     sum: Checksum,
@@ -60,13 +64,13 @@ impl Writer {
     /// Takes the disk space at once if `length` is known, so that a full disk shows before any
     /// client depends on the file.
     pub fn create(
-        target: Target,
+        place: Placement,
         directory: Option<&Path>,
         draft: &Draft,
         length: Option<u64>,
     ) -> Result<Self, Reason> {
-        let (temp, file) = target.create(directory)?;
-        let failed = |error| target.storage.failed("write()", temp.path(), &error);
+        let (temp, file) = create(place, directory)?;
+        let failed = |error| place.storage.failed("write()", temp.path(), &error);
         if let Some(length) = length {
             match rustix::fs::fallocate(
                 &file,
@@ -79,7 +83,7 @@ impl Writer {
             }
         }
         draft.encode(None).and_then(|prefix| write_all(&file, &prefix, &[])).map_err(failed)?;
-        Ok(Self { target, temp, file: Arc::new(file), sum: Checksum::default() })
+        Ok(Self { place, temp, file: Arc::new(file), sum: Checksum::default() })
     }
 
     pub fn append(&mut self, pieces: &[Bytes]) -> Result<(), Reason> {
@@ -96,22 +100,26 @@ impl Writer {
         sealed.map_err(|error| self.failed(&error))
     }
 
+    /// Comes after [`Placement::begin`].
     pub fn publish(self, draft: &Draft) -> Result<Waiters, Reason> {
-        let (Target { storage, name, claim }, len) = (self.target, self.sum.body().len);
-        let (entry, waiters) = storage.publish(self.temp, &name, claim, draft.body_start + len)?;
+        let Self { place, temp, file, sum } = self;
+        let len = sum.body().len;
+        drop(file);
+        let (entry, waiters) = rename(place, temp, draft.body_start + len)?;
         // Reading back what was summed a moment ago is worth it only while it is cheap.
         if let Some(entry) = entry.filter(|_| len > CHECKED_FIRST) {
-            storage.zone.mark_verified(entry);
+            place.storage.zone.mark_verified(entry);
         }
         Ok(waiters)
     }
 
     fn failed(&self, error: &io::Error) -> Reason {
-        self.target.storage.failed("write()", self.temp.path(), error)
+        self.place.storage.failed("write()", self.temp.path(), error)
     }
 }
 
 fn write_all(mut file: &File, prefix: &[u8], pieces: &[Bytes]) -> io::Result<()> {
+    host::access_disk(host::Access::Write)?;
     let parts = std::iter::once(prefix).chain(pieces.iter().map(|piece| &piece[..]));
     let mut slices: Vec<_> = parts.filter(|part| !part.is_empty()).map(IoSlice::new).collect();
     let mut slices = slices.as_mut_slice();

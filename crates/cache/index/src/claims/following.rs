@@ -4,53 +4,22 @@ use std::sync::atomic::Ordering::SeqCst;
 use std::sync::atomic::fence;
 use std::time::Duration;
 
-use crate::memory::{ClaimRecord, Phase, WAITER_BITS};
-use crate::{Claim, Time, Zone};
-
-/// Children's slots are below this.
-pub const MAX_SLOTS: u16 = 1024;
+use super::Outcome;
+use crate::memory::{ClaimRecord, Marks, Phase};
+use crate::{Claim, Time, Waiters, Zone};
 
 /// How far a fill has come.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Progress {
     /// Nothing has been written yet.
     Fetching,
+    /// Nor is what will be written worth waiting for.
+    Outdated,
     /// This many bytes of the temporary file can be read.
     Streaming(u64),
-    /// It ended well, having written this many bytes.
-    Done(u64),
-    Failed,
-    Uncacheable,
+    Ended(Outcome),
     /// It ended too long ago for the zone to remember how.
     Unknown,
-}
-
-/// The slots to wake. Some may not have asked, or may hold no child.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct Waiters {
-    bits: u128,
-    /// Slots share bits, so the lowest bit stands for this slot and then for those above it.
-    lap: u16,
-}
-
-impl Waiters {
-    pub(super) fn take(record: &ClaimRecord) -> Waiters {
-        let [low, high] = record.waiters.each_ref().map(|word| u128::from(word.swap(0, SeqCst)));
-        Waiters { bits: low | high << 64, lap: 0 }
-    }
-}
-
-impl Iterator for Waiters {
-    type Item = u16;
-
-    fn next(&mut self) -> Option<u16> {
-        let slot = self.lap + (self.bits != 0).then(|| self.bits.trailing_zeros())? as u16;
-        self.lap = (self.lap + WAITER_BITS) % MAX_SLOTS;
-        if self.lap == 0 {
-            self.bits &= self.bits - 1;
-        }
-        Some(slot)
-    }
 }
 
 impl Zone {
@@ -64,14 +33,13 @@ impl Zone {
         }
         // With the fence in `watch`: either the follower sees the bytes, or this sees the follower.
         fence(SeqCst);
-        Waiters::take(record)
+        record.take_waiters()
     }
 
     /// Asks for one wake of `slot` at the fill's next change, then reads its progress.
     pub fn watch(&self, claim: Claim, slot: u16) -> Progress {
         if let Some((_shard, record)) = self.lock_claim(claim) {
-            let bit = slot % WAITER_BITS;
-            record.waiters[usize::from(bit / 64)].fetch_or(1 << (bit % 64), SeqCst);
+            record.add_waiter(slot);
         }
         fence(SeqCst);
         self.progress(claim)
@@ -79,20 +47,41 @@ impl Zone {
 
     pub fn progress(&self, claim: Claim) -> Progress {
         let record = self.memory.claim(claim.id);
+        // Read first: a fill that fails keeps its cause here, once it has stopped streaming.
+        let written = record.written.get();
         let progress = match record.phase() {
+            Phase::Fetching if record.is(Marks::OUTDATED | Marks::SUPERSEDED) => Progress::Outdated,
             Phase::Fetching => Progress::Fetching,
-            Phase::Streaming | Phase::Renaming => Progress::Streaming(record.written.get()),
-            Phase::Done => Progress::Done(record.written.get()),
-            Phase::Failed => Progress::Failed,
-            Phase::Uncacheable => Progress::Uncacheable,
-            Phase::Unlinking | Phase::Reading => Progress::Unknown,
+            Phase::Streaming | Phase::Publishing => Progress::Streaming(written),
+            Phase::Stored => Progress::Ended(Outcome::Stored),
+            Phase::Unshared => Progress::Ended(Outcome::Unshared),
+            Phase::Abandoned => Progress::Ended(Outcome::Abandoned),
+            Phase::OriginFailed => {
+                Progress::Ended(Outcome::OriginFailed(record.written.get() as u16))
+            }
+            Phase::Standby | Phase::Unlinking | Phase::Reading => Progress::Unknown,
         };
         if record.number.get() == claim.number { progress } else { Progress::Unknown }
     }
 
-    /// When a fill that is still in progress began.
-    pub fn started(&self, claim: Claim) -> Option<Time> {
-        self.read_live(claim, |record| Time(record.started.get()))
+    /// The purge stamp up to which a fill is known to be good for new requests, if it is.
+    pub fn judged(&self, claim: Claim) -> Option<u64> {
+        let (_shard, record) = self.lock_claim(claim)?;
+        (!record.is(Marks::OUTDATED | Marks::SUPERSEDED)).then(|| record.stamp.get())
+    }
+
+    /// Says that no purge up to `stamp` has overtaken the fill, unless it is marked as outdated.
+    pub fn set_judged(&self, claim: Claim, stamp: u64) {
+        if let Some(record) = self.live_record(claim) {
+            record.stamp.set(stamp);
+        }
+    }
+
+    /// Keeps requests from waiting for a fill or joining it, so that one of them starts another.
+    pub fn outdate(&self, claim: Claim) -> Waiters {
+        let Some((_shard, record)) = self.lock_claim(claim) else { return Waiters::default() };
+        record.mark(Marks::OUTDATED);
+        record.take_waiters()
     }
 
     /// How long a fill that is still in progress has gone without advancing.

@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use crate::memory::Phase;
+use crate::memory::{Marks, Phase};
 use crate::{Claim, Key, Waiters, Zone};
 
 /// The files that a dead process's claim may have left.
@@ -11,16 +11,24 @@ pub struct Remains {
     pub key: Key,
     /// The number of its temporary file.
     pub temporary: Option<u32>,
-    /// It was renaming or unlinking the entry's own file, so nobody knows what is there.
-    pub entry: bool,
+    /// What it was doing to the entry's own file.
+    pub entry: Option<Interrupted>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Interrupted {
+    /// The old file or the new one has the name, and either is good.
+    Publishing,
+    Unlinking,
 }
 
 impl Zone {
-    /// Releases every claim whose process has died. `delete` must remove the files that it is
-    /// shown; `wake` is given the slots that were following. Returns the number of claims.
+    /// Releases every claim whose process has died. `clear_up` must remove the temporary file,
+    /// finish an unlinking, and return the length of the entry's file if it has one. `wake` is given
+    /// the slots that were following. Returns the number of claims.
     pub fn release_orphans(
         &self,
-        mut delete: impl FnMut(Remains),
+        mut clear_up: impl FnMut(Remains) -> Option<u64>,
         mut wake: impl FnMut(Waiters),
     ) -> usize {
         self.repair_abandoned();
@@ -36,12 +44,12 @@ impl Zone {
                 continue;
             }
             let Some(remains) = self.take_over(claim, process) else { continue };
-            delete(remains);
+            let size = clear_up(remains).and_then(|length| self.size_on_disk(length).ok());
             if let Some((shard, record)) = self.lock_claim(claim) {
-                if remains.entry {
-                    shard.set_file(record.node.get(), None);
+                if remains.entry.is_some() {
+                    shard.set_file(record.node.get(), size);
                 }
-                let waiters = shard.finish(claim, Phase::Failed);
+                let waiters = shard.finish(claim, Phase::Abandoned);
                 drop(shard);
                 wake(waiters);
             }
@@ -57,11 +65,15 @@ impl Zone {
             self.lock_claim(claim).filter(|(_, record)| record.process.get() == dead)?;
         record.process.set(self.presence.process());
         // Nobody should start to follow it now.
-        record.active.set(0);
+        record.mark(Marks::OUTDATED);
         Some(Remains {
             key: shard.node(record.node.get()).key(),
             temporary: record.phase().is_fill().then_some(claim.number),
-            entry: record.phase().holds_name(),
+            entry: match record.phase() {
+                Phase::Publishing => Some(Interrupted::Publishing),
+                Phase::Unlinking => Some(Interrupted::Unlinking),
+                _ => None,
+            },
         })
     }
 }

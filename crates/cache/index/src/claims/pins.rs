@@ -1,30 +1,105 @@
-//! Keeping an entry from eviction during a long read: deleting an open file would free no space.
+//! Files that are open. Deleting one frees no space, so an entry that is being sent is not evicted,
+//! and a file that goes all the same counts until its last pin does.
 
-use crate::memory::Phase;
-use crate::{Claim, Entry, Time, Zone};
+use crate::memory::{ClaimRecord, Marks, Phase, Queue};
+use crate::{Claim, Entry, Key, Time, Zone};
+
+/// Which of a key's files is open.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Pinned {
+    Entry(Entry),
+    /// The temporary file of a fill.
+    Fill(Claim),
+    /// One of this length that has lost its name.
+    Deleted(u64),
+}
 
 impl Zone {
-    /// Marks `entry` as in use until `unpin`. None if it is outdated, or if claims are scarce.
-    pub fn pin(&self, entry: Entry, now: Time) -> Option<Claim> {
-        let (shard, node) = self.lock_entry(entry)?;
-        let process = self.presence.process();
-        let ours = shard.claims(node).find(|(_, record)| {
-            record.phase() == Phase::Reading && record.process.get() == process
-        });
-        let pin = match ours {
-            Some((id, record)) => Claim { id, number: record.number.get() },
-            None => shard.start(node, Phase::Reading, now)?,
+    /// Counts a file of `key` as open and being sent, until `unpin`. `slot` is woken when its room is
+    /// wanted. `None` if the entry or fill is no more, or if claims are scarce.
+    pub fn pin(&self, key: &Key, file: Pinned, slot: u16, now: Time) -> Option<Claim> {
+        let (shard, found) = self.locate(key);
+        let (id, marks, group) = match file {
+            Pinned::Entry(entry) => {
+                (found.filter(|&id| shard.entry(id) == Some(entry))?, Marks::empty(), 0)
+            }
+            Pinned::Fill(fill) => (
+                found.filter(|&id| shard.fills(id).any(|it| it == fill))?,
+                Marks::OF_FILL,
+                fill.number,
+            ),
+            Pinned::Deleted(length) => {
+                let size = self.size_on_disk(length).ok()?;
+                let id = found.or_else(|| shard.insert(key, Queue::Main, now).ok())?;
+                let pin = shard.start(id, Phase::Reading, now)?;
+                let record = self.memory.claim(pin.id);
+                record.stamp.set(pin.number.into());
+                record.set_marks(Marks::DELETED);
+                self.pool().set_reserved(record, size);
+                return Some(hold(record, pin, slot));
+            }
         };
-        self.memory.claim(pin.id).written.adjust(1);
-        Some(pin)
+        let is_ours = |record: &ClaimRecord| {
+            record.process.get() == self.presence.process()
+                && (record.marks(), record.stamp.get()) == (marks, group.into())
+        };
+        let pin = match shard.pins(id).find(|(_, record)| is_ours(record)) {
+            Some((pin, _)) => pin,
+            None => shard.start(id, Phase::Reading, now)?,
+        };
+        let record = self.memory.claim(pin.id);
+        record.stamp.set(group.into());
+        record.set_marks(marks);
+        Some(hold(record, pin, slot))
     }
 
-    pub fn unpin(&self, pin: Claim) {
-        if let Some((shard, record)) = self.lock_claim(pin) {
-            record.written.adjust(-1);
-            if record.written.get() == 0 {
-                shard.finish(pin, Phase::Done);
+    /// Says that one holder of a pin has begun or ceased to send its file. One that is only kept
+    /// open for speed does not stand in the way of eviction.
+    pub fn set_sending(&self, pin: Claim, sending: bool) {
+        if let Some((_shard, record)) = self.lock_claim(pin) {
+            record.active.adjust(if sending { 1 } else { -1 });
+            if sending && record.is(Marks::CLOSING) {
+                self.pool().set_closing(record, false);
             }
         }
     }
+
+    pub fn unpin(&self, pin: Claim, was_sending: bool) {
+        if let Some((shard, record)) = self.lock_claim(pin) {
+            record.active.adjust(-i64::from(was_sending));
+            record.written.adjust(-1);
+            if record.written.get() == 0 {
+                shard.finish(pin, Phase::Abandoned);
+            }
+        }
+    }
+
+    /// Whether the pinned file has lost its name.
+    pub fn is_deleted(&self, pin: Claim) -> bool {
+        self.live_record(pin).is_none_or(|record| record.is(Marks::DELETED))
+    }
+
+    /// Whether any process has the fill's file open for a client.
+    pub fn has_readers(&self, fill: Claim) -> bool {
+        self.lock_claim(fill).is_some_and(|(shard, record)| {
+            shard.pins_of(record.node.get(), Marks::OF_FILL, fill.number.into()).next().is_some()
+        })
+    }
+
+    /// Whether there are enough claims to pin files that are only kept open for speed.
+    pub fn has_pins_to_spare(&self) -> bool {
+        (self.memory.header().pool.claims_in_use.get() as usize) < self.memory.geometry().claims / 4
+    }
+
+    /// Whether a process keeps a deleted file open that it is not sending.
+    pub fn has_files_to_close(&self) -> bool {
+        self.memory.header().pool.closing.get() > 0
+    }
+}
+
+fn hold(record: &ClaimRecord, pin: Claim, slot: u16) -> Claim {
+    record.written.adjust(1);
+    record.active.adjust(1);
+    record.add_waiter(slot);
+    pin
 }

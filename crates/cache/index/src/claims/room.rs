@@ -1,69 +1,106 @@
 //! The disk ceiling: room is reserved before it is written.
 
 use std::io;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
-use crate::memory::{Queue, SECTOR};
-use crate::{Cause, Claim, Entry, Key, Refusal, Time, Zone};
+use crate::memory::{Marks, Phase, SECTOR};
+use crate::{Cause, Claim, Entry, Key, Refusal, Time, Waiters, Zone};
 
 /// What a node can record, less a margin for rounding up to a block.
 pub(super) const LARGEST_FILE: u64 = (1 << 32) * SECTOR - (1 << 30);
 /// How long a fill evicts for itself before its response is passed through instead.
 const EVICTION_BUDGET: Duration = Duration::from_millis(250);
+/// How long a worker that has been woken is given to close a file.
+const CLOSING_PAUSE: Duration = Duration::from_millis(1);
+
+/// The length that a fill's file is to reach.
+#[derive(Clone, Copy, Debug)]
+pub enum Growth {
+    /// Its last.
+    To(u64),
+    /// For now. It may turn out too long for the cache, so it displaces only so much.
+    Past(u64),
+}
 
 impl Zone {
-    /// Lets the fill's file grow to `length` bytes in all.
-    pub fn reserve(&self, claim: Claim, length: u64) -> Result<(), Refusal> {
+    /// Lets the fill's file grow. A zone that has been replaced still does, for the fill's readers.
+    pub fn reserve(&self, claim: Claim, growth: Growth) -> Result<(), Refusal> {
+        let (Growth::To(length) | Growth::Past(length)) = growth;
         let size = self.size_on_disk(length)?;
-        let record = self.live_record(claim).filter(|_| self.is_open()).ok_or(Refusal::Closed)?;
-        let more = size.saturating_sub(record.reserved.get());
+        let record = self.live_record(claim).ok_or(Refusal::Closed)?;
+        let more = size.saturating_sub(record.reserved());
         if more == 0 {
             return Ok(());
         }
-        if self.limits.max_size.is_some_and(|max_size| length > max_size) {
+        let limits = self.limits();
+        if length > limits.max_size {
             return Err(Refusal::TooLarge);
         }
-        // A published file joins its shard before its reservation leaves the pool, so under the
-        // pool's lock this sum can be too high, but never too low.
+        // A published file joins its shard before its reservation leaves the pool, and a pinned one
+        // joins the pool before it leaves its shard. So this sum can be too high, but never too low.
         let pool = self.pool();
-        let reserved = pool.head.reserved.get().saturating_add(more);
-        if self
-            .limits
-            .ceiling()
-            .is_some_and(|ceiling| self.stored().saturating_add(reserved) > ceiling)
+        let total = self.disk_use().saturating_add(more);
+        if matches!(growth, Growth::Past(_))
+            && length > limits.unknown_length_share()
+            && total > limits.max_size
         {
+            return Err(Refusal::TooLarge);
+        }
+        if total > limits.ceiling {
             return Err(Refusal::NoRoom);
         }
-        record.reserved.set(size);
-        pool.head.reserved.set(reserved);
+        pool.set_reserved(record, size);
         Ok(())
     }
 
-    /// Like `reserve`, but evicts for a while if there is no room. It blocks on `unlink`.
+    /// Like `reserve`, but evicts for a while if there is no room, and has `wake` hurry those who
+    /// keep evicted files open. It blocks.
     pub fn make_room(
         &self,
         claim: Claim,
-        length: u64,
+        growth: Growth,
         mut unlink: impl FnMut(&Key) -> io::Result<()>,
+        mut wake: impl FnMut(Waiters),
     ) -> Result<(), Refusal> {
-        let began = Instant::now();
+        let (Growth::To(length) | Growth::Past(length)) = growth;
+        let (began, pool) = (Time::now(), &self.memory.header().pool);
+        let more = || length.saturating_sub(self.memory.claim(claim.id).reserved());
+        let fits = |taken: u64| {
+            taken.saturating_sub(pool.closing.get()).saturating_add(more()) <= self.limits().ceiling
+        };
+        let unevictable =
+            if length >= self.limits().pinned_from() { self.bytes_in_use() } else { 0 };
         loop {
-            match self.reserve(claim, length) {
+            match self.reserve(claim, growth) {
                 Err(Refusal::NoRoom)
-                    if began.elapsed() < EVICTION_BUDGET && self.could_fit(claim, length) => {}
+                    if Time::now().since(began) < EVICTION_BUDGET
+                        && fits(self.reserved().saturating_add(unevictable)) => {}
                 result => return result,
             }
-            if !self.evict(Cause::MaxSize, Time::now(), &mut unlink).unwrap_or(false) {
+            if self.has_files_to_close() && fits(self.disk_use()) {
+                wake(self.holders_of_deleted_files());
+                host::sleep(CLOSING_PAUSE);
+            } else if !self.evict(Cause::MaxSize, Time::now(), &mut unlink).unwrap_or(false) {
                 // Others may have evicted the last of it.
-                return self.reserve(claim, length);
+                return self.reserve(claim, growth);
             }
         }
     }
 
-    /// Whether other fills leave enough of the ceiling for evictions to be of any use.
-    fn could_fit(&self, claim: Claim, length: u64) -> bool {
-        let others = self.reserved().saturating_sub(self.memory.claim(claim.id).reserved.get());
-        self.limits.ceiling().is_none_or(|ceiling| others.saturating_add(length) <= ceiling)
+    /// Roughly what the entries take that are being sent or refreshed.
+    fn bytes_in_use(&self) -> u64 {
+        let claims = self.memory.claims().map(|(_, record)| record);
+        let mut nodes: Vec<_> =
+            claims.filter(|record| record.keeps_entry()).map(|record| record.node.get()).collect();
+        nodes.sort_unstable();
+        nodes.dedup();
+        nodes.into_iter().map(|id| self.memory.node(id).size()).fold(0, u64::saturating_add)
+    }
+
+    fn holders_of_deleted_files(&self) -> Waiters {
+        let claims = self.memory.claims().map(|(_, record)| record);
+        let pins = claims.filter(|it| it.phase() == Phase::Reading && it.is(Marks::DELETED));
+        pins.fold(Waiters::default(), |all, pin| all.and(pin.waiters()))
     }
 
     /// How long the file of `entry` is at least. The zone knows it only in blocks.
@@ -80,17 +117,5 @@ impl Zone {
             .checked_next_multiple_of(self.block())
             .filter(|&size| size <= LARGEST_FILE)
             .ok_or(Refusal::TooLarge)
-    }
-
-    /// The bytes that entries take on disk.
-    pub(crate) fn stored(&self) -> u64 {
-        let queues = self.memory.shards().iter().flat_map(|shard| {
-            [Queue::Small, Queue::Main].map(|queue| shard.queues[queue as usize].bytes.get())
-        });
-        queues.fold(0, u64::saturating_add)
-    }
-
-    pub(crate) fn reserved(&self) -> u64 {
-        self.memory.header().pool.reserved.get()
     }
 }

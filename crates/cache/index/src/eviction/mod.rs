@@ -1,54 +1,16 @@
 //! Choosing what to remove, and removing it.
 
 mod ghosts;
-mod limits;
+mod pressure;
 mod removal;
 mod s3fifo;
 
 use std::io;
 use std::time::Duration;
 
-pub use limits::{Limits, Policy};
-
 use crate::memory::{NO_NODE, NodeId, State};
 use crate::structure::Shard;
-use crate::{Key, Time, Zone};
-
-/// Why an entry was removed.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Cause {
-    Inactive,
-    MaxSize,
-    MinFree,
-    /// The zone was short of nodes.
-    Nodes,
-    Purged,
-    /// By an unsafe request, or by a response that may not be stored.
-    Invalidated,
-    Damaged,
-    /// Its file had gone.
-    Missing,
-}
-
-impl Cause {
-    pub const ALL: [Cause; 8] = {
-        use Cause::*;
-        [Inactive, MaxSize, MinFree, Nodes, Purged, Invalidated, Damaged, Missing]
-    };
-
-    pub fn name(self) -> &'static str {
-        match self {
-            Cause::Inactive => "inactive",
-            Cause::MaxSize => "max_size",
-            Cause::MinFree => "min_free",
-            Cause::Nodes => "zone_full",
-            Cause::Purged => "purged",
-            Cause::Invalidated => "invalidated",
-            Cause::Damaged => "damaged",
-            Cause::Missing => "missing",
-        }
-    }
-}
+use crate::{Cause, Key, Policy, Time, Zone};
 
 /// What a policy made of the node at the old end of a list.
 enum Choice<'a> {
@@ -70,7 +32,7 @@ impl Zone {
         now: Time,
         unlink: impl FnMut(&Key) -> io::Result<()>,
     ) -> io::Result<bool> {
-        self.remove_chosen(cause, now, unlink, || match self.limits.policy {
+        self.remove_chosen(cause, now, unlink, || match self.limits().policy {
             Policy::Lru => self.choose_least_recent(now, Duration::ZERO),
             Policy::S3Fifo => self.choose_from_queues(cause),
         })
@@ -135,7 +97,7 @@ impl Zone {
         let id = shard.head.recency.oldest.get();
         if id == NO_NODE || shard.node(id).used() != used {
             Choice::Spared
-        } else if shard.is_claimed(id) {
+        } else if shard.is_in_use(id) {
             // Later than anything else that was used at `now`, in any shard.
             shard.make_newest(id, now.max(used) + Duration::from_micros(1));
             Choice::InUse

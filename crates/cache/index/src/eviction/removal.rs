@@ -5,7 +5,7 @@ use std::io;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
-use crate::memory::{Flags, NodeId, Phase, Queue, State};
+use crate::memory::{Flags, Marks, NodeId, Phase, Queue, State};
 use crate::structure::Shard;
 use crate::{Cause, Claim, Entry, Key, Time, Zone};
 
@@ -74,13 +74,17 @@ impl Zone {
                 },
             };
             if let Some(claim) = shard.begin_unlink(id, now) {
+                if cause == Cause::Missing {
+                    // Deleting a file is how some applications purge.
+                    shard.mark_claims(id, Marks::SUPERSEDED, |_| true);
+                }
                 drop(shard);
                 let unlinked = gone(unlink(key));
                 self.finish_unlink(claim, cause);
                 return unlinked.map(|()| Some(entry.is_some()));
             }
             drop(shard);
-            std::thread::sleep(PAUSE);
+            host::sleep(PAUSE);
         }
         Err(io::Error::new(io::ErrorKind::TimedOut, "another process is still replacing the file"))
     }
@@ -103,7 +107,7 @@ impl Zone {
             if let Some((shard, _)) = self.lock_claim(claim) {
                 let node = shard.node(id);
                 node.set_flags(Flags { state: State::Present, ..node.flags() });
-                shard.finish(claim, Phase::Failed);
+                shard.finish(claim, Phase::Abandoned);
             }
             return Err(error);
         }
@@ -118,7 +122,7 @@ impl Zone {
             self.memory.header().counters.removed[cause as usize].fetch_add(1, Relaxed);
         }
         shard.set_file(id, None);
-        shard.finish(claim, Phase::Done);
+        shard.finish(claim, Phase::Abandoned);
     }
 }
 

@@ -24,7 +24,7 @@ const PATIENCE: usize = 8;
 impl Zone {
     /// The queue that a new node for `key` joins.
     pub(crate) fn queue_for(&self, key: &Key) -> Queue {
-        if self.limits.policy == Policy::S3Fifo && !self.take_ghost(key) {
+        if self.limits().policy == Policy::S3Fifo && !self.take_ghost(key) {
             Queue::Small
         } else {
             Queue::Main
@@ -76,7 +76,7 @@ impl Zone {
         match queue {
             Queue::Small if flags.hits >= HITS_TO_PROMOTE => shard.requeue(id, Queue::Main, 0),
             Queue::Main if flags.hits > 0 => shard.requeue(id, Queue::Main, flags.hits - 1),
-            _ if shard.is_claimed(id) => {
+            _ if shard.is_in_use(id) => {
                 shard.requeue(id, queue, flags.hits);
                 return Choice::InUse;
             }

@@ -1,5 +1,6 @@
 //! Finding entries, and counting their uses.
 
+mod failures;
 mod loading;
 mod watch;
 
@@ -7,30 +8,10 @@ use std::sync::atomic::AtomicU64;
 
 use crate::memory::{Flags, Loading, NodeId, Service, State};
 use crate::structure::Shard;
-use crate::{Claim, Key, Policy, Time, Zone};
+use crate::{Entry, Key, Policy, Time, Zone};
 
 /// A node moved to the front this recently stays where it is, so a hot key takes few locks.
 const RELINK_AFTER_MICROS: u64 = 1000;
-
-/// One version of one key's file.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Entry {
-    node: NodeId,
-    generation: u32,
-    size: u64,
-}
-
-impl Entry {
-    /// Bytes on disk: the file's length, rounded up to whole blocks.
-    pub fn size(&self) -> u64 {
-        self.size
-    }
-
-    /// A number, at most the zone's capacity, that no other current entry has.
-    pub fn position(&self) -> usize {
-        self.node as usize
-    }
-}
 
 /// What the zone knows about a key.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -38,10 +19,8 @@ pub struct Lookup {
     pub entry: Option<Entry>,
     /// The entry's checksum has been verified since the server started.
     pub verified: bool,
-    /// The status of a cached error that has not expired.
-    pub error: Option<u16>,
-    /// The newest fill in progress.
-    pub fill: Option<Claim>,
+    /// A doubtful request has tried to refresh the entry, and could not store its answer.
+    pub refresh_refused: bool,
     /// The key has been asked for often enough to be stored.
     pub admitted: bool,
     /// There is no entry, but the loader has not finished, so there may be a file.
@@ -80,8 +59,7 @@ impl Zone {
         Lookup {
             entry,
             verified: node.flags().verified == self.verification_mark(),
-            error: node.error(now),
-            fill: shard.fills(id).next(),
+            refresh_refused: node.flags().refresh_refused,
             admitted: !counting || node.amount.get() >= min_uses,
             try_disk: missing.try_disk && node.flags().state == State::Absent,
             full: false,
@@ -109,7 +87,7 @@ impl Zone {
         }
         let node = self.memory.node(entry.node);
         let hit_matters =
-            self.limits.policy == Policy::S3Fifo && node.flags().hits < Flags::MAX_HITS;
+            node.flags().hits < Flags::MAX_HITS && self.limits().policy == Policy::S3Fifo;
         if !hit_matters && now.0 < node.used().0 + RELINK_AFTER_MICROS {
             return true;
         }
@@ -128,8 +106,12 @@ impl Zone {
     pub fn refresh(&self, entry: Entry) -> Option<Entry> {
         let (shard, id) = self.lock_entry(entry)?;
         shard.node(id).next_generation();
-        shard.node(id).clear_error();
         shard.entry(id)
+    }
+
+    /// Whether there may be files that the index does not list yet.
+    pub fn is_loading(&self) -> bool {
+        self.memory.header().loading() != Loading::Done
     }
 
     /// Every entry, in no order. One that changes during the scan may be left out.
@@ -162,15 +144,6 @@ impl Zone {
 }
 
 impl Shard<'_> {
-    pub fn entry(&self, id: NodeId) -> Option<Entry> {
-        let node = self.node(id);
-        (node.flags().state == State::Present).then(|| Entry {
-            node: id,
-            generation: node.generation.get(),
-            size: node.size(),
-        })
-    }
-
     #[inline]
     fn record_use(&self, id: NodeId, now: Time) {
         let node = self.node(id);

@@ -12,6 +12,12 @@ impl Zone {
         self.memory.header().watch.until.raise(until.0);
     }
 
+    /// Whether the stretch has begun anew since `seen`, after a gap in which a file may have left.
+    #[inline]
+    pub fn has_lapsed_since(&self, seen: Time) -> bool {
+        seen.0 < self.memory.header().watch.since.get()
+    }
+
     /// Until when a file that was in place at `seen` is known to have stayed, provided that its
     /// entry is found to be current after this call.
     pub fn watched_from(&self, seen: Time) -> Option<Time> {

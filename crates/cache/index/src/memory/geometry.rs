@@ -1,13 +1,16 @@
 //! How a zone of a given size is divided.
 
-use super::{Cell32, ClaimRecord, Header, Node, ShardHead};
+use super::{Cell32, Cell64, ClaimRecord, Header, Node, ShardHead};
 
-/// A node, its bucket and its ghost take 72 bytes. The rest pays for the header, shards and claims.
+/// A node, its bucket and its ghost take 72 bytes. The rest pays for the header, shards, claims
+/// and the table of variants.
 const BYTES_PER_KEY: u64 = 74;
 const BYTES_PER_CLAIM: u64 = 3072;
 /// Small zones still get this many claims, in a file a little larger than was asked for.
 const MIN_CLAIMS: u64 = 288;
 const MIN_SIZE: u64 = 8 * 1024;
+const KEYS_PER_VARIANT_WORD: u64 = 32;
+const MIN_VARIANT_WORDS: u64 = 512;
 const KEYS_PER_SHARD: u64 = 1024;
 
 /// The lengths of a zone's arrays. Nodes and claims are numbered from 1, so that zeroed memory is
@@ -16,6 +19,7 @@ const KEYS_PER_SHARD: u64 = 1024;
 pub(crate) struct Geometry {
     pub shards: usize,
     pub claims: usize,
+    pub variants: usize,
     pub nodes: usize,
     pub buckets_per_shard: usize,
 }
@@ -32,6 +36,7 @@ impl Geometry {
         Geometry {
             shards,
             claims: (size / BYTES_PER_CLAIM).clamp(MIN_CLAIMS, u16::MAX.into()) as usize,
+            variants: (nodes / KEYS_PER_VARIANT_WORD).max(MIN_VARIANT_WORDS) as usize,
             nodes: nodes as usize,
             buckets_per_shard: nodes as usize / shards,
         }
@@ -49,8 +54,12 @@ impl Geometry {
         self.claims_at() + (self.claims + 1) * size_of::<ClaimRecord>()
     }
 
-    pub fn buckets_at(&self) -> usize {
+    pub fn variants_at(&self) -> usize {
         self.nodes_at() + (self.nodes + 1) * size_of::<Node>()
+    }
+
+    pub fn buckets_at(&self) -> usize {
+        self.variants_at() + self.variants * size_of::<Cell64>()
     }
 
     pub fn buckets(&self) -> usize {

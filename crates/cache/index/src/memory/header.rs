@@ -4,7 +4,7 @@ use std::sync::atomic::{AtomicU32, AtomicU64};
 
 use super::cell::{Cell32, Cell64};
 use super::lock::Lock;
-use crate::Cause;
+use crate::{Cause, Limits, Policy};
 
 pub(super) const MAGIC: u64 = u64::from_le_bytes(*b"CMSTZONE");
 /// Programs share a zone only if they agree on this.
@@ -61,6 +61,37 @@ pub(crate) struct Header {
     pub pool: PoolHead,
     pub counters: Counters,
     pub watch: Watch,
+    pub limits: LimitsHead,
+    pub purges: Purges,
+}
+
+/// [`Limits`]. The master writes them a word at a time.
+#[repr(C, align(64))]
+pub(crate) struct LimitsHead {
+    pub max_size: Cell64,
+    pub ceiling: Cell64,
+    pub policy: Cell64,
+}
+
+impl LimitsHead {
+    #[inline]
+    pub fn get(&self) -> Limits {
+        let policy = if self.policy.get() == 0 { Policy::Lru } else { Policy::S3Fifo };
+        Limits { max_size: self.max_size.get(), ceiling: self.ceiling.get(), policy }
+    }
+
+    pub fn set(&self, limits: Limits) {
+        self.max_size.set(limits.max_size);
+        self.ceiling.set(limits.ceiling);
+        self.policy.set(limits.policy as u64);
+    }
+}
+
+/// How far the manager has come with the purges, by their stamps.
+#[repr(C)]
+pub(crate) struct Purges {
+    pub sweeping: Cell64,
+    pub retired: Cell64,
 }
 
 /// When the manager began to hear of every file that leaves, and how far it has acted on that.
@@ -85,6 +116,8 @@ pub(crate) struct PoolHead {
     pub last_claim: Cell32,
     pub last_claim_number: Cell32,
     pub reserved: Cell64,
+    /// The part of that which is in files that are about to be closed.
+    pub closing: Cell64,
 }
 
 /// Words that no lock protects.
@@ -134,6 +167,7 @@ impl Header {
         self.layout_version.set(LAYOUT_VERSION);
         self.size.set(size);
         self.block.set(block);
+        self.limits.set(Limits::default());
         self.hash_seeds[0].set(random[0]);
         self.hash_seeds[1].set(random[1]);
         // Temporary files left by an earlier zone should not pass for this one's.

@@ -7,7 +7,7 @@ use std::os::unix::fs::FileExt;
 
 use memmap2::{Advice, MmapMut, MmapOptions, MmapRaw};
 
-use super::{Cell32, ClaimId, ClaimRecord, Geometry, Header, Node, NodeId, ShardHead};
+use super::{Cell32, Cell64, ClaimId, ClaimRecord, Geometry, Header, Node, NodeId, ShardHead};
 
 pub(crate) struct Mapping {
     /// At least `geometry.bytes()` long.
@@ -109,6 +109,11 @@ impl Mapping {
         let all = unsafe { self.array(self.geometry.buckets_at(), self.geometry.buckets()) };
         let count = self.geometry.buckets_per_shard;
         &all[usize::from(shard) * count..][..count]
+    }
+
+    pub fn variants(&self) -> &[Cell64] {
+        // SAFETY: the geometry's place for the table of variants.
+        unsafe { self.array(self.geometry.variants_at(), self.geometry.variants) }
     }
 
     pub fn ghosts(&self) -> &[Cell32] {

@@ -10,8 +10,9 @@ mod node;
 mod preamble;
 mod presence;
 
-pub(crate) use cell::Cell32;
-pub(crate) use claim::{ClaimId, ClaimRecord, NO_CLAIM, Phase, WAITER_BITS};
+pub(crate) use cell::{Cell32, Cell64};
+pub use claim::{Claim, MAX_SLOTS, Waiters};
+pub(crate) use claim::{ClaimId, ClaimRecord, Marks, NO_CLAIM, Phase};
 pub(crate) use geometry::Geometry;
 pub(crate) use header::{Header, LAYOUT_VERSION, List, Loading, PoolHead, Service, ShardHead};
 pub(crate) use lock::Held;

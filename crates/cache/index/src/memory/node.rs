@@ -68,11 +68,13 @@ pub(crate) struct Flags {
     pub hits: u8,
     /// The start, from 1 to `MAX_VERIFIED`, during which the checksum was verified; or 0.
     pub verified: u8,
+    /// A doubtful request has tried to refresh the entry, and could not store its answer.
+    pub refresh_refused: bool,
 }
 
 impl Flags {
     pub const MAX_HITS: u8 = 3;
-    pub const MAX_VERIFIED: u8 = 31;
+    pub const MAX_VERIFIED: u8 = 15;
 
     pub fn has_file(self) -> bool {
         matches!(self.state, State::Present | State::Deleting)
@@ -89,7 +91,8 @@ impl Node {
             shard: (bits >> 2 & 63) as u8,
             queue: if bits >> 8 & 1 == 0 { Queue::Small } else { Queue::Main },
             hits: (bits >> 9 & 3) as u8,
-            verified: (bits >> 11) as u8,
+            verified: (bits >> 11 & 15) as u8,
+            refresh_refused: bits >> 15 != 0,
         }
     }
 
@@ -99,7 +102,8 @@ impl Node {
                 | u16::from(flags.shard) << 2
                 | (flags.queue as u16) << 8
                 | u16::from(flags.hits) << 9
-                | u16::from(flags.verified) << 11,
+                | u16::from(flags.verified) << 11
+                | u16::from(flags.refresh_refused) << 15,
         );
     }
 
@@ -115,6 +119,10 @@ impl Node {
         self.used.set(now.0 & TIME_MASK);
         self.amount.set(0);
         self.claims.set(super::NO_CLAIM);
+    }
+
+    pub fn is_claimed(&self) -> bool {
+        self.claims.get() != super::NO_CLAIM
     }
 
     pub fn next_generation(&self) {

@@ -27,6 +27,14 @@ impl Presence {
         Ok(Presence { process, file: Some(file) })
     }
 
+    /// As `announce`, for an open file that no other process shares. The lock is then the open
+    /// file's and not the process's, so one process can stand for several.
+    pub fn announce_unshared(file: File, header: &Header) -> io::Result<Presence> {
+        let process = header.counters.last_process.increment() % LAST_PROCESS + 1;
+        fcntl(&file, FcntlArg::F_OFD_SETLK(&byte_range(process, 1)))?;
+        Ok(Presence { process, file: Some(file) })
+    }
+
     pub fn alone() -> Presence {
         Presence { process: LAST_PROCESS + 1, file: None }
     }

@@ -12,8 +12,8 @@ use rustix::io::Errno;
 
 use super::names::DIRECTORY;
 use super::{Error, Spec};
-use crate::Zone;
 use crate::memory::{Geometry, Header, Loading, Mapping, Preamble, SECTOR, Service};
+use crate::{Limits, Zone};
 
 #[derive(Debug)]
 pub(super) struct ZoneFile {
@@ -90,9 +90,7 @@ impl ZoneFile {
         let block = rustix::fs::fstatvfs(cache).map_or(0, |space| space.f_bsize);
         let block =
             if block.is_power_of_two() && (SECTOR..=4096).contains(&block) { block } else { 4096 };
-        let random =
-            || std::hash::BuildHasher::hash_one(&std::hash::RandomState::new(), &self.path);
-        memory.header().format(self.size, block as u32, [random(), random()]);
+        memory.header().format(self.size, block as u32, [host::random(), host::random()]);
         Ok(Zone::alone(memory))
     }
 
@@ -140,6 +138,15 @@ impl ZoneFile {
 
     pub fn service(&self) -> Option<Service> {
         Preamble::read(&self.shared).map(|preamble| preamble.service)
+    }
+
+    pub fn set_limits(&self, limits: Limits) -> io::Result<()> {
+        let words = [
+            (offset_of!(Header, limits.ceiling), limits.ceiling),
+            (offset_of!(Header, limits.max_size), limits.max_size),
+            (offset_of!(Header, limits.policy), limits.policy as u64),
+        ];
+        words.into_iter().try_for_each(|(offset, word)| self.write(offset, &word.to_ne_bytes()))
     }
 
     pub fn set_service(&self, service: Service) -> io::Result<()> {

@@ -35,7 +35,7 @@ pub use saved::SavedIndex;
 use serde::{Deserialize, Serialize};
 pub use visit::RunningCache;
 
-use crate::{Stats, Time};
+use crate::{Limits, Stats, Time};
 
 /// The settings that make a zone the zone it is.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -117,6 +117,11 @@ impl Owner {
             return Err(io::ErrorKind::Unsupported.into());
         }
         Ok(self.file.copy_without_nodes()?.stats())
+    }
+
+    /// Puts `limits` in force for every process that uses the zone.
+    pub fn set_limits(&self, limits: Limits) -> io::Result<()> {
+        if self.is_shareable() { self.file.set_limits(limits) } else { Ok(()) }
     }
 
     fn contents(&self) -> io::Result<Contents> {

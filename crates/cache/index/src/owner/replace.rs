@@ -2,14 +2,14 @@
 
 use std::io;
 use std::os::fd::{AsFd, BorrowedFd};
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use super::contents::Contents;
 use super::file::{self, ZoneFile};
 use super::purge_word::WordFile;
 use super::{Error, Layout, Owner, Spec, first_layout, names};
 use crate::memory::{Preamble, Presence, Service};
-use crate::{Stats, Time, Zone};
+use crate::{Limits, Stats, Time, Zone};
 
 /// How long renames and unlinks that began before the seal are waited for.
 const SETTLING: Duration = Duration::from_millis(200);
@@ -22,6 +22,10 @@ pub struct Replacement {
 }
 
 impl Replacement {
+    pub fn set_limits(&self, limits: Limits) -> io::Result<()> {
+        self.file.set_limits(limits)
+    }
+
     pub fn stats(&self) -> io::Result<Stats> {
         Ok(self.file.copy_without_nodes()?.stats())
     }
@@ -132,12 +136,12 @@ impl Owner {
         self.try_seal();
         let is_changing =
             |zone: Zone| zone.memory.claims().any(|(_, claim)| claim.phase().holds_name());
-        let began = Instant::now();
+        let began = host::now();
         while self.is_shareable()
             && is_changing(self.file.copy_without_nodes()?)
-            && began.elapsed() < SETTLING
+            && host::since(began) < SETTLING
         {
-            std::thread::sleep(Duration::from_millis(1));
+            host::sleep(Duration::from_millis(1));
         }
         self.contents()
     }

@@ -7,7 +7,7 @@ use std::path::Path;
 
 use super::{Spec, file, names};
 use crate::memory::{LAYOUT_VERSION, Preamble, Service};
-use crate::{Limits, PurgeWord, Zone};
+use crate::{PurgeWord, Zone};
 
 /// The files that a cache directory has in `/dev/shm`, whatever their layout: none if its server is
 /// stopped, and several if a zone is being or has been replaced.
@@ -56,7 +56,7 @@ impl RunningCache {
             })
         };
         let usable = self.0.into_iter().filter(is_usable);
-        usable.map(|file| Zone::attach(file.into(), Limits::default())).collect()
+        usable.map(|file| Zone::attach_unshared(file)).collect()
     }
 }
 

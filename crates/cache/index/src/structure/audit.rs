@@ -118,7 +118,11 @@ impl Pool<'_> {
         }
         require(free as usize + nodes == highest as usize, "a lost node")?;
         require(self.head.nodes_in_use.get() as usize == nodes, "the count of nodes")?;
-        require(self.claim_totals() == (claims as u32, self.head.reserved.get()), "reservations")?;
+        require(
+            self.claim_totals()
+                == (claims as u32, self.head.reserved.get(), self.head.closing.get()),
+            "reservations",
+        )?;
         require(self.head.claims_in_use.get() as usize == claims, "the count of claims")
     }
 }

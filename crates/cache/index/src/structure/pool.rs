@@ -1,8 +1,8 @@
 //! Free nodes and claims, which all shards draw on, so that a zone fills to its last node.
 
-use std::sync::atomic::Ordering::SeqCst;
-
-use crate::memory::{ClaimId, Flags, Held, NO_NODE, NodeId, Phase, PoolHead, State};
+use crate::memory::{
+    ClaimId, ClaimRecord, Flags, Held, Marks, NO_NODE, NodeId, Phase, PoolHead, State,
+};
 use crate::{Key, Time, Zone};
 
 /// Claims that fills may not take, so that eviction can always go on.
@@ -49,6 +49,7 @@ impl Pool<'_> {
 
     pub(super) fn free_node(&self, id: NodeId) {
         let node = self.zone.memory.node(id);
+        node.next_generation();
         node.set_flags(Flags { state: State::Free, ..node.flags() });
         node.chain.set(self.head.free_nodes.get());
         self.head.free_nodes.set(id);
@@ -66,7 +67,7 @@ impl Pool<'_> {
         let count = memory.geometry().claims as u32;
         let allowed = match phase {
             Phase::Unlinking => count,
-            Phase::Reading => count / 2,
+            Phase::Reading => count / 4 * 3,
             _ => count - CLAIMS_FOR_UNLINKING,
         };
         if self.head.claims_in_use.get() >= allowed {
@@ -85,20 +86,38 @@ impl Pool<'_> {
         record.number.set(number);
         record.process.set(self.zone.presence.process());
         record.node.set(node);
-        record.started.set(now.0);
-        record.active.set(now.0);
+        record.stamp.set(0);
+        record.active.set(if phase == Phase::Reading { 0 } else { now.0 });
         record.written.set(0);
-        record.reserved.set(0);
-        record.waiters.iter().for_each(|word| word.store(0, SeqCst));
+        record.set_reserved(0);
+        record.set_marks(Marks::empty());
+        record.take_waiters();
         record.set_state(phase, shard);
         self.head.claims_in_use.set(self.head.claims_in_use.get() + 1);
         Some(id)
     }
 
+    /// Only a claim that is not closing changes its size.
+    pub fn set_reserved(&self, record: &ClaimRecord, bytes: u64) {
+        let before = record.reserved();
+        record.set_reserved(bytes);
+        self.head.reserved.adjust(bytes.cast_signed() - before.cast_signed());
+    }
+
+    pub fn set_closing(&self, record: &ClaimRecord, closing: bool) {
+        if closing != record.is(Marks::CLOSING) {
+            record.set_marks(record.marks() ^ Marks::CLOSING);
+            self.head
+                .closing
+                .adjust(record.reserved().cast_signed() * if closing { 1 } else { -1 });
+        }
+    }
+
     pub(super) fn free_claim(&self, id: ClaimId, end: Phase) {
         let record = self.zone.memory.claim(id);
+        self.set_closing(record, false);
         record.set_phase(end);
-        self.head.reserved.set(self.head.reserved.get().saturating_sub(record.reserved.get()));
+        self.head.reserved.adjust(-record.reserved().cast_signed());
         self.head.claims_in_use.set(self.head.claims_in_use.get().saturating_sub(1));
     }
 }

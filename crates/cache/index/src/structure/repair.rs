@@ -5,7 +5,7 @@ use std::cmp::Reverse;
 use super::pool::Pool;
 use super::shard::Shard;
 use crate::Zone;
-use crate::memory::{ClaimId, NO_CLAIM, NO_NODE, NodeId, Queue, State};
+use crate::memory::{ClaimId, Marks, NO_CLAIM, NO_NODE, NodeId, Queue, State};
 
 impl Zone {
     /// Inherits and repairs every lock whose holder is dead, which might otherwise go unnoticed
@@ -82,18 +82,20 @@ impl Shard<'_> {
         }
 
         let mut claims = self.live_claims();
-        claims.sort_by_cached_key(|&id| memory.claim(id).started.get());
+        let last = memory.header().pool.last_claim_number.get();
+        claims.sort_by_cached_key(|&id| Reverse(last.wrapping_sub(memory.claim(id).number.get())));
         claims.into_iter().for_each(|id| self.join_claims(id));
         tracing::debug!("repaired shard {} of a zone after a process died in it", self.number);
     }
 }
 
 impl Pool<'_> {
-    /// The number of live claims, and the bytes that they have reserved.
-    pub(super) fn claim_totals(&self) -> (u32, u64) {
+    /// The number of live claims, and the bytes that they have reserved, and those that are closing.
+    pub(super) fn claim_totals(&self) -> (u32, u64, u64) {
         let live = self.zone.memory.claims().filter(|(_, claim)| claim.phase().is_live());
-        live.fold((0, 0), |(count, bytes), (_, claim)| {
-            (count + 1, claim.reserved.get().saturating_add(bytes))
+        live.fold((0, 0, 0), |(count, bytes, closing), (_, claim)| {
+            let leaving = if claim.is(Marks::CLOSING) { claim.reserved() } else { 0 };
+            (count + 1, bytes + claim.reserved(), closing + leaving)
         })
     }
 
@@ -110,8 +112,9 @@ impl Pool<'_> {
         }
         self.head.free_nodes.set(free);
         self.head.nodes_in_use.set(in_use);
-        let (claims, reserved) = self.claim_totals();
+        let (claims, reserved, closing) = self.claim_totals();
         self.head.claims_in_use.set(claims);
         self.head.reserved.set(reserved);
+        self.head.closing.set(closing);
     }
 }

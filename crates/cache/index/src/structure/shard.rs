@@ -1,11 +1,10 @@
-//! A share of the keys: their hash chains, recency list, FIFO queues and claims.
+//! A share of the keys: their hash chains, recency list and FIFO queues.
 
 use super::list::Linked;
 use crate::memory::{
-    Cell32, ClaimId, ClaimRecord, Flags, Held, NO_CLAIM, NO_NODE, Node, NodeId, Phase, Queue,
-    SECTOR, Service, ShardHead, State,
+    Cell32, Flags, Held, Marks, NO_NODE, Node, NodeId, Queue, SECTOR, Service, ShardHead, State,
 };
-use crate::{Key, Refusal, Time, Zone};
+use crate::{Entry, Key, Refusal, Time, Zone};
 
 /// Where a key belongs.
 #[derive(Clone, Copy)]
@@ -111,29 +110,16 @@ impl<'a> Shard<'a> {
         }
     }
 
-    /// The claims on a node, newest first.
-    pub fn claims(&self, id: NodeId) -> impl Iterator<Item = (ClaimId, &'a ClaimRecord)> + use<'a> {
-        let memory = &self.zone.memory;
-        std::iter::successors(Some(self.node(id).claims.get()), |&claim| {
-            Some(memory.claim(claim).next.get())
-        })
-        .take_while(|&claim| claim != NO_CLAIM)
-        .take(memory.geometry().claims)
-        .map(|claim| (claim, memory.claim(claim)))
-    }
-
-    pub fn is_claimed(&self, id: NodeId) -> bool {
-        self.node(id).claims.get() != NO_CLAIM
-    }
-
-    /// Whether someone is renaming onto the node's file, or unlinking it.
-    pub fn is_name_held(&self, id: NodeId) -> bool {
-        self.claims(id).any(|(_, claim)| claim.phase().holds_name())
-    }
-
     /// Adds a node, with no file, for a key that has none.
     pub fn insert(&self, key: &Key, queue: Queue, now: Time) -> Result<NodeId, Refusal> {
-        let flags = Flags { state: State::Absent, shard: self.number, queue, hits: 0, verified: 0 };
+        let flags = Flags {
+            state: State::Absent,
+            shard: self.number,
+            queue,
+            hits: 0,
+            verified: 0,
+            refresh_refused: false,
+        };
         let now = now.max(self.node(self.head.recency.newest.get()).used());
         let id = self.zone.pool().take_node(key, flags, now).ok_or(Refusal::Full)?;
         self.node(id).ticket.set(self.zone.memory.header().counters.last_ticket.increment());
@@ -168,7 +154,7 @@ impl<'a> Shard<'a> {
         if node.flags().state == State::Absent
             && node.amount.get() == 0
             && !node.has_error()
-            && !self.is_claimed(id)
+            && !node.is_claimed()
         {
             self.discard(id);
         }
@@ -186,9 +172,11 @@ impl<'a> Shard<'a> {
     /// Records that the node's file is now one of `size` bytes on disk, or is gone.
     pub fn set_file(&self, id: NodeId, size: Option<u64>) {
         let node = self.node(id);
-        let (flags, old_size) = (node.flags(), node.size());
+        let (flags, old_size) = (Flags { refresh_refused: false, ..node.flags() }, node.size());
+        self.detach_pins(id);
+        let ended = if size.is_none() { Marks::OBJECT_ENDED } else { Marks::empty() };
+        self.mark_claims(id, Marks::FILE_CHANGED | ended, |_| true);
         node.next_generation();
-        node.clear_error();
         if let Some(size) = size {
             node.amount.set((size / SECTOR) as u32);
             node.set_flags(Flags { state: State::Present, verified: 0, ..flags });
@@ -230,27 +218,12 @@ impl<'a> Shard<'a> {
         }
     }
 
-    /// Starts a claim of this process on a node.
-    pub fn add_claim(&self, id: NodeId, phase: Phase, now: Time) -> Option<ClaimId> {
-        let claim = self.zone.pool().take_claim(id, self.number, phase, now)?;
-        self.join_claims(claim);
-        Some(claim)
-    }
-
-    pub(super) fn join_claims(&self, claim: ClaimId) {
-        let record = self.zone.memory.claim(claim);
-        let node = self.node(record.node.get());
-        record.next.set(node.claims.get());
-        node.claims.set(claim);
-    }
-
-    /// Ends a claim in the phase `end`, and gives back what it had reserved.
-    pub fn end_claim(&self, claim: ClaimId, end: Phase) {
-        let record = self.zone.memory.claim(claim);
-        let id = record.node.get();
-        let before = self.claims(id).take_while(|&(other, _)| other != claim).last();
-        before.map_or(&self.node(id).claims, |(_, before)| &before.next).set(record.next.get());
-        self.zone.pool().free_claim(claim, end);
-        self.discard_if_empty(id);
+    pub fn entry(&self, id: NodeId) -> Option<Entry> {
+        let node = self.node(id);
+        (node.flags().state == State::Present).then(|| Entry {
+            node: id,
+            generation: node.generation.get(),
+            size: node.size(),
+        })
     }
 }

@@ -19,13 +19,14 @@ impl Original {
         file.set_len(geometry.bytes() as u64).unwrap();
         let memory = Mapping::blank(&file, geometry).unwrap();
         memory.header().format(size, 4096, [0x1234_5678_9abc_def1, 0xfedc_ba98_7654_3211]);
-        Original { file, zone: Zone { limits, ..Zone::alone(memory) } }
+        memory.header().limits.set(limits);
+        Original { file, zone: Zone::alone(memory) }
     }
 
     pub fn copy(&self) -> Zone {
         let geometry = *self.zone.memory.geometry();
         let memory = Mapping::copy_of(&self.file, geometry, geometry.bytes()).unwrap();
-        Zone { limits: self.zone.limits, ..Zone::alone(memory) }
+        Zone::alone(memory)
     }
 }
 
@@ -63,36 +64,24 @@ fn a_zone_out_of_nodes_survives_any_death() {
 
 #[test]
 fn a_zone_at_its_ceiling_survives_any_death() {
-    die_at_every_step(2, 8 << 10, Limits { max_size: Some(2 << 20), policy: Policy::Lru }, 600, 80);
+    die_at_every_step(2, 8 << 10, Limits::new(Some(2 << 20), Policy::Lru), 600, 80);
 }
 
 #[test]
 fn s3fifo_survives_any_death() {
-    die_at_every_step(
-        3,
-        8 << 10,
-        Limits { max_size: Some(12 << 20), policy: Policy::S3Fifo },
-        1500,
-        80,
-    );
+    die_at_every_step(3, 8 << 10, Limits::new(Some(12 << 20), Policy::S3Fifo), 1500, 80);
 }
 
 #[test]
 fn a_sharded_zone_survives_any_death() {
     assert_eq!(Geometry::for_size(160 << 10).shards, 2);
-    die_at_every_step(
-        4,
-        160 << 10,
-        Limits { max_size: Some(2 << 20), policy: Policy::S3Fifo },
-        600,
-        40,
-    );
+    die_at_every_step(4, 160 << 10, Limits::new(Some(2 << 20), Policy::S3Fifo), 600, 40);
 }
 
 #[test]
 fn a_zone_goes_on_working_through_many_deaths() {
     for (seed, policy) in [(5, Policy::Lru), (6, Policy::S3Fifo)] {
-        let mut zone = Original::new(8 << 10, Limits { max_size: Some(16 << 20), policy }).copy();
+        let mut zone = Original::new(8 << 10, Limits::new(Some(16 << 20), policy)).copy();
         let (mut world, mut rng) = (World::new(seed, 300), fastrand::Rng::with_seed(seed));
         for _ in 0..150 {
             assert!(dies_after(rng.u32(..2000), || loop {

@@ -3,13 +3,11 @@
 use std::time::Duration;
 
 use super::crashes::Original;
-use crate::{Limits, Mode, Refusal, Time, Zone};
+use crate::{Intent, Limits, Lock, Refusal, Time, Zone};
 
 /// Dropping either drops all of this process's POSIX locks, so to the other it has died.
 fn two_views(original: &Original) -> [Zone; 2] {
-    [(); 2].map(|()| {
-        Zone::attach(original.file.try_clone().unwrap().into(), Limits::default()).unwrap()
-    })
+    [(); 2].map(|()| Zone::attach(original.file.try_clone().unwrap().into()).unwrap())
 }
 
 #[test]
@@ -35,16 +33,24 @@ fn a_lock_is_inherited_when_its_holder_dies_and_no_sooner() {
 fn a_dead_fill_holds_nobody_up() {
     let original = Original::new(8 << 10, Limits::default());
     let [filler, other] = two_views(&original);
-    let (mode, now) = (Mode::Exclusive { lock_age: Duration::MAX, seen: None }, Time::now());
+    let (mode, now) = (
+        Intent { lock: Some(Lock { age: Duration::MAX, seen: None }), ..Intent::default() },
+        Time::now(),
+    );
     let claim = filler.claim(&[1; 16], mode, now).unwrap();
     other.watch(claim, 5);
     assert_eq!(other.claim(&[1; 16], mode, now), Err(Refusal::Taken(claim)));
-    assert_eq!(other.release_orphans(drop, drop), 0);
+    assert_eq!(other.release_orphans(|_| None, drop), 0);
 
     drop(filler);
     assert!(other.claim(&[1; 16], mode, now).is_ok());
     let (mut temporary, mut woken) = (None, None);
-    let released = other
-        .release_orphans(|remains| temporary = remains.temporary, |mut slots| woken = slots.next());
+    let released = other.release_orphans(
+        |remains| {
+            temporary = remains.temporary;
+            None
+        },
+        |mut slots| woken = slots.next(),
+    );
     assert_eq!((released, temporary, woken), (1, Some(claim.number()), Some(5)));
 }

@@ -6,7 +6,9 @@ use std::time::Duration;
 
 use fastrand::Rng;
 
-use crate::{Cause, Claim, Entry, Key, Mode, Outcome, Refusal, Time, Zone};
+use crate::{
+    Cause, Claim, Entry, Growth, Intent, Interrupted, Key, Outcome, Pinned, Refusal, Time, Zone,
+};
 
 const BLOCK: u64 = 4096;
 
@@ -65,10 +67,12 @@ impl World {
             }
             18 => self.find_file(zone, key),
             _ => match self.pins.pop() {
-                Some(pin) => zone.unpin(pin),
-                None => self
-                    .pins
-                    .extend(zone.entries().next().and_then(|(_, entry)| zone.pin(entry, now))),
+                Some(pin) => zone.unpin(pin, true),
+                None => self.pins.extend(
+                    zone.entries()
+                        .next()
+                        .and_then(|(key, entry)| zone.pin(&key, Pinned::Entry(entry), 3, now)),
+                ),
             },
         }
     }
@@ -86,7 +90,7 @@ impl World {
     }
 
     fn start_fill(&mut self, zone: &Zone, key: Key) {
-        match zone.claim(&key, Mode::Shared, self.now) {
+        match zone.claim(&key, Intent::default(), self.now) {
             Ok(claim) => self.fills.push((key, claim)),
             Err(Refusal::Full) => {
                 assert!(zone.evict(Cause::Nodes, self.now, self.unlinker()).unwrap())
@@ -104,7 +108,7 @@ impl World {
     fn grow(&mut self, zone: &Zone, key: Key, claim: Claim) -> Option<u64> {
         let name = (key, claim.number());
         let length = self.temporaries.get(&name).unwrap_or(&0) + self.rng.u64(1..400_000);
-        zone.make_room(claim, length, self.unlinker()).ok()?;
+        zone.make_room(claim, Growth::To(length), self.unlinker(), drop).ok()?;
         self.temporaries.insert(name, length);
         zone.watch(claim, 3);
         zone.advance(claim, length, self.now);
@@ -115,18 +119,17 @@ impl World {
         let Some(index) = self.rng.choice(0..self.fills.len()) else { return };
         let (key, claim) = self.fills.swap_remove(index);
         match self.grow(zone, key, claim).filter(|_| self.rng.u32(..8) > 0) {
-            Some(length) => {
-                zone.begin_publish(claim).unwrap();
+            Some(length) if zone.begin_publish(claim, Default::default()).is_ok() => {
                 self.temporaries.remove(&(key, claim.number()));
                 self.files.insert(key, File { length, version: self.rng.u64(..) });
                 zone.publish(claim, length, self.now);
             }
-            None => {
+            _ => {
                 self.temporaries.remove(&(key, claim.number()));
                 if self.rng.bool() {
-                    zone.set_error(claim, 502, self.now + Duration::from_secs(1));
+                    zone.set_failure(&key, 0, 502, self.now + Duration::from_secs(1));
                 }
-                zone.release(claim, Outcome::Failed);
+                zone.release(claim, Outcome::Abandoned);
             }
         }
     }
@@ -156,9 +159,10 @@ impl World {
             if let Some(number) = remains.temporary {
                 self.temporaries.remove(&(remains.key, number));
             }
-            if remains.entry {
+            if remains.entry == Some(Interrupted::Unlinking) {
                 self.files.remove(&remains.key);
             }
+            self.files.get(&remains.key).map(|file| file.length)
         };
         zone.release_orphans(delete, drop);
         self.load(zone);
@@ -177,8 +181,11 @@ impl World {
         let stats = zone.stats();
         assert_eq!((stats.entries, stats.bytes), (indexed.len() as u64, indexed.values().sum()));
         assert_eq!(stats.fills, self.fills.len() as u64);
-        assert_eq!(stats.reserved, self.temporaries.values().copied().map(on_disk).sum());
-        assert!(stats.bytes + stats.reserved <= zone.limits.ceiling().unwrap_or(u64::MAX));
+        let temporaries = self.temporaries.values().copied().map(on_disk).sum();
+        assert!(
+            stats.reserved == temporaries || stats.reserved > temporaries && !self.pins.is_empty()
+        );
+        assert!(stats.bytes + stats.reserved <= zone.limits().ceiling);
 
         for (key, (entry, file)) in &self.copies {
             assert!(

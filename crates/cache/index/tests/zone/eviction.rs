@@ -2,7 +2,7 @@ use std::collections::VecDeque;
 use std::io;
 use std::time::Duration;
 
-use cache_index::{Cause, Mode, Policy, Zone};
+use cache_index::{Cause, Intent, Pinned, Policy, Zone};
 
 use crate::{BLOCK, Clock, drain, evict, key, number, store, zone};
 
@@ -83,12 +83,13 @@ fn entries_in_use_are_skipped() {
     for policy in [Policy::Lru, Policy::S3Fifo] {
         let (zone, mut clock) = (zone(1 << 20, None, policy), Clock::new());
         let entries: Vec<_> = (0..3).map(|number| store(&zone, number, 1, clock.tick())).collect();
-        zone.claim(&key(0), Mode::Shared, clock.tick()).unwrap();
-        let pins = [(); 2].map(|()| zone.pin(entries[1], clock.tick()).unwrap());
+        zone.claim(&key(0), Intent::default(), clock.tick()).unwrap();
+        let pins = [(); 2]
+            .map(|()| zone.pin(&key(1), Pinned::Entry(entries[1]), 0, clock.tick()).unwrap());
         assert_eq!(evict(&zone, clock.tick()), Some(2));
-        zone.unpin(pins[0]);
+        zone.unpin(pins[0], true);
         assert_eq!(evict(&zone, clock.tick()), None);
-        zone.unpin(pins[1]);
+        zone.unpin(pins[1], true);
         assert_eq!(evict(&zone, clock.tick()), Some(1));
     }
 }

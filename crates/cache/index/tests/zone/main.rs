@@ -3,13 +3,15 @@
 mod capacity;
 mod claims;
 mod eviction;
+mod open_files;
+mod order;
 mod owner;
 mod saved_index;
 mod succession;
 
 use std::time::Duration;
 
-use cache_index::{Cause, Entry, Key, Limits, Mode, Policy, Time, Zone};
+use cache_index::{Cause, Entry, Growth, Intent, Key, Limits, Policy, Time, Zone};
 
 const BLOCK: u64 = 4096;
 
@@ -22,7 +24,7 @@ fn number(key: &Key) -> u64 {
 }
 
 fn zone(size: u64, max_size: Option<u64>, policy: Policy) -> Zone {
-    Zone::anonymous(size, Limits { max_size, policy }).unwrap()
+    Zone::anonymous(size, Limits::new(max_size, policy)).unwrap()
 }
 
 /// Time that passes only when it is read, by more than hits are coalesced over.
@@ -40,9 +42,9 @@ impl Clock {
 }
 
 fn store(zone: &Zone, number: u64, length: u64, now: Time) -> Entry {
-    let claim = zone.claim(&key(number), Mode::Shared, now).unwrap();
-    zone.reserve(claim, length).unwrap();
-    zone.begin_publish(claim).unwrap();
+    let claim = zone.claim(&key(number), Intent::default(), now).unwrap();
+    zone.reserve(claim, Growth::To(length)).unwrap();
+    zone.begin_publish(claim, Default::default()).unwrap();
     zone.publish(claim, length, now).0.unwrap()
 }
 

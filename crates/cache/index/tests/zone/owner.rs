@@ -3,7 +3,7 @@ use std::os::fd::{AsFd, AsRawFd};
 use std::os::unix::fs::{FileExt, MetadataExt, PermissionsExt, symlink};
 use std::path::PathBuf;
 
-use cache_index::{Error, Limits, Mode, Origin, Owner, Refusal, RunningCache, Spec, Time, Zone};
+use cache_index::{Error, Intent, Origin, Owner, Refusal, RunningCache, Spec, Time, Zone};
 use tempfile::TempDir;
 
 use crate::{drain, key, store};
@@ -45,7 +45,7 @@ impl Drop for Cache {
 }
 
 pub fn attach(file: &impl AsFd) -> Zone {
-    Zone::attach(file.as_fd().try_clone_to_owned().unwrap(), Limits::default()).unwrap()
+    Zone::attach(file.as_fd().try_clone_to_owned().unwrap()).unwrap()
 }
 
 pub fn inherit(old: &Owner) -> Owner {
@@ -152,7 +152,7 @@ fn resizing_keeps_the_most_recent_entries_in_order() {
 
     let replacement = owner.replace(cache.spec(8 << 10)).unwrap();
     assert!(old.is_current(entry), "the old workers still serve hits");
-    assert_eq!(old.claim(&key(1), Mode::Shared, Time::now()), Err(Refusal::Closed));
+    assert_eq!(old.claim(&key(1), Intent::default(), Time::now()), Err(Refusal::Closed));
     owner.commit(replacement);
     assert!(!old.is_current(entry));
 

@@ -5,7 +5,7 @@ use std::os::fd::{AsFd, BorrowedFd};
 use std::os::unix::fs::{FileExt, symlink};
 use std::sync::atomic::Ordering::SeqCst;
 
-use cache_index::{Cause, Mode, Origin, Owner, Refusal, RunningCache, Spec, Time, Zone};
+use cache_index::{Cause, Intent, Origin, Owner, Refusal, RunningCache, Spec, Time, Zone};
 
 use crate::owner::{Cache, attach, inherit, path_of};
 use crate::{drain, evict, key};
@@ -57,7 +57,7 @@ fn orphans_on_a_zone_of_another_name_are_retired_and_share_the_purge_word() {
     let orphan = attach(&copy);
 
     let owner = Owner::open(Spec { name: "renamed".into(), ..cache.spec(1 << 20) }).unwrap();
-    assert_eq!(orphan.claim(&key(1), Mode::Shared, Time::now()), Err(Refusal::Closed));
+    assert_eq!(orphan.claim(&key(1), Intent::default(), Time::now()), Err(Refusal::Closed));
     assert!(!path.exists());
     let zone = attach_sharing(&owner, owner.purge_word().unwrap());
     orphan.purge_sequence().store(7, SeqCst);

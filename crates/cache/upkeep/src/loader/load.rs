@@ -6,8 +6,7 @@ use std::os::unix::fs::MetadataExt;
 use std::time::Duration;
 
 use cache_files::{Found, Kind, ReadError, Walk};
-use cache_index::{Cause, Entry, Key, Refusal, Time};
-use channel::Peers;
+use cache_index::{Cause, Entry, Key, Peers, Refusal, Time};
 use error_log::{OsError, notice, throttled};
 
 use super::temporaries;
@@ -25,8 +24,8 @@ enum Stage {
     Confirming(Box<dyn Iterator<Item = (Key, Entry)>>),
 }
 
-pub struct Load<'a> {
-    cache: &'a Cache,
+pub struct Load {
+    cache: Cache,
     stage: Stage,
     /// By `Entry::position`: whether the walk found its file.
     found: Vec<bool>,
@@ -36,8 +35,8 @@ pub struct Load<'a> {
     buffer: Vec<u8>,
 }
 
-impl<'a> Load<'a> {
-    pub fn new(cache: &'a Cache) -> Load<'a> {
+impl Load {
+    pub fn new(cache: Cache) -> Load {
         Load {
             cache,
             stage: Stage::Unclaimed,
@@ -49,7 +48,7 @@ impl<'a> Load<'a> {
     }
 
     /// Does one batch, and returns the pause before the next; None when the cache is loaded.
-    pub fn step(&mut self, peers: &Peers) -> Option<Duration> {
+    pub fn step(&mut self, peers: &dyn Peers) -> Option<Duration> {
         let (zone, pacing) = (self.cache.zone, self.cache.settings.loader);
         if matches!(self.stage, Stage::Unclaimed) {
             if !zone.stats().loading {
@@ -120,7 +119,7 @@ impl<'a> Load<'a> {
         self.files += 1;
         let loaded = match file.kind {
             Kind::Entry => self.load_entry(file),
-            Kind::Temp(number) if temporaries::is_in_use(self.cache, &file.hash, number) => Ok(()),
+            Kind::Temp(number) if temporaries::is_in_use(&self.cache, &file.hash, number) => Ok(()),
             Kind::Temp(_) | Kind::Misplaced => {
                 let _ = self.cache.deleted(&file.path(), file.remove());
                 Ok(())

@@ -3,31 +3,31 @@
 mod load;
 mod temporaries;
 
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
-use channel::{Child, Event, Report};
+use cache_index::{Peers, Zone};
+use settings::CachePath;
 
+use self::load::Load;
 use crate::cache::Cache;
-use load::Load;
 
-pub fn run(mut child: Child) -> anyhow::Result<()> {
-    child.inbox.report(Report::Ready);
-    let caches = Cache::all(&child);
-    let unfinished: Vec<_> = caches.iter().filter(|cache| cache.zone.stats().loading).collect();
-    unfinished.iter().for_each(|cache| temporaries::delete_abandoned(cache, &caches));
+/// The caches that are still being loaded, each with the time of its next batch.
+pub struct Loader(Vec<(Instant, Load)>);
 
-    let mut loads: Vec<_> =
-        unfinished.into_iter().map(|cache| (Instant::now(), Load::new(cache))).collect();
-    while let Some(next) = (0..loads.len()).min_by_key(|&index| loads[index].0) {
-        let (due, load) = &mut loads[next];
-        match child.inbox.wait(Some(due.saturating_duration_since(Instant::now()))) {
-            Some(Event::Quit | Event::Terminate) => break,
-            Some(Event::Wake | Event::Reopen(_)) => {}
-            None => match load.step(&child.peers) {
-                Some(pause) => *due = Instant::now() + pause,
-                None => drop(loads.swap_remove(next)),
-            },
-        }
+impl Loader {
+    /// Deletes the temporary files that an earlier run left. `zones` are in the order of `paths`.
+    pub fn new(paths: &'static [CachePath], zones: &'static [Zone]) -> Self {
+        let caches = Cache::all(paths, zones);
+        let unfinished = caches.iter().filter(|cache| cache.zone.is_loading());
+        unfinished.clone().for_each(|cache| temporaries::delete_abandoned(cache, &caches));
+        Self(unfinished.map(|cache| (host::now(), Load::new(cache.clone()))).collect())
     }
-    Ok(())
+
+    /// Does the batches that are due, and returns the time until the next. `None` when all is loaded.
+    pub fn step(&mut self, peers: &dyn Peers) -> Option<Duration> {
+        self.0.retain_mut(|(due, load)| {
+            host::now() < *due || load.step(peers).map(|pause| *due = host::now() + pause).is_some()
+        });
+        self.0.iter().map(|(due, _)| host::until(*due)).min()
+    }
 }

@@ -26,12 +26,12 @@ pub struct Evictor {
 
 impl Evictor {
     pub fn new(cache: Cache) -> Evictor {
-        Evictor { cache, paused_until: Instant::now() }
+        Evictor { cache, paused_until: host::now() }
     }
 
     /// Does a batch of work unless it is paused, and returns how long it can wait for the next.
     pub fn step(&mut self) -> Duration {
-        if let Some(left) = self.paused_until.checked_duration_since(Instant::now()) {
+        if let Some(left) = Some(host::until(self.paused_until)).filter(|left| !left.is_zero()) {
             return left;
         }
         let pacing = self.cache.settings.manager;
@@ -45,7 +45,7 @@ impl Evictor {
                 Err(_) => break FAILED,
             }
         };
-        self.paused_until = Instant::now() + pause;
+        self.paused_until = host::now() + pause;
         pause
     }
 

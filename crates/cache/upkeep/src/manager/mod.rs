@@ -1,41 +1,61 @@
 //! `cache-manager`: keeps each cache within its limits.
 
 mod evictor;
-mod lookout;
 mod orphans;
 mod purges;
+mod watcher;
 
+use std::os::fd::BorrowedFd;
+use std::sync::Arc;
 use std::time::Duration;
 
-use channel::{Child, Event, Report};
+use cache_index::{Peers, Zone};
+use settings::CachePath;
 
+use self::evictor::Evictor;
+use self::orphans::Reaper;
+use self::purges::Purges;
+use self::watcher::Watcher;
 use crate::cache::Cache;
-use evictor::Evictor;
-use lookout::Lookout;
-use orphans::Undertaker;
-use purges::Purges;
 
-pub fn run(mut child: Child) -> anyhow::Result<()> {
-    let caches = Cache::all(&child);
-    let mut evictors: Vec<_> = caches.iter().cloned().map(Evictor::new).collect();
-    let mut purges: Vec<_> = caches.iter().cloned().map(Purges::new).collect();
-    let mut lookouts: Vec<_> = caches.iter().cloned().map(Lookout::new).collect();
-    let mut undertaker = Undertaker::new(caches, child.peers.clone());
-    child.inbox.report(Report::Ready);
-    loop {
-        let mut wait = undertaker.step();
-        wait = evictors.iter_mut().map(Evictor::step).fold(wait, Duration::min);
-        wait = purges.iter_mut().map(Purges::step).fold(wait, Duration::min);
-        wait = lookouts.iter_mut().map(Lookout::step).fold(wait, Duration::min);
+pub struct Manager {
+    reaper: Reaper,
+    evictors: Vec<Evictor>,
+    purges: Vec<Purges>,
+    watchers: Vec<Watcher>,
+}
 
-        let mut next = child.inbox.wait(Some(wait));
-        while let Some(event) = next {
-            match event {
-                Event::Wake => undertaker.hurry(),
-                Event::Reopen(_) => {}
-                Event::Quit | Event::Terminate => return Ok(()),
-            }
-            next = child.inbox.take();
+impl Manager {
+    /// `zones` are in the order of `paths`.
+    pub fn new(paths: &'static [CachePath], zones: &'static [Zone], peers: Arc<dyn Peers>) -> Self {
+        let caches = Cache::all(paths, zones);
+        Self {
+            evictors: caches.iter().cloned().map(Evictor::new).collect(),
+            purges: caches.iter().cloned().map(Purges::new).collect(),
+            watchers: caches.iter().cloned().map(Watcher::new).collect(),
+            reaper: Reaper::new(caches, peers),
         }
+    }
+
+    /// Does a batch of each job that is due, and returns the time until the next one is.
+    pub fn step(&mut self) -> Duration {
+        let mut wait = self.reaper.step();
+        wait = self.watchers.iter_mut().map(Watcher::step).fold(wait, Duration::min);
+        wait = self.evictors.iter_mut().map(Evictor::step).fold(wait, Duration::min);
+        self.purges.iter_mut().map(Purges::step).fold(wait, Duration::min)
+    }
+
+    /// A limit has been crossed, or a process has died.
+    pub fn wake(&mut self) {
+        self.reaper.hurry();
+    }
+
+    /// When one of these is readable, call [`Self::files_changed`].
+    pub fn watches(&self) -> impl Iterator<Item = BorrowedFd<'_>> {
+        self.watchers.iter().filter_map(Watcher::descriptor)
+    }
+
+    pub fn files_changed(&mut self) {
+        self.watchers.iter_mut().for_each(Watcher::hurry);
     }
 }

@@ -1,9 +1,9 @@
 //! Clearing up after processes that died with claims.
 
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use cache_index::Remains;
-use channel::Peers;
+use cache_index::{Interrupted, Peers, Remains};
 
 use crate::cache::Cache;
 
@@ -12,16 +12,16 @@ const USUAL_INTERVAL: Duration = Duration::from_millis(250);
 /// Most wakes are for room, and need not each cost a scan of the claims.
 const SHORTEST_INTERVAL: Duration = Duration::from_millis(20);
 
-pub struct Undertaker {
+pub struct Reaper {
     caches: Vec<Cache>,
-    peers: Peers,
+    peers: Arc<dyn Peers>,
     last_round: Instant,
     interval: Duration,
 }
 
-impl Undertaker {
-    pub fn new(caches: Vec<Cache>, peers: Peers) -> Undertaker {
-        Undertaker { caches, peers, last_round: Instant::now(), interval: Duration::ZERO }
+impl Reaper {
+    pub fn new(caches: Vec<Cache>, peers: Arc<dyn Peers>) -> Reaper {
+        Reaper { caches, peers, last_round: host::now(), interval: Duration::ZERO }
     }
 
     /// Brings the next round forward.
@@ -31,16 +31,16 @@ impl Undertaker {
 
     /// Makes a round if one is due, and returns the time until the next.
     pub fn step(&mut self) -> Duration {
-        if self.last_round.elapsed() >= self.interval {
+        if host::since(self.last_round) >= self.interval {
             self.caches.iter().for_each(|cache| self.release(cache));
-            (self.last_round, self.interval) = (Instant::now(), USUAL_INTERVAL);
+            (self.last_round, self.interval) = (host::now(), USUAL_INTERVAL);
         }
-        self.interval.saturating_sub(self.last_round.elapsed())
+        self.interval.saturating_sub(host::since(self.last_round))
     }
 
     fn release(&self, cache: &Cache) {
-        let wake = |waiters: cache_index::Waiters| waiters.for_each(|slot| self.peers.wake(slot));
-        let released = cache.zone.release_orphans(|remains| delete(cache, remains), wake);
+        let wake = |waiters| self.peers.wake_all(waiters);
+        let released = cache.zone.release_orphans(|remains| clear_up(cache, remains), wake);
         if released > 0 {
             error_log::notice!(
                 zone = cache.name(),
@@ -50,15 +50,17 @@ impl Undertaker {
     }
 }
 
-/// A file that cannot be deleted is logged, and left for the next loader.
-fn delete(cache: &Cache, Remains { key, temporary, entry }: Remains) {
+/// Returns the length of the entry's file, if the claim may have changed that. A temporary file that
+/// cannot be deleted is logged, and left for the next loader.
+fn clear_up(cache: &Cache, Remains { key, temporary, entry }: Remains) -> Option<u64> {
     if let Some(number) = temporary.map(u64::from) {
         let _ = cache.unlink(&cache.directory.temp_path(&key, number));
         for directory in &cache.settings.temp_paths {
             let _ = cache.unlink(&directory.join(cache_files::temp_name(&key, number)));
         }
     }
-    if entry {
+    if entry? == Interrupted::Unlinking {
         let _ = cache.unlink_entry(&key);
     }
+    cache.directory.path(&key).symlink_metadata().ok().map(|file| file.len())
 }

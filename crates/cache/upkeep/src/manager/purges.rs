@@ -4,7 +4,7 @@ use std::fs::File;
 use std::io;
 use std::time::Duration;
 
-use cache_index::{Cause, Key, Time};
+use cache_index::{Cause, Key};
 use purge::{Index, Pace, Sweeper};
 
 use crate::cache::Cache;
@@ -40,7 +40,11 @@ impl Index for Cache {
         }
     }
 
-    fn oldest_claim_age(&self) -> Option<Duration> {
-        self.zone.oldest_fill().map(|started| Time::now().since(started))
+    fn close_before(&self, stamp: u64) -> bool {
+        self.zone.close_before(stamp) && self.zone.is_the_only_one()
+    }
+
+    fn retiring(&self, stamp: u64) {
+        self.zone.retire_purges(stamp);
     }
 }

@@ -9,8 +9,8 @@ use std::rc::Rc;
 use std::time::{Duration, Instant};
 
 use anyhow::Result;
-use cache_index::{Origin, Owner, Replacement, Spec, Stats};
-use settings::{CachePath, Config};
+use cache_index::{Limits, Origin, Owner, Policy, Replacement, Spec, Stats};
+use settings::{CachePath, Config, Eviction};
 
 /// How long after an upgrade the old workers may answer their last requests from a replaced zone.
 const LAST_REQUESTS: Duration = Duration::from_secs(2);
@@ -45,6 +45,8 @@ struct HeldZone {
 
 enum Change {
     Added,
+    /// New limits wait for the commit, so that a reload that fails evicts nothing.
+    Kept(Limits),
     Replaced(Replacement),
     Removed,
 }
@@ -75,6 +77,11 @@ impl Zones {
             levels: cache.levels.clone(),
             size: cache.zone_size,
         };
+        let policy = match cache.policy {
+            Eviction::Lru => Policy::Lru,
+            Eviction::S3Fifo => Policy::S3Fifo,
+        };
+        let limits = Limits::new(cache.max_size, policy);
         let Some(held) =
             self.held.iter_mut().find(|held| held.owner.spec().directory == spec.directory)
         else {
@@ -85,15 +92,22 @@ impl Zones {
                 Origin::Adopted => "adopting the zone of the previous master",
             };
             error_log::notice!(zone = cache.name, "cache {:?}: {how}", cache.path);
-            let files = ZoneFiles::new(&owner, owner.purge_word());
+            let files = owner
+                .set_limits(limits)
+                .map_err(Into::into)
+                .and(ZoneFiles::new(&owner, owner.purge_word()));
             self.held.push(HeldZone { owner, change: Some(Change::Added) });
             return files;
         };
         if *held.owner.spec() == spec && held.owner.is_shareable() {
+            held.change = Some(Change::Kept(limits));
             return ZoneFiles::new(&held.owner, held.owner.purge_word());
         }
         let replacement = held.owner.replace(spec)?;
-        let files = ZoneFiles::new(&replacement, Some(held.owner.successors_word()));
+        let files = replacement
+            .set_limits(limits)
+            .map_err(Into::into)
+            .and(ZoneFiles::new(&replacement, Some(held.owner.successors_word())));
         held.change = Some(Change::Replaced(replacement));
         files
     }
@@ -131,6 +145,15 @@ impl Zones {
                 owner.commit(replacement);
                 true
             }
+            Change::Kept(limits) => {
+                if let Err(error) = owner.set_limits(limits) {
+                    error_log::crit!(
+                        zone = owner.spec().name,
+                        "cannot set the new limits: {error}"
+                    );
+                }
+                true
+            }
             Change::Added => true,
             Change::Removed => false,
         });
@@ -143,7 +166,7 @@ impl Zones {
                 true
             }
             Change::Added => false,
-            Change::Removed => true,
+            Change::Kept(_) | Change::Removed => true,
         });
     }
 
@@ -155,7 +178,7 @@ impl Zones {
                 true
             }
             Change::Added => false,
-            Change::Removed => true,
+            Change::Kept(_) | Change::Removed => true,
         });
         self.held.clear();
     }

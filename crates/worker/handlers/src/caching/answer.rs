@@ -23,14 +23,19 @@ pub(super) fn of(
     request.options.close_after = task;
     let mut action = match (content, reply) {
         (Err(code), _) => gateway::fail(gateway::Failure::Refused(code)),
-        (Ok((_, body)), Some(reply)) if source == Source::Origin => {
-            gateway::relay(request, pass, gateway::Reply { body, ..*reply })
+        (Ok((head, body)), Some(reply)) if source == Source::Origin => {
+            // What found no room on the disk must not wait for its client there.
+            let spools = !matches!(reason, Some(Reason::NoRoom | Reason::DiskError));
+            gateway::relay(request, pass, gateway::Reply { head, body, ..*reply }, spools)
         }
         (Ok((head, body)), _) => {
             request.options.ranges = settings.ranges || head.headers.contains("Accept-Ranges");
             let action = gateway::present(request, pass, head, body);
             if let Action::Respond(_) = action {
                 request.options.conditional = true;
+                request.options.ends_with_client =
+                    matches!(source, Source::Stored { collapsed: true, .. })
+                        && !request.location().gateway(pass.protocol).ignore_client_abort;
                 request.options.from_cache = settings.strict;
             } else {
                 request.options.ranges = false;

@@ -1,6 +1,6 @@
 //! One object or one slice, from the cache or through it.
 
-use cache_engine::{Ask, Cache};
+use cache_engine::{Cache, CacheRequest, Served};
 use cache_rules::Reason;
 use request::{Action, Content, Request, SubrequestRunner, body};
 use settings::{Gateway, Pass};
@@ -43,21 +43,46 @@ impl Caching {
         {
             return Action::Status(status);
         }
+        let used_slice_range = request.record.cache.used_slice_range.take();
         let text = key(request, pass);
-        let bypass = request.any_true(&settings.cache.bypass);
-        let ask =
-            Ask { key: &text, settings, head_only: request.route().method == Method::Head, bypass };
+        let names_slice = request.record.cache.used_slice_range.get();
+        request.record.cache.used_slice_range.set(used_slice_range || names_slice);
+        let slice = request.purpose.cache.slice.clone();
+        let wanted = CacheRequest {
+            key: &text,
+            settings,
+            head_only: request.route().method == Method::Head,
+            bypass: request.any_true(&settings.cache.bypass),
+            slice: slice.as_deref().filter(|_| names_slice),
+        };
+        let is_claimed = request.purpose.cache.handover.is_some();
         let (served, reply) =
-            match if bypass { None } else { cache.hot(&ask, &request.head().headers) } {
+            match if is_claimed { None } else { cache.hot(&wanted, &request.head().headers) } {
                 Some(served) => (served, None),
                 None => {
                     request.record.cache.key = text.clone();
-                    let mut origin = Upstream::new(&mut *request, pass, self.origins, self.runner);
-                    (Box::pin(cache.serve(ask, &mut origin)).await, origin.reply)
+                    Box::pin(self.serve(request, pass, cache, wanted)).await
                 }
             };
         request.record.cache.key = text;
         answer::of(request, pass, served, reply)
+    }
+
+    /// Also returns what is left of the gateway's reply, if the origin was asked.
+    async fn serve(
+        &self,
+        request: &mut Request,
+        pass: &'static Pass,
+        cache: &'static Cache,
+        wanted: CacheRequest<'_>,
+    ) -> (Served, Option<Box<gateway::Reply>>) {
+        let mut context = std::mem::take(&mut request.purpose.cache);
+        request.purpose.cache.slice.clone_from(&context.slice);
+        let mut origin =
+            Upstream { request, pass, origins: self.origins, runner: self.runner, reply: None };
+        let served = cache.serve(wanted, &mut context, &mut origin).await;
+        origin.request.purpose.cache = context;
+        (served, origin.reply)
     }
 
     /// Sends on a request whose method is not cached, and drops what that makes out of date.

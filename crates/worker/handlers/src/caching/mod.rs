@@ -10,9 +10,11 @@ mod key;
 mod lookup;
 mod origin;
 mod slice;
+mod subrequests;
 mod zones;
 
-use request::{Action, Request, Slice};
+use cache_engine::Slice;
+use request::{Action, Request};
 use settings::Pass;
 use wire::Method;
 
@@ -24,7 +26,7 @@ pub use self::zones::Zones;
 #[inline]
 pub async fn handle(caching: &Caching, request: &mut Request, pass: &'static Pass) -> Action {
     if let Some(first) = Slice::first(&request.head().headers, request.location().slice)
-        && request.purpose.slice.is_none()
+        && request.purpose.cache.slice.is_none()
         && matches!(request.route().method, Method::Get | Method::Head)
     {
         return Box::pin(slice::handle(caching, request, pass, first)).await;

@@ -1,83 +1,94 @@
 //! The gateway as the cache sees it.
 
-use std::borrow::BorrowMut;
+use std::rc::Rc;
 
-use cache_engine::{Failure, Origin, Reply, Terms};
+use cache_engine::{Failure, FetchOptions, Origin, Reply, Subrequests};
 use cache_rules::{Reason, Trouble};
 use futures_util::future::LocalBoxFuture;
-use request::{Request, SubrequestRunner, Subrequests};
-use settings::Pass;
+use request::{Request, SubrequestRunner};
+use settings::{Gateway, Pass};
 use variables::Variables;
 use wire::Headers;
 
-use crate::gateway::{self, FetchOptions, Origins};
+use super::subrequests::Repeater;
+use crate::gateway::{self, Origins};
 
-/// `R` is a client's request, borrowed, or a subrequest of it.
-pub(super) struct Upstream<R> {
-    request: R,
-    pass: &'static Pass,
-    origins: &'static Origins,
-    runner: &'static dyn SubrequestRunner,
+pub(super) struct Upstream<'a> {
+    pub request: &'a mut Request,
+    pub pass: &'static Pass,
+    pub origins: &'static Origins,
+    pub runner: &'static dyn SubrequestRunner,
     /// The last reply without its body, for relaying a response that is not stored.
     pub reply: Option<Box<gateway::Reply>>,
 }
 
-impl<R: BorrowMut<Request>> Upstream<R> {
-    #[inline]
-    pub fn new(
-        request: R,
-        pass: &'static Pass,
-        origins: &'static Origins,
-        runner: &'static dyn SubrequestRunner,
-    ) -> Self {
-        Self { request, pass, origins, runner, reply: None }
+impl Upstream<'_> {
+    fn settings(&self) -> &'static Gateway {
+        self.request.location().gateway(self.pass.protocol)
     }
 
-    async fn ask(&mut self, terms: Terms<'_>) -> Result<Reply, Failure> {
-        let request = self.request.borrow_mut();
-        let options = FetchOptions {
-            cacheable: terms.whole,
-            as_get: terms.as_get,
-            if_modified_since: terms.validators.and_then(|known| known.last_modified),
-            if_none_match: terms.validators.and_then(|known| known.etag),
+    async fn ask(&mut self, options: FetchOptions<'_>) -> Result<Reply, Failure> {
+        let (settings, request) = (self.settings(), &mut *self.request);
+        let sending = gateway::FetchOptions {
+            cacheable: options.whole,
+            as_get: options.as_get,
+            if_modified_since: options.validators.and_then(|known| known.last_modified),
+            if_none_match: options.validators.and_then(|known| known.etag),
         };
         let record = &mut request.record.cache;
-        record.status = Some(terms.status);
-        record.etag = options.if_none_match.unwrap_or_default().into();
-        record.last_modified = options.if_modified_since.unwrap_or_default().into();
-        let mut reply =
-            gateway::fetch(self.origins, request, self.pass, options).await.map_err(failure)?;
-        let settings = request.location().gateway(self.pass.protocol);
+        record.status = Some(options.status);
+        record.etag = sending.if_none_match.unwrap_or_default().into();
+        record.last_modified = sending.if_modified_since.unwrap_or_default().into();
+        request.purpose.unsliced = options.unsliced;
+        let fetched = gateway::fetch(self.origins, request, self.pass, sending).await;
+        request.purpose.unsliced = false;
+        let mut reply = fetched.map_err(failure)?;
+        let redirects = !settings.ignore_headers.x_accel_redirect
+            && reply.head.headers.contains("X-Accel-Redirect");
         let veto = if request.any_true(&settings.cache.no_cache) {
             Some(Reason::NoCacheRule)
-        } else if !settings.ignore_headers.x_accel_redirect
-            && reply.head.headers.contains("X-Accel-Redirect")
-        {
+        } else if redirects {
             Some(Reason::AccelRedirect)
         } else {
             (!reply.buffered).then_some(Reason::Unbuffered)
         };
+        let is_intercepted = redirects || gateway::intercepts(request, settings, reply.head.status);
         let (head, raw_head) = (reply.head.clone(), std::mem::take(&mut reply.stored_head));
         let body = std::mem::take(&mut reply.body);
         self.reply = Some(Box::new(reply));
-        Ok(Reply { head, raw_head, body, veto })
+        Ok(Reply { head, raw_head, body, veto, is_intercepted })
     }
 }
 
-impl<R: BorrowMut<Request>> Origin for Upstream<R> {
+impl Origin for Upstream<'_> {
     fn request(&self) -> &Headers {
-        &self.request.borrow().head().headers
+        &self.request.head().headers
     }
 
-    fn fetch<'a>(&'a mut self, terms: Terms<'a>) -> LocalBoxFuture<'a, Result<Reply, Failure>> {
-        Box::pin(self.ask(terms))
+    fn expects_veto(&self) -> bool {
+        // A map of one of the answer's fields must not keep the value that it has without it.
+        let conditions = &self.settings().cache.no_cache;
+        !conditions.is_empty()
+            && self.request.values.tentatively(|| self.request.any_true(conditions))
     }
 
-    fn detach(&self) -> Box<dyn Origin> {
-        let request = self.request.borrow();
-        let mut copy = Subrequests::of(request, self.runner).request(request.purpose);
-        copy.record.cache.key = request.record.cache.key.clone();
-        Box::new(Upstream::new(copy, self.pass, self.origins, self.runner))
+    fn fetch<'a>(
+        &'a mut self,
+        options: FetchOptions<'a>,
+    ) -> LocalBoxFuture<'a, Result<Reply, Failure>> {
+        Box::pin(self.ask(options))
+    }
+
+    fn client_gone(&self) -> LocalBoxFuture<'_, ()> {
+        if self.settings().ignore_client_abort {
+            Box::pin(std::future::pending())
+        } else {
+            Box::pin(self.request.client().gone())
+        }
+    }
+
+    fn subrequests(&self) -> Rc<dyn Subrequests> {
+        Rc::new(Repeater::of(self.request, self.runner))
     }
 }
 

@@ -13,12 +13,13 @@ pub struct Zones {
 }
 
 impl Zones {
+    /// It must be called on the event loop.
     pub fn open(child: &channel::Child, counters: &Counters) -> Self {
         let paths = &child.config.http.caches;
-        Self {
-            caches: Caches::open(child.config, child.zones, child.peers.clone(), child.slot),
-            counters: paths.iter().map(|path| counters.zone(&path.name)).collect(),
-        }
+        let peers = std::sync::Arc::new(child.peers.clone());
+        let caches = Caches::open(&child.config.http, child.zones, peers, child.slot);
+        tokio::task::spawn_local(caches.tend());
+        Self { caches, counters: paths.iter().map(|path| counters.zone(&path.name)).collect() }
     }
 
     /// Another process says that a fill has moved on.

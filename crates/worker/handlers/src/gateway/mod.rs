@@ -22,7 +22,7 @@ mod upload;
 pub use fetch::fetch;
 pub use message::{FetchOptions, Reply};
 pub use origins::{Origins, label};
-pub use present::present;
+pub use present::{intercepts, present};
 pub use protocol::default_key;
 pub use relay::{fail, handle, relay};
 pub use upstream::Failure;

@@ -25,6 +25,13 @@ pub fn present(request: &mut Request, pass: &'static Pass, head: Rc<Head>, body:
     present_as(request, request.location().gateway(pass.protocol), head, body, Source::Cache)
 }
 
+/// Whether an origin's answer with `status` gives way to an `error_page`.
+#[inline]
+pub fn intercepts(request: &Request, settings: &Gateway, status: u16) -> bool {
+    settings.intercept_errors
+        && request.location().error_pages.iter().any(|page| page.status == status)
+}
+
 pub(super) fn present_as(
     request: &mut Request,
     settings: &'static Gateway,
@@ -34,9 +41,7 @@ pub(super) fn present_as(
 ) -> Action {
     request.record.upstream.head = Some(origin.clone());
     let status = origin.status;
-    if settings.intercept_errors
-        && request.location().error_pages.iter().any(|page| page.status == status)
-    {
+    if intercepts(request, settings, status) {
         if status == 401 {
             carry(request, &origin.headers, &["www-authenticate"]);
         }

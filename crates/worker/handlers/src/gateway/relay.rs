@@ -12,20 +12,20 @@ use super::{fields, present};
 /// Passes the request on without a cache.
 pub async fn handle(origins: &Origins, request: &mut Request, pass: &'static Pass) -> Action {
     match fetch(origins, request, pass, FetchOptions::default()).await {
-        Ok(reply) => relay(request, pass, reply),
+        Ok(reply) => relay(request, pass, reply, true),
         Err(failure) => fail(failure),
     }
 }
 
-/// Sends on a reply that no cache keeps.
-pub fn relay(request: &mut Request, pass: &'static Pass, reply: Reply) -> Action {
+/// Sends on a reply that no cache keeps. Unless it `spools`, none of it waits for the client on disk.
+pub fn relay(request: &mut Request, pass: &'static Pass, reply: Reply, spools: bool) -> Action {
     if reply.head.status == 101 {
         return present::switch_protocols(request, pass, reply);
     }
     let settings = request.location().gateway(pass.protocol);
     let limits = BufferLimits {
         memory: settings.buffers.total() as u64,
-        file: settings.max_temp_file_size,
+        file: if spools { settings.max_temp_file_size } else { 0 },
         directory: &settings.temp_path,
     };
     let body = if reply.buffered { upstream::read_ahead(reply.body, limits) } else { reply.body };

@@ -1,0 +1,146 @@
+//! A worker's caches, and all that it asks of them.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use cache_index::{Cause, Peers, Zone};
+use error_log::throttled;
+use purge::{Rule, Target, View};
+use settings::Http;
+use wire::Headers;
+
+use crate::protocol::{CacheRequest, Context, Origin};
+use crate::read::{HotTier, Reader};
+use crate::request;
+use crate::served::Served;
+use crate::store::{Store, Worker};
+
+/// How often open files and fetches in flight are looked over.
+const TENDING: Duration = Duration::from_millis(100);
+
+pub struct Caches {
+    list: Vec<Cache>,
+    worker: &'static Worker,
+    hot: &'static HotTier,
+}
+
+/// One `keys_zone` and its directory.
+pub struct Cache(Reader);
+
+impl Caches {
+    /// Reads the purge journals, blocking. `zones` are in the configuration's order. The worker must
+    /// run [`Self::tend`] from then on.
+    pub fn open(
+        http: &'static Http,
+        zones: &'static [Zone],
+        peers: Arc<dyn Peers>,
+        slot: u16,
+    ) -> &'static Self {
+        let worker = leak(Worker::new(peers, slot));
+        let hot = leak(HotTier::new(http.hot_size, http.hot_files));
+        let open = |(path, zone)| Cache(Reader::new(leak(Store::open(worker, path, zone)), hot));
+        leak(Self { list: http.caches.iter().zip(zones).map(open).collect(), worker, hot })
+    }
+
+    /// In the configuration's order.
+    #[inline]
+    pub fn list(&self) -> &[Cache] {
+        &self.list
+    }
+
+    /// Another process says that a fill has moved on, or that it needs the room of a deleted file.
+    pub fn wake(&self) {
+        self.worker.waiting.wake();
+        if self.list.iter().any(|cache| cache.zone().has_files_to_close()) {
+            self.sweep_files();
+        }
+    }
+
+    /// Waits until no fill or refresh is running.
+    pub async fn idle(&self) {
+        self.worker.idle().await;
+    }
+
+    /// Closes the descriptors that are kept only for speed.
+    pub fn release_descriptors(&self) {
+        self.hot.close_files();
+    }
+
+    /// Looks after open files, and shows the purges to fetches in flight. It never ends, and costs
+    /// nothing while there are neither.
+    pub async fn tend(&'static self) {
+        loop {
+            let mut is_needed = self.sweep_files();
+            for purges in self.list.iter().map(Cache::purges).filter(|it| it.has_fetches()) {
+                is_needed = true;
+                if !purges.is_current() {
+                    tokio::task::spawn_local(purges.catch_up());
+                }
+            }
+            if !is_needed {
+                self.worker.rest().await;
+            }
+            tokio::time::sleep(TENDING).await;
+        }
+    }
+
+    fn sweep_files(&self) -> bool {
+        self.hot.sweep();
+        self.worker.open_files.sweep()
+    }
+}
+
+impl Cache {
+    pub fn name(&self) -> &'static str {
+        self.0.store.name()
+    }
+
+    pub fn zone(&self) -> &'static Zone {
+        self.0.store.zone()
+    }
+
+    pub fn purges(&self) -> &'static View {
+        &self.0.store.purges
+    }
+
+    /// A fresh hit from this worker's memory.
+    #[inline]
+    pub fn hot(&self, request: &CacheRequest, headers: &Headers) -> Option<Served> {
+        if request.bypass {
+            return None;
+        }
+        self.0.hot(request.key, headers, |stored| request::suits(stored, request))
+    }
+
+    /// Answers from the cache, from another request's fill, or from `origin`.
+    pub async fn serve(
+        &'static self,
+        request: CacheRequest<'_>,
+        context: &mut Context,
+        origin: &mut dyn Origin,
+    ) -> Served {
+        request::run(&self.0, request, context, origin).await
+    }
+
+    /// Ends all that is stored or being fetched for `key`, after an unsafe request to it.
+    pub async fn invalidate(&'static self, key: &[u8]) {
+        let (store, zone, main) = (self.0.store, self.zone(), cache_files::key_hash(key));
+        zone.forget_failure(&main);
+        // The main file takes its variants with it, and the claims on it stand for all their fetches.
+        let waiters = zone.supersede(&main).inspect(|&waiters| store.worker.notify(waiters));
+        let may_have_file = waiters.is_some() || zone.is_loading();
+        let is_gone = !may_have_file || store.remove(main, None, Cause::Invalidated).await;
+        // Only a rule reaches slices and another zone, but it costs a write and a walk of the disk.
+        let unsliced = purge::without_slice_range(key).map(|(start, end)| [start, end].concat());
+        if unsliced.is_some() || !is_gone || !zone.is_the_only_one() {
+            let target = Target::Key(unsliced.unwrap_or_else(|| key.to_vec()));
+            if let Err(error) = store.purges.append(vec![Rule { target, soft: false }]).await {
+                throttled!(Crit, zone = self.name(), "{error}");
+            }
+        }
+    }
+}
+
+fn leak<T>(value: T) -> &'static T {
+    Box::leak(Box::new(value))
+}

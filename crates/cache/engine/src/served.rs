@@ -1,0 +1,49 @@
+//! What the cache answers.
+
+use std::rc::Rc;
+
+use cache_rules::{Reason, Status};
+use tokio::task::JoinHandle;
+use wire::{Body, Head};
+
+pub struct Served {
+    /// The origin's head and a body, or the status of a failure.
+    pub content: Result<(Rc<Head>, Body), u16>,
+    pub source: Source,
+    pub status: Status,
+    pub reason: Option<Reason>,
+    /// A fill or refresh that this request started, and that goes on without it.
+    pub task: Option<JoinHandle<()>>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Source {
+    /// A stored response, with the seconds that it has lived and has left.
+    Stored { age: u64, ttl: i64, collapsed: bool },
+    /// The origin's response, on its way into the cache.
+    Fill,
+    /// The origin's response, for this client alone.
+    Origin,
+}
+
+impl Served {
+    pub(crate) fn new(head: Rc<Head>, body: Body, source: Source, status: Status) -> Self {
+        Self { content: Ok((head, body)), source, status, reason: None, task: None }
+    }
+
+    pub(crate) fn failure(code: u16, status: Status) -> Self {
+        Self { content: Err(code), source: Source::Origin, status, reason: None, task: None }
+    }
+
+    pub(crate) fn because(self, reason: Reason) -> Self {
+        Self { reason: Some(reason), ..self }
+    }
+
+    /// Marks a response that waited for another request's fetch.
+    pub(crate) fn collapsed(mut self, waited: bool) -> Self {
+        if let Source::Stored { collapsed, .. } = &mut self.source {
+            *collapsed = waited;
+        }
+        self
+    }
+}

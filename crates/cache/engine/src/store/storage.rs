@@ -1,0 +1,117 @@
+//! Changes to a cache's directory and zone together. All of them block, so they run on the pool.
+
+use std::io::{self, ErrorKind};
+use std::path::Path;
+use std::sync::Arc;
+use std::time::Duration;
+
+use cache_files::Directory;
+use cache_index::{
+    Cause, Claim, Entry, Growth, Key, Part, Peers, Publication, Refusal, Time, Zone,
+};
+use cache_rules::Reason;
+use error_log::{OsError, throttled};
+use settings::CachePath;
+
+/// How often, and how far apart, a file that another process is changing is tried again.
+const BUSY_TRIES: u32 = 1000;
+const BUSY_PAUSE: Duration = Duration::from_millis(1);
+
+pub(crate) struct Storage {
+    pub path: &'static CachePath,
+    pub zone: &'static Zone,
+    pub directory: Directory,
+    peers: Arc<dyn Peers>,
+}
+
+/// Where a file goes, and by what right.
+#[derive(Clone, Copy)]
+pub(crate) struct Placement {
+    pub storage: &'static Storage,
+    pub name: Key,
+    pub claim: Claim,
+    /// A variant's claim on its main file, whose earlier fetches must not end it.
+    pub standby: Option<Claim>,
+}
+
+/// Why an answer that could be stored was not.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Unpublished {
+    /// Only until it has been judged by the newest purges.
+    Unjudged,
+    /// By a hard purge, an invalidation, a later answer or a reload. It says nothing of the entry.
+    Overtaken(Reason),
+    /// For want of room, or by the disk.
+    Refused(Reason),
+}
+
+impl From<Reason> for Unpublished {
+    fn from(reason: Reason) -> Self {
+        Self::Refused(reason)
+    }
+}
+
+impl Placement {
+    /// Takes the sole right to change the file.
+    pub fn begin(&self, publication: Publication) -> Result<(), Unpublished> {
+        let zone = self.storage.zone;
+        // If the main file has been deleted by hand, its variants must not come back with this one.
+        if publication.part == Part::Main
+            && let Some(entry) = zone.peek(&self.name)
+            && !self.storage.directory.path(&self.name).exists()
+        {
+            self.storage.remove(&self.name, Some(entry), Cause::Missing);
+        }
+        for _ in 0..BUSY_TRIES {
+            match zone.begin_publish(self.claim, publication) {
+                Ok(()) => {
+                    self.standby.inspect(|&standby| zone.announce_variant(standby));
+                    return Ok(());
+                }
+                Err(Refusal::Busy) => host::sleep(BUSY_PAUSE),
+                Err(Refusal::Unjudged) => return Err(Unpublished::Unjudged),
+                Err(Refusal::Superseded) => return Err(Unpublished::Overtaken(Reason::Superseded)),
+                Err(_) => break,
+            }
+        }
+        Err(Unpublished::Overtaken(Reason::NoRoom))
+    }
+}
+
+impl Storage {
+    pub fn new(path: &'static CachePath, zone: &'static Zone, peers: Arc<dyn Peers>) -> Self {
+        Self { path, zone, directory: Directory::new(&path.path, &path.levels), peers }
+    }
+
+    pub(super) fn remove(&self, name: &Key, only: Option<Entry>, cause: Cause) -> bool {
+        self.zone.remove(name, only, cause, |name| self.unlink(name)).is_ok()
+    }
+
+    pub(super) fn evict(&self) -> bool {
+        self.zone.evict(Cause::Nodes, Time::now(), |name| self.unlink(name)).unwrap_or(false)
+    }
+
+    /// Evicts until `claim` can grow.
+    pub(super) fn make_room(&self, claim: Claim, growth: Growth) -> Result<(), Refusal> {
+        let wake = |holders| self.peers.wake_all(holders);
+        self.zone.make_room(claim, growth, |name| self.unlink(name), wake)
+    }
+
+    fn unlink(&self, name: &Key) -> io::Result<()> {
+        self.directory.unlink(name, self.zone.files()).inspect_err(|error| {
+            if error.kind() != ErrorKind::NotFound {
+                self.failed("unlink()", &self.directory.path(name), error);
+            }
+        })
+    }
+
+    /// Logs a failed call, at a limited rate, and names its cause.
+    pub fn failed(&self, call: &str, path: &Path, error: &io::Error) -> Reason {
+        let zone = self.path.name.as_str();
+        throttled!(Crit, zone = zone, "{call} \"{}\" failed ({})", path.display(), OsError(error));
+        match error.kind() {
+            ErrorKind::StorageFull | ErrorKind::QuotaExceeded => Reason::NoRoom,
+            _ => Reason::DiskError,
+        }
+    }
+}

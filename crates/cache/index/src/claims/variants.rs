@@ -1,0 +1,74 @@
+//! What ties the fetch of a variant to its object, whose main file has another name.
+
+use crate::memory::{Marks, Phase, State};
+use crate::{Claim, Key, Refusal, Time, Zone};
+
+impl Zone {
+    /// Claims the main file on behalf of one of its variants. That keeps it from eviction, and
+    /// keeps the fetch's place in the order in case its answer turns out to belong there.
+    pub fn stand_by(&self, main: &Key, now: Time) -> Result<Claim, Refusal> {
+        let (shard, found) = self.locate(main);
+        let id = found.map_or_else(|| shard.insert(main, self.queue_for(main), now), Ok)?;
+        shard.start(id, Phase::Standby, now).ok_or(Refusal::NoRoom)
+    }
+
+    /// A lineage for the object that would take the place of what the claim's key has now. Fetches
+    /// that race to be the first get the same one, so that none ends the variants of another.
+    pub fn next_lineage(&self, claim: Claim) -> u64 {
+        let id = self.memory.claim(claim.id).node.get();
+        let state = u128::from(id) << 64 | u128::from(self.memory.node(id).generation.get());
+        self.hash(&state.to_le_bytes()).max(1)
+    }
+
+    /// Makes a claim that stood by the fill of the main file.
+    pub fn promote(&self, standby: Claim, purge_stamp: u64, now: Time) {
+        if let Some((_shard, record)) = self.lock_claim(standby) {
+            record.stamp.set(purge_stamp);
+            record.active.set(now.0);
+            record.set_phase(Phase::Fetching);
+        }
+    }
+
+    /// Tells the earlier fetches of the main file that a variant has a later answer.
+    pub fn announce_variant(&self, standby: Claim) {
+        if let Some((shard, record)) = self.lock_claim(standby) {
+            shard.mark_claims(record.node.get(), Marks::VARIANT_AHEAD, |other| {
+                standby.is_after(other)
+            });
+        }
+    }
+
+    /// Counts the key of `claim` among the variants of `object`, unless `limit` others are stored
+    /// or being fetched.
+    ///
+    /// An object has a run of `limit` words in one table, and each word names a variant's node.
+    /// Words are checked against their nodes, so nothing has to be undone when a variant goes. Runs
+    /// overlap: when it has no other choice, an object takes a word from a neighbour, which may
+    /// then store one variant more.
+    pub fn admit_variant(&self, object: &Key, claim: Claim, limit: u32) -> bool {
+        let (table, hash) = (self.memory.variants(), self.hash(object));
+        let word_for = |family: u64, id: u32| {
+            let name = self.hash(&self.memory.node(id).key()) & 0xffff;
+            family << 48 | name << 32 | u64::from(id)
+        };
+        let is_live = |word: u64| {
+            let node = self.memory.node(word as u32);
+            let is_held = node.flags().has_file() || node.is_claimed();
+            node.flags().state != State::Free
+                && is_held
+                && word == word_for(word >> 48, word as u32)
+        };
+        let (family, ours) =
+            (hash >> 48, word_for(hash >> 48, self.memory.claim(claim.id).node.get()));
+        let run = table.iter().cycle().skip(hash as u32 as usize % table.len());
+        let run = run.take(table.len().min(limit as usize));
+        // Only to keep two workers from taking one word. There is nothing to repair.
+        let _pool = self.pool();
+        if run.clone().any(|word| word.get() == ours) {
+            return true;
+        }
+        let free = run.clone().find(|word| !is_live(word.get()));
+        let word = free.or_else(|| run.filter(|word| word.get() >> 48 != family).last());
+        word.inspect(|word| word.set(ours)).is_some()
+    }
+}

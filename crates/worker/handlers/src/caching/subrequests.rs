@@ -1,0 +1,39 @@
+//! Subrequests as the cache sees them: for slices, background updates and fills that die.
+
+use cache_engine::{Context, Subresponse};
+use futures_util::future::LocalBoxFuture;
+use request::{Completed, Entry, Purpose, Request, SubrequestRunner, Subrequests};
+use wire::{Headers, Response};
+
+pub(super) struct Repeater(Subrequests);
+
+impl Repeater {
+    pub fn of(request: &Request, runner: &'static dyn SubrequestRunner) -> Self {
+        Self(Subrequests::of(request, runner))
+    }
+}
+
+impl cache_engine::Subrequests for Repeater {
+    fn run(&self, cache: Context) -> LocalBoxFuture<'static, Result<Subresponse, u16>> {
+        let running = self.0.run(Entry::Handler, Purpose { cache, ..Purpose::default() });
+        Box::pin(async move {
+            let Completed { request, response } = running.await;
+            let (Response { head, body }, record) = (response?, &request.record);
+            let origin_head = record.upstream.head.clone();
+            if !request.options.from_origin {
+                // An error page's own 200 or 404 must not pass for the origin's word about the object.
+                let tried = record.upstream.tries.last().and_then(|last| last.status.get());
+                return Err(tried.or(origin_head.map(|head| head.status)).unwrap_or(502));
+            }
+            Ok(Subresponse { head, body, origin_head, status: record.cache.status })
+        })
+    }
+
+    fn request(&self) -> &Headers {
+        &self.0.parent().head().headers
+    }
+
+    fn describe(&self) -> String {
+        self.0.parent().context().to_string()
+    }
+}
