@@ -11,7 +11,7 @@ use super::{Label, Stamp};
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Moment(u64);
 
-const ORDER_BITS: u32 = 20;
+const MILLISECOND: u64 = 1 << 20;
 
 impl Moment {
     pub const NEVER: Self = Self(u64::MAX);
@@ -25,7 +25,7 @@ impl Moment {
     }
 
     pub fn millis(self) -> u64 {
-        self.0 >> ORDER_BITS
+        self.0 / MILLISECOND
     }
 }
 
@@ -33,7 +33,7 @@ impl Add<u64> for Moment {
     type Output = Self;
 
     fn add(self, millis: u64) -> Self {
-        Self(self.0.saturating_add(millis << ORDER_BITS))
+        Self(self.0.saturating_add(millis * MILLISECOND))
     }
 }
 
@@ -41,7 +41,7 @@ impl Sub<u64> for Moment {
     type Output = Self;
 
     fn sub(self, millis: u64) -> Self {
-        Self(self.0.saturating_sub(millis << ORDER_BITS))
+        Self(self.0.saturating_sub(millis * MILLISECOND))
     }
 }
 

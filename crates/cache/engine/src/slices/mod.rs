@@ -18,6 +18,8 @@ use crate::protocol::{Context, Slice, Subrequests, Subresponse, Version};
 /// An origin that sends the whole object for this many slices is read to the end the next time.
 const WHOLE_ANSWERS: u32 = 2;
 
+type Fetched = Result<Subresponse, u16>;
+
 pub struct Sequence {
     subrequests: Rc<dyn Subrequests>,
     size: u64,
@@ -26,7 +28,7 @@ pub struct Sequence {
     /// The slices that are open. The first is being sent.
     open: VecDeque<Part>,
     /// The slices that are being fetched.
-    ahead: VecDeque<(Rc<Slice>, JoinHandle<Result<Subresponse, u16>>)>,
+    ahead: VecDeque<(Rc<Slice>, JoinHandle<Fetched>)>,
     /// From the start of the next slice to ask for, to the end of what the client wants.
     unasked: Range<u64>,
     /// The last slice was not in the cache, so those after it probably are not.
@@ -115,7 +117,7 @@ impl Sequence {
         self.check(slice, self.subrequests.run(Context::of_slice(slice.clone())).await)
     }
 
-    fn check(&self, slice: &Slice, fetched: Result<Subresponse, u16>) -> Result<Part, Flaw> {
+    fn check(&self, slice: &Slice, fetched: Fetched) -> Result<Part, Flaw> {
         Part::new(slice, &self.version, fetched.map_err(Flaw::Status)?)
     }
 

@@ -56,7 +56,7 @@ impl RunningCache {
             })
         };
         let usable = self.0.into_iter().filter(is_usable);
-        usable.map(|file| Zone::attach_unshared(file)).collect()
+        usable.map(Zone::attach_unshared).collect()
     }
 }
 
