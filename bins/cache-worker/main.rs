@@ -66,6 +66,7 @@ async fn work(mut child: Child) -> Result<()> {
             () = orders.until_fast_stop() => {}
         }
     }
+    let _ = timeout(LOG_PATIENCE, server.cut()).await;
     let _ = timeout(LOG_PATIENCE, logs.flush_all()).await;
     Ok(())
 }

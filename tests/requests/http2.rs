@@ -135,3 +135,35 @@ fn max_headers_does_not_count_the_authority() {
         Ok(())
     });
 }
+
+#[test]
+fn fields_of_any_bytes_survive_compression() {
+    let proxy = Setup::new().server("http2 on;").location("return 200 $http_a|$http_b;").start();
+    let mut random = fastrand::Rng::with_seed(1);
+    let mut value = || -> Vec<u8> {
+        let bytes = (0..random.usize(1..300)).map(|_| random.u8(b'!'..));
+        bytes.filter(|&byte| byte != 0x7f).chain([b'.']).collect()
+    };
+    // Together they overflow the table, so some are indexed and some have been evicted.
+    let values: Vec<_> = (0..40).map(|_| value()).collect();
+    connected(&proxy, async |sender| {
+        for _ in 0..300 {
+            let [a, b] = [(); 2].map(|()| values[random.usize(..values.len())].as_slice());
+            let request = http::Request::get("http://localhost/").header("a", a).header("b", b);
+            let (response, _) =
+                sender.clone().ready().await?.send_request(request.body(())?, true)?;
+            assert_eq!(body_of(response).await?, [a, b].join(&b'|'));
+        }
+        Ok(())
+    });
+}
+
+#[test]
+fn a_response_field_has_no_space_around_it() {
+    let proxy =
+        Setup::new().server("http2 on;").location("add_header A ' b $arg_c'; return 204;").start();
+    connected(&proxy, async |sender| {
+        assert_eq!(begin(&sender, "GET", "/").await?.0.await?.headers()["a"], "b");
+        Ok(())
+    });
+}

@@ -49,7 +49,7 @@ impl Server {
             let listener = &config[ListenerId(index)];
             if let settings::Address::Tcp(_) = listener.address {
                 // Accepted sockets inherit it. Responses are written whole, so delay gains nothing.
-                net::sockopt::set_tcp_nodelay(&socket, true)?;
+                let _ = net::sockopt::set_tcp_nodelay(&socket, true);
             }
             let acceptor = Acceptor { service, config, listener, connections, protocols };
             accepting.spawn_local(acceptor.run(watch(socket, Interest::READABLE)?));
@@ -62,6 +62,12 @@ impl Server {
     pub async fn stop_accepting(&mut self) {
         self.accepting.shutdown().await;
         self.connections.drain();
+    }
+
+    /// Closes the listeners, and ends the requests in progress. Each is finished as one that failed.
+    pub async fn cut(&mut self) {
+        self.accepting.shutdown().await;
+        self.connections.cut().await;
     }
 
     /// Resolves when no connection is open.

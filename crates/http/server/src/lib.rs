@@ -11,10 +11,12 @@
 mod accept;
 mod client;
 mod connection;
+mod cutoff;
 mod handshake;
 mod http1;
 mod http2;
 mod idle;
+mod linger;
 mod open;
 mod received;
 mod reply;

@@ -9,6 +9,8 @@ use std::time::{Duration, Instant};
 use metrics::{Activity, Connections, Counters, Table};
 use tokio::sync::Notify;
 
+use crate::cutoff::Cutoff;
+
 /// A client that was active this recently may have its next request on the way. Closing under it
 /// would fail that request, so a worker that is quitting waits this long, and answers with `close`.
 const GRACE: Duration = Duration::from_secs(1);
@@ -30,6 +32,7 @@ pub struct OpenConnections {
     open: RefCell<HashMap<u64, Rc<State>>>,
     accepted: Cell<u64>,
     draining: Cell<bool>,
+    cutting: Cell<bool>,
     left: Notify,
 }
 
@@ -51,6 +54,7 @@ impl OpenConnections {
             open: RefCell::default(),
             accepted: Cell::new(0),
             draining: Cell::new(false),
+            cutting: Cell::new(false),
             left: Notify::new(),
         }
     }
@@ -106,6 +110,18 @@ impl OpenConnections {
         self.open.borrow().values().for_each(|state| state.task.borrow().wake_by_ref());
     }
 
+    /// Tells the connections that have requests to end them now, and waits until they have.
+    pub(crate) async fn cut(&self) {
+        let is_busy = |state: &Rc<State>| state.activity.get() == Activity::Writing;
+        self.cutting.set(true);
+        for state in self.open.borrow().values().filter(|state| is_busy(state)) {
+            state.task.borrow().wake_by_ref();
+        }
+        while self.open.borrow().values().any(is_busy) {
+            tokio::task::yield_now().await;
+        }
+    }
+
     /// Resolves when the next connection closes.
     pub(crate) async fn departure(&self) {
         self.left.notified().await;
@@ -141,7 +157,17 @@ impl Registration {
         self.connections.draining.get()
     }
 
-    /// Names the task to wake when [`Self::idle_until`] comes sooner than it said.
+    #[inline]
+    pub fn cutoff(&self) -> Cutoff {
+        Cutoff(&self.connections.cutting)
+    }
+
+    /// Whether its place is wanted for a new connection.
+    pub fn is_evicted(&self) -> bool {
+        self.state.evicted.get()
+    }
+
+    /// Names the task to wake at the cutoff, and when [`Self::idle_until`] comes sooner than it said.
     pub fn watch(&self, task: &Waker) {
         self.state.task.borrow_mut().clone_from(task);
     }

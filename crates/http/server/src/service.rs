@@ -17,7 +17,8 @@ use crate::reply::{Reply, Sent};
 /// begin ─▶ respond ─▶ (trailers | relay) ─▶ finish ─▶ (before_close)
 /// ```
 ///
-/// A request whose head never ended goes from `begin` straight to `finish`.
+/// A request whose head never ended goes from `begin` straight to `finish`. So does one that a
+/// shutdown cuts, from wherever it is.
 pub trait Service: 'static {
     /// What the service keeps for one request. The protocol stores it, so that it needs no box.
     type Exchange;
@@ -34,13 +35,14 @@ pub trait Service: 'static {
     /// The fields to send now that the body has ended, if the reply announced any.
     fn trailers(exchange: &mut Self::Exchange, sent: &Sent) -> Headers;
 
-    /// Passes bytes both ways after a 101, and says how many the client was given. `early` is what
-    /// it sent after its request.
+    /// Passes bytes both ways after a 101, and counts in `sent` those that the client is given.
+    /// `early` is what it sent after its request.
     fn relay(
         tunnel: Self::Tunnel,
         client: impl AsyncRead + AsyncWrite,
         early: Bytes,
-    ) -> impl Future<Output = u64>;
+        sent: &mut u64,
+    ) -> impl Future<Output = ()>;
 
     /// The request has ended, however it did.
     fn finish(&self, exchange: &mut Self::Exchange, sent: Sent);

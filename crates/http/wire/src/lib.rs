@@ -10,6 +10,7 @@ pub mod date;
 pub mod fastcgi;
 mod headers;
 pub mod http1;
+pub mod http2;
 mod message;
 pub mod range;
 mod scratch;

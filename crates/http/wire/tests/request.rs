@@ -152,3 +152,13 @@ proptest! {
         }
     }
 }
+
+#[test]
+fn a_target_need_not_be_utf8() {
+    let parse = |text: &[u8]| request::parse(text, LIMITS);
+    let (head, length) =
+        parse(b"\r\nGET  /\xe9?\xff HTTP/1.0\r\nA: b\r\n\r\nrest").unwrap().unwrap();
+    assert_eq!((head.target(), head.headers.len(), length), (&b"/\xe9?\xff"[..], 1, 30));
+    assert!(parse(b"GET /\xe9 HT").unwrap().is_none());
+    assert_eq!(parse(b"GET /\xe9\x01 HTTP/1.0\r\n\r\n").unwrap_err(), RequestError::BadLine);
+}

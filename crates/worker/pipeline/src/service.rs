@@ -57,10 +57,13 @@ impl Service for Pipeline {
         filter::trailers(request)
     }
 
-    async fn relay(tunnel: Self::Tunnel, client: impl AsyncRead + AsyncWrite, early: Bytes) -> u64 {
-        let mut sent = 0;
-        tunnel.run(client, early, &mut sent).await;
-        sent
+    async fn relay(
+        tunnel: Self::Tunnel,
+        client: impl AsyncRead + AsyncWrite,
+        early: Bytes,
+        sent: &mut u64,
+    ) {
+        tunnel.run(client, early, sent).await;
     }
 
     #[inline]

@@ -9,7 +9,8 @@ use tokio::time::timeout;
 
 use super::send::Sending;
 use super::session::Session;
-use crate::transport::within;
+use crate::linger::linger;
+use crate::transport::{undelivered, within};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Ending {
@@ -47,39 +48,37 @@ pub(super) async fn skip_body(session: &Session, settings: &ClientSettings) -> b
     matches!(timeout(settings.lingering_time, skip).await, Ok(Ok(())))
 }
 
-pub(super) async fn close(session: &Session, settings: &ClientSettings, ending: Ending) {
-    match ending {
-        Ending::Cut => return,
-        Ending::Reset => return session.stream.borrow().socket().reset_on_close(),
-        Ending::KeepAlive | Ending::Close => {}
-    }
+/// Closes after a whole response. A client that did not ask for that `may_send_more` at any time.
+pub(super) async fn close(session: &Session, settings: &ClientSettings, may_send_more: bool) {
     let has_unread =
         !session.body_is_read() || !session.input.borrow().is_empty() || session.pipelined.get();
-    let lingers = match settings.lingering_close {
+    let expects_input = match settings.lingering_close {
         LingeringClose::Off => false,
         LingeringClose::On => has_unread || session.has_late_request(),
         LingeringClose::Always => true,
     };
-    if lingers || session.connection.tls.is_some() {
+    if expects_input || (may_send_more && is_delivering(session, settings)) {
+        // Whoever was streaming the body must not read any further.
+        session.begin_body(None);
+        linger(&session.stream, &session.registration, settings, expects_input).await;
+    } else if session.connection.tls.is_some() {
         let shutdown = |cx: &mut std::task::Context<'_>| {
             Pin::new(&mut *session.stream.borrow_mut()).poll_shutdown(cx)
         };
-        if within(settings.lingering_timeout, shutdown).await.is_ok() && lingers {
-            let _ = timeout(settings.lingering_time, linger(session, settings)).await;
-        }
+        let _ = within(settings.lingering_timeout, shutdown).await;
     }
 }
 
-/// Drops what the client still sends: closing on unread input resets the connection, and the reset
-/// can overtake the response.
-async fn linger(session: &Session, settings: &ClientSettings) {
-    // Whoever was streaming the body must not read any further.
-    session.begin_body(None);
-    loop {
-        session.input.borrow_mut().clear();
-        if !matches!(within(settings.lingering_timeout, |cx| session.poll_more(cx)).await, Ok(1..))
-        {
-            return;
-        }
+/// Closes a connection that no request has come on since the one with these settings, if any.
+pub(super) async fn close_idle(session: &Session, last: Option<&ClientSettings>) {
+    match last.filter(|settings| is_delivering(session, settings)) {
+        Some(settings) => linger(&session.stream, &session.registration, settings, false).await,
+        None => session.close_idle(),
     }
+}
+
+/// Whether the last response is still on its way, and lingering may protect it.
+fn is_delivering(session: &Session, settings: &ClientSettings) -> bool {
+    settings.lingering_close != LingeringClose::Off
+        && undelivered(session.stream.borrow().socket()) > 0
 }

@@ -1,10 +1,12 @@
 //! One request and its response.
 
 use std::io;
+use std::pin::pin;
 use std::rc::Rc;
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
 use metrics::Activity;
+use settings::ClientSettings;
 use wire::http1::Framing;
 use wire::http1::request::{self, Limits, RequestError, RequestHead};
 use wire::{Body, Head, Headers};
@@ -14,6 +16,7 @@ use super::head::RequestSummary;
 use super::send::{Duplex, Sending};
 use super::session::Session;
 use crate::client::Client;
+use crate::cutoff::UNANSWERED;
 use crate::received::{Announced, Flaw, Received, screen};
 use crate::reply::{Payload, Reply, Sent};
 use crate::service::Service;
@@ -22,8 +25,11 @@ use crate::transport::within;
 /// A read of at most this many bytes is too little to be worth parsing the head again.
 const TRICKLE: usize = 64;
 
-/// Serves the request that has begun on `session`. Returns how long to wait for another, if at all.
-pub(super) async fn run<S: Service>(service: &'static S, session: Rc<Session>) -> Option<Duration> {
+/// Serves the request that has begun on `session`. Returns its settings if another may follow.
+pub(super) async fn run<S: Service>(
+    service: &'static S,
+    session: Rc<Session>,
+) -> Option<&'static ClientSettings> {
     let started = Instant::now();
     let parsed = match parse(&session) {
         Some(parsed) => Ok(parsed),
@@ -42,7 +48,11 @@ pub(super) async fn run<S: Service>(service: &'static S, session: Rc<Session>) -
     let request = RequestSummary::of(&received.head, started);
     let mut exchange = service.begin(received, Client::new(session.clone()));
 
-    let Reply { head, payload, delivery } = service.respond(&mut exchange).await;
+    let reply = session.registration.cutoff().guard(pin!(service.respond(&mut exchange))).await;
+    let Ok(Reply { head, payload, delivery }) = reply else {
+        service.finish(&mut exchange, Sent::new(Head::new(UNANSWERED)));
+        return None;
+    };
     let settings = delivery.settings;
     let mut sending = Sending { session: &session, request, delivery, sent: Sent::new(head) };
     let outcome = match payload {
@@ -58,14 +68,19 @@ pub(super) async fn run<S: Service>(service: &'static S, session: Rc<Session>) -
     if ending == Ending::KeepAlive
         && (session.body_is_read() || Box::pin(closing::skip_body(&session, settings)).await)
     {
-        return Some(settings.keepalive_timeout);
+        return Some(settings);
     }
     Box::pin(async {
+        if ending == Ending::Reset {
+            session.stream.borrow().socket().reset_on_close();
+        }
         service.before_close(&mut exchange).await;
         if let Err(error) = &outcome {
             tracing::info!("the response was cut: {error}{}", S::context(&exchange));
         }
-        closing::close(&session, settings, ending).await;
+        if matches!(ending, Ending::KeepAlive | Ending::Close) {
+            closing::close(&session, settings, request.wants_keep_alive).await;
+        }
     })
     .await;
     None
@@ -74,8 +89,9 @@ pub(super) async fn run<S: Service>(service: &'static S, session: Rc<Session>) -
 async fn upgrade<S: Service>(sending: &mut Sending<'_>, tunnel: S::Tunnel) -> io::Result<()> {
     sending.response(Body::Empty, |_| Headers::new()).await?;
     let early = sending.session.input.take().into_vec();
-    sending.sent.body_bytes += S::relay(tunnel, Duplex(sending.session), early.into()).await;
-    Ok(())
+    let (session, sent) = (sending.session, &mut sending.sent.body_bytes);
+    let relay = pin!(S::relay(tunnel, Duplex(session), early.into(), sent));
+    session.registration.cutoff().guard(relay).await
 }
 
 type Parsed = Result<(RequestHead, usize), RequestError>;

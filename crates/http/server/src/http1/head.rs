@@ -13,7 +13,7 @@ use crate::reply::{Delivery, Sent, push_date};
 pub(super) struct RequestSummary {
     pub is_head: bool,
     takes_chunks: bool,
-    wants_keep_alive: bool,
+    pub wants_keep_alive: bool,
     started: Instant,
 }
 

@@ -10,9 +10,11 @@ mod send;
 mod session;
 
 use std::future::poll_fn;
+use std::pin::pin;
 use std::rc::Rc;
 use std::task::Poll;
-use std::time::Duration;
+
+use settings::ClientSettings;
 
 use self::pool::FuturePool;
 use self::session::Session;
@@ -41,31 +43,34 @@ impl Spawner {
     }
 }
 
-/// `exchange` serves one request, and says how long to wait for another, if at all.
+/// `exchange` serves one request, and returns its settings if another may follow.
 async fn serve<F>(
     session: Rc<Session>,
     pool: Rc<FuturePool<F>>,
     exchange: impl Fn(Rc<Session>) -> F,
 ) where
-    F: Future<Output = Option<Duration>>,
+    F: Future<Output = Option<&'static ClientSettings>>,
 {
     let mut timer = IdleTimer::default();
-    let mut patience = session.connection.server.head.timeout;
+    let mut last: Option<&ClientSettings> = None;
     session.registration.watch(&poll_fn(|cx| Poll::Ready(cx.waker().clone())).await);
     loop {
         let begun = poll_fn(|cx| match session.poll_request(cx) {
             Poll::Ready(begun) => Poll::Ready(begun),
             Poll::Pending => {
+                let patience =
+                    last.map_or(session.connection.server.head.timeout, |it| it.keepalive_timeout);
                 timer.poll_until(cx, session.registration.idle_until(patience)).map(|()| false)
             }
         });
         // The event loop may not have heard of a request that arrived as the time ran out.
         if !begun.await && !session.has_late_request() {
-            return session.close_idle();
+            return Box::pin(closing::close_idle(&session, last)).await;
         }
-        match error_log::scoped(std::pin::pin!(pool.run(|| exchange(session.clone())))).await {
-            Some(timeout) => patience = timeout,
-            None => return,
+        let exchange = pin!(pool.run(|| exchange(session.clone())));
+        match error_log::scoped(session.registration.cutoff().guard(exchange)).await {
+            Ok(Some(settings)) => last = Some(settings),
+            _ => return,
         }
         session.registration.rest();
     }

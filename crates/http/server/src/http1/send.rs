@@ -2,7 +2,7 @@
 
 use std::future::poll_fn;
 use std::io::{self, ErrorKind};
-use std::pin::Pin;
+use std::pin::{Pin, pin};
 use std::task::{Context, Poll};
 
 use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
@@ -43,7 +43,9 @@ impl Sending<'_> {
         let head_bytes = text.len() as u64;
         let mut output =
             Output::new(session, text, delivery.settings.send_timeout, delivery.pacer.take());
-        let outcome = self.content(&mut output, &mut body, trailers).await;
+        let cutoff = session.registration.cutoff();
+        let outcome =
+            cutoff.guard(pin!(self.content(&mut output, &mut body, trailers))).await.flatten();
         self.sent.head_bytes = head_bytes.min(output.written);
         self.sent.body_bytes = output.written.saturating_sub(head_bytes);
         self.sent.complete = outcome.is_ok();

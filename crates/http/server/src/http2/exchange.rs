@@ -1,21 +1,20 @@
 //! One stream: a request and its response.
 
 use std::io::{self, ErrorKind};
+use std::pin::pin;
 use std::rc::Rc;
 use std::time::Instant;
 
-use bytes::Bytes;
-use h2::server::SendResponse;
-use h2::{Reason, RecvStream};
-use wire::Method;
-use wire::http1::Framing;
-use wire::http1::request::RequestHead;
+use h2::Reason;
+use wire::http1::{Framing, FramingError};
+use wire::http2::Incoming;
+use wire::{Head, Method};
 
-use super::convert;
 use super::send::Sending;
 use super::stream::RequestStream;
 use crate::client::Client;
 use crate::connection::Connection;
+use crate::cutoff::{Cutoff, UNANSWERED};
 use crate::received::{Announced, Flaw, Received, screen};
 use crate::reply::{Payload, Reply, Sent};
 use crate::service::Service;
@@ -23,24 +22,24 @@ use crate::service::Service;
 pub(super) async fn run<S: Service>(
     service: &'static S,
     connection: Rc<Connection>,
-    incoming: http::Request<RecvStream>,
-    responder: SendResponse<Bytes>,
+    incoming: Incoming,
+    stream: Rc<RequestStream>,
+    cutoff: Cutoff,
 ) {
-    let (head, body) = {
-        let (parts, body) = incoming.into_parts();
-        (convert::request(&parts), body)
-    };
     connection.requests.update(|count| count + 1);
-    let is_head = head.method == Method::Head;
-    let received = receive(connection, head, !body.is_end_stream());
-    let stream = Rc::new(RequestStream::new(body, responder));
+    let is_head = incoming.head.method == Method::Head;
+    let received = receive(connection, incoming, &stream);
     let mut exchange = service.begin(received, Client::new(stream.clone()));
 
-    let Reply { head, payload, delivery } = service.respond(&mut exchange).await;
+    let reply = cutoff.guard(pin!(service.respond(&mut exchange))).await;
+    let Ok(Reply { head, payload, delivery }) = reply else {
+        return service.finish(&mut exchange, Sent::new(Head::new(UNANSWERED)));
+    };
     let mut sending = Sending { stream: &stream, is_head, delivery, sent: Sent::new(head) };
     let outcome = match payload {
         Payload::Body(body) => {
-            sending.response(body.in_memory(), |sent| S::trailers(&mut exchange, sent)).await
+            let trailers = |sent: &Sent| S::trailers(&mut exchange, sent);
+            cutoff.guard(pin!(sending.response(body.in_memory(), trailers))).await.flatten()
         }
         Payload::Tunnel(_) => Err(io::Error::other("HTTP/2 has no upgrades")),
         Payload::Close => Err(ErrorKind::ConnectionAborted.into()),
@@ -55,13 +54,20 @@ pub(super) async fn run<S: Service>(
     service.finish(&mut exchange, sending.sent);
 }
 
-fn receive(connection: Rc<Connection>, mut head: RequestHead, has_body: bool) -> Received {
-    let head_length = head.line().len() + head.headers.as_bytes().len();
-    let body = screen(&mut head, &connection.server.head).and_then(|()| {
-        Ok(match head.framing().map_err(Flaw::Fields)? {
-            Framing::Length(length) => Announced::Length(length),
-            _ if has_body => Announced::UnknownLength,
-            _ => Announced::Nothing,
+fn receive(connection: Rc<Connection>, incoming: Incoming, stream: &RequestStream) -> Received {
+    let Incoming { mut head, length: head_length, flaw, .. } = incoming;
+    let screened = screen(&mut head, &connection.server.head);
+    let body = flaw.map(Flaw::Head).map_or(screened, Err).and_then(|()| {
+        Ok(match (head.framing().map_err(Flaw::Fields)?, stream.has_body()) {
+            (Framing::Length(1..), false) => {
+                return Err(Flaw::Fields(FramingError::BadLength.into()));
+            }
+            (Framing::Length(length), _) => {
+                stream.expect_body_of(length);
+                Announced::Length(length)
+            }
+            (_, true) => Announced::UnknownLength,
+            (_, false) => Announced::Nothing,
         })
     });
     Received { connection, head, body, head_length, started: Instant::now(), pipelined: false }

@@ -2,19 +2,18 @@
 
 use std::io::{self, ErrorKind};
 use std::task::{Context, Poll, ready};
+use std::time::{Duration, Instant};
 
 use bytes::Bytes;
 use h2::SendStream;
 use wire::{Body, Chunk, Headers};
 
 use super::convert;
+use super::link::Link;
 use super::stream::{RequestStream, broken};
 use crate::client::next_chunk;
 use crate::reply::{Delivery, Sent, push_date};
 use crate::transport::within;
-
-/// A whole body up to this size is queued without waiting for the client's window.
-const SMALL: usize = 16 << 10;
 
 /// One response on its way out.
 pub(super) struct Sending<'a> {
@@ -50,7 +49,9 @@ impl Sending<'_> {
                 *left -= data.len() as u64;
             }
             let is_last = left == Some(0) && !may_have_trailers && matches!(body, Body::Empty);
-            self.data(data, is_last).await?;
+            if is_last || !data.is_empty() {
+                self.data(data, is_last).await?;
+            }
             if is_last {
                 return Ok(());
             }
@@ -95,11 +96,8 @@ impl Sending<'_> {
             if let Some(pacer) = pacer {
                 count = Box::pin(pacer.allowance(count)).await;
             }
-            if count > 0 && !(is_last && data.len() <= SMALL) {
-                count = within(timeout, |cx| {
-                    with_sender(stream, |sender| poll_room(sender, cx, count))
-                })
-                .await?;
+            if count > 0 {
+                count = room(stream, count, timeout).await?;
             }
             let piece = data.split_to(count);
             with_sender(stream, |sender| sender.send_data(piece, is_last && data.is_empty()))
@@ -113,6 +111,24 @@ impl Sending<'_> {
     }
 }
 
+/// Waits until some of `wanted` can be sent. Streams take turns, so one may wait for as long as the
+/// client reads any of them.
+async fn room(stream: &RequestStream, wanted: usize, timeout: Duration) -> io::Result<usize> {
+    let (mut patience, mut since) = (Link::first_patience(timeout), None);
+    loop {
+        let poll = |cx: &mut Context<'_>| with_sender(stream, |it| poll_room(it, cx, wanted));
+        let room = within(patience, poll).await;
+        let link = stream.link.upgrade().ok_or(ErrorKind::ConnectionReset)?;
+        match room {
+            Err(error) if error.kind() == ErrorKind::TimedOut => {
+                let since = *since.get_or_insert_with(|| Instant::now() - patience);
+                patience = link.patience(since, timeout).ok_or(error)?;
+            }
+            room => return room.inspect(|_| link.progress.report()),
+        }
+    }
+}
+
 /// How much of `wanted` the client's window and the send buffer have room for.
 fn poll_room(
     sender: &mut SendStream<Bytes>,
@@ -120,10 +136,12 @@ fn poll_room(
     wanted: usize,
 ) -> Poll<io::Result<usize>> {
     sender.reserve_capacity(wanted);
-    while sender.capacity() == 0 {
+    loop {
+        if let room @ 1.. = sender.capacity() {
+            return Poll::Ready(Ok(room.min(wanted)));
+        }
         ready!(sender.poll_capacity(cx)).ok_or(ErrorKind::ConnectionReset)?.map_err(broken)?;
     }
-    Poll::Ready(Ok(sender.capacity().min(wanted)))
 }
 
 fn with_sender<T>(stream: &RequestStream, work: impl FnOnce(&mut SendStream<Bytes>) -> T) -> T {

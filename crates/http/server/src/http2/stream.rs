@@ -2,6 +2,7 @@
 
 use std::cell::{Cell, RefCell};
 use std::io::{self, ErrorKind};
+use std::rc::{Rc, Weak};
 use std::task::{Context, Poll, ready};
 use std::time::Duration;
 
@@ -12,24 +13,45 @@ use h2::{RecvStream, SendStream};
 use wire::Head;
 
 use super::convert;
+use super::link::Link;
 use crate::client::Downstream;
 
 pub struct RequestStream {
     body: RefCell<RecvStream>,
+    is_body_wanted: Cell<bool>,
     body_read: Cell<u64>,
+    /// From `Content-Length`, which `h2` never sees.
+    body_length: Cell<Option<u64>>,
+    /// A request that outlasts its connection must not keep the socket open.
+    pub(super) link: Weak<Link>,
     pub(super) responder: RefCell<SendResponse<Bytes>>,
     /// Present once the response's head is sent.
     pub(super) sender: RefCell<Option<SendStream<Bytes>>>,
 }
 
 impl RequestStream {
-    pub(super) fn new(body: RecvStream, responder: SendResponse<Bytes>) -> Self {
-        Self {
+    pub(super) fn new(
+        body: RecvStream,
+        responder: SendResponse<Bytes>,
+        link: &Rc<Link>,
+    ) -> Rc<Self> {
+        Rc::new(Self {
+            body_length: Cell::new(None),
+            link: Rc::downgrade(link),
             body: RefCell::new(body),
+            is_body_wanted: Cell::new(false),
             body_read: Cell::new(0),
             responder: RefCell::new(responder),
             sender: RefCell::new(None),
-        }
+        })
+    }
+
+    pub(super) fn has_body(&self) -> bool {
+        !self.body.borrow().is_end_stream()
+    }
+
+    pub(super) fn expect_body_of(&self, length: u64) {
+        self.body_length.set(Some(length));
     }
 }
 
@@ -40,10 +62,21 @@ impl Downstream for RequestStream {
 
     fn poll_body(&self, cx: &mut Context<'_>) -> Poll<io::Result<Option<Bytes>>> {
         let mut body = self.body.borrow_mut();
+        if !self.is_body_wanted.replace(true)
+            && !body.is_end_stream()
+            && let Some(link) = self.link.upgrade()
+        {
+            link.preread.widen(body.stream_id().as_u32());
+        }
         let data = ready!(body.poll_data(cx)).transpose().map_err(broken)?;
         if let Some(data) = &data {
             body.flow_control().release_capacity(data.len()).map_err(broken)?;
             self.body_read.update(|read| read + data.len() as u64);
+        }
+        let (read, has_ended) = (self.body_read.get(), data.is_none() || body.is_end_stream());
+        if self.body_length.get().is_some_and(|it| read > it || (has_ended && read < it)) {
+            let complaint = "client sent a body that does not match its \"Content-Length\"";
+            return Poll::Ready(Err(io::Error::new(ErrorKind::InvalidData, complaint)));
         }
         Poll::Ready(Ok(data))
     }

@@ -145,7 +145,8 @@ pub fn parse(input: &[u8], limits: Limits) -> Result<Option<(RequestHead, usize)
             parse_into(input, &mut vec![MaybeUninit::uninit(); MAX_HEADERS])
         }
         other => other,
-    }?;
+    }
+    .or_else(|error| parse_with_any_bytes(input, error))?;
     let used = parsed.as_ref().map_or(input.len(), |(_, len)| *len);
     if used > limits.line {
         check_limits(&input[..used], limits)?;
@@ -179,6 +180,30 @@ fn parse_into<'a>(
     let version = if request.version == Some(0) { Version::Http10 } else { Version::Http11 };
     let headers = Headers::parsed(request.headers);
     Ok(Some((RequestHead::new(method.as_bytes(), target.as_bytes(), version, headers), len)))
+}
+
+/// httparse wants a target to be UTF-8, but clients send what was typed, in any encoding.
+#[cold]
+fn parse_with_any_bytes(
+    input: &[u8],
+    error: RequestError,
+) -> Result<Option<(RequestHead, usize)>, RequestError> {
+    let words = input.trim_ascii_start().split(|&byte| byte == b' ');
+    let target = words.filter(|word| !word.is_empty()).nth(1).unwrap_or_default();
+    if error != RequestError::BadLine || target.is_ascii() {
+        return Err(error);
+    }
+    let mut masked = input.to_vec();
+    let start = target.as_ptr().addr() - input.as_ptr().addr();
+    masked[start..][..target.len()]
+        .iter_mut()
+        .filter(|it| !it.is_ascii())
+        .for_each(|it| *it = b'_');
+    let parsed = parse_into(&masked, &mut vec![MaybeUninit::uninit(); MAX_HEADERS])?;
+    Ok(parsed.map(|(mut head, len)| {
+        let headers = std::mem::take(&mut head.headers);
+        (RequestHead::new(head.method_name(), target, head.version, headers), len)
+    }))
 }
 
 fn names_later_version(input: &[u8]) -> bool {
