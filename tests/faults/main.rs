@@ -5,6 +5,7 @@ mod churn;
 mod full_zone;
 mod killed_child;
 mod killed_master;
+mod refused_calls;
 mod storm;
 
 /// Set `CACHE_MASTER_SEED` to repeat or vary a run.

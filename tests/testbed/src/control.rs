@@ -80,7 +80,13 @@ impl Proxy {
     /// Starts the product, and returns once the pid file names it.
     #[track_caller]
     pub fn start(&self) {
-        self.launch(&self.executable(), CONFIGURATION);
+        self.start_after(|| ());
+    }
+
+    /// As `start`, from a new thread that has run `prepare`. The server inherits what that sets.
+    #[track_caller]
+    pub fn start_after(&self, prepare: impl FnOnce() + Send) {
+        self.launch(&self.executable(), CONFIGURATION, prepare);
     }
 
     /// Starts real nginx on the same prefix and configuration.
@@ -89,7 +95,11 @@ impl Proxy {
         let paths = "http { uwsgi_temp_path uwsgi_temp; scgi_temp_path scgi_temp;";
         self.write("real-nginx.conf", self.read(CONFIGURATION).replacen("http {", paths, 1));
         let debian = Path::new("/usr/sbin/nginx");
-        self.launch(if debian.exists() { debian } else { Path::new("nginx") }, "real-nginx.conf");
+        self.launch(
+            if debian.exists() { debian } else { Path::new("nginx") },
+            "real-nginx.conf",
+            || (),
+        );
     }
 
     /// Stops with QUIT, and waits until every process has gone.
@@ -235,7 +245,7 @@ impl Proxy {
     }
 
     #[track_caller]
-    fn launch(&self, executable: &Path, configuration: &str) {
+    fn launch(&self, executable: &Path, configuration: &str, prepare: impl FnOnce() + Send) {
         let wrapper = self.setup.lock().unwrap().wrapper.clone();
         let wrapper: Vec<_> = wrapper.iter().map(|word| self.expand(word)).collect();
         let output = || {
@@ -247,7 +257,12 @@ impl Proxy {
         };
         let mut command = self.invoke(&wrapper, executable, configuration);
         command.args(["-e", "error.log"]).stdin(Stdio::null()).stdout(output()).stderr(output());
-        let (stale, mut master) = (self.written_pid(), self.group.spawn(&mut command));
+        let stale = self.written_pid();
+        let spawn = || {
+            prepare();
+            self.group.spawn(&mut command)
+        };
+        let mut master = std::thread::scope(|scope| scope.spawn(spawn).join()).expect("a process");
         let failed = wait_for("the server's pid file", || {
             match master.try_wait().expect("the master's status") {
                 Some(status) if !status.success() => Some(Some(status)),

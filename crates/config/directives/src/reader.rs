@@ -58,6 +58,7 @@ impl Reader<'_, '_> {
     }
 
     fn block(&mut self, nodes: &[Node], scope: &mut Scope) {
+        scope.location.files.uses_real_root |= mentions_real_root(nodes);
         let mut found = Vec::new();
         for node in nodes {
             match table::find(node, scope.context) {
@@ -112,4 +113,16 @@ impl Reader<'_, '_> {
         Reader { draft: call.draft }.block(node.children(), &mut inner);
         leave(&mut call, inner)
     }
+}
+
+/// Whether a block names `$realpath_root`, apart from the blocks in it that inherit the answer. A
+/// `map` or `log_format` could be used anywhere, so it counts for all of `http`.
+fn mentions_real_root(nodes: &[Node]) -> bool {
+    const NAME: &[u8] = b"realpath_root";
+    let names = |word: &Vec<u8>| word.windows(NAME.len()).any(|it| it.eq_ignore_ascii_case(NAME));
+    nodes.iter().any(|node| {
+        node.args.iter().any(names)
+            || (!matches!(node.name.as_slice(), b"http" | b"server" | b"location")
+                && mentions_real_root(node.children()))
+    })
 }

@@ -6,6 +6,8 @@ use serde::{Deserialize, Serialize};
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct FileSettings {
     pub root: Root,
+    /// Whether `$realpath_root` may be asked for, and so has to be looked up ahead.
+    pub uses_real_root: bool,
     /// An entry that starts with `/` is a URI to redirect to.
     pub index: Vec<Template>,
     pub types: TypesId,

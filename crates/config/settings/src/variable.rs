@@ -66,7 +66,7 @@ variables! {
     ProxyPort "proxy_port" "The port of `proxy_pass`."
     RealipRemoteAddr "realip_remote_addr" "The client's address before `real_ip_header` replaced it."
     RealipRemotePort "realip_remote_port" "The client's port before `real_ip_header` replaced it."
-    RealpathRoot "realpath_root" "`$document_root` with its symbolic links resolved. The worker does nothing else meanwhile, so keep the root on a local disk."
+    RealpathRoot "realpath_root" "`$document_root` with its symbolic links resolved."
     RemoteAddr "remote_addr" "The client's address."
     RemotePort "remote_port" "The client's port."
     RemoteUser "remote_user" "The user name of Basic authentication."

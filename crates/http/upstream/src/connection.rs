@@ -84,9 +84,10 @@ async fn connect(
         Address::Tcp(address) => {
             let socket = if address.is_ipv4() { TcpSocket::new_v4() } else { TcpSocket::new_v6() };
             let socket = socket.map_err(blame_for_socket)?;
-            socket.set_nodelay(true).map_err(Cause::local("setsockopt()"))?;
+            // A connection works without either of these.
+            let _ = socket.set_nodelay(true);
             if connect_options.tcp_keepalive {
-                socket.set_keepalive(true).map_err(Cause::local("setsockopt()"))?;
+                let _ = socket.set_keepalive(true);
             }
             if let Some(local) = connect_options.bind {
                 socket.set_reuseaddr(local.port() != 0).map_err(Cause::local("setsockopt()"))?;

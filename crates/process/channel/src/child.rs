@@ -70,7 +70,7 @@ pub fn main(role: Role, run: impl FnOnce(Child) -> Result<()>) -> ExitCode {
 impl Child {
     fn start(role: Role) -> Result<Self> {
         // Older kernels name a process started from a descriptor after the descriptor's number.
-        prctl::set_name(&CString::new(role.program())?)?;
+        let _ = prctl::set_name(&CString::new(role.program())?);
 
         let socket = io::stdin().as_fd().try_clone_to_owned()?;
         let mut resources = Resources::default();

@@ -5,24 +5,19 @@ use std::io::Write;
 use std::os::unix::fs::FileExt;
 
 use anyhow::Result;
-use rustix::fs::{MemfdFlags, SealFlags};
+use rustix::fs::SealFlags;
 use settings::Config;
+use shared_counters::{memory_file, seal};
 
 /// Names the encoding, which changes with every version.
 const STAMP: &str = concat!("cache-master ", env!("CARGO_PKG_VERSION"), "\n");
 const LARGEST: usize = 1 << 30;
 
 pub fn write_snapshot(config: &Config) -> Result<File> {
-    let mut file = File::from(rustix::fs::memfd_create(
-        "configuration",
-        MemfdFlags::CLOEXEC | MemfdFlags::ALLOW_SEALING,
-    )?);
+    let mut file = memory_file("configuration")?;
     file.write_all(STAMP.as_bytes())?;
     file.write_all(&bincode::serde::encode_to_vec(config, bincode::config::standard())?)?;
-    rustix::fs::fcntl_add_seals(
-        &file,
-        SealFlags::SHRINK | SealFlags::GROW | SealFlags::WRITE | SealFlags::SEAL,
-    )?;
+    seal(&file, SealFlags::WRITE);
     Ok(file)
 }
 

@@ -30,13 +30,15 @@ pub fn try_read_at(file: impl AsFd, buffer: &mut [u8], offset: u64) -> Option<io
     host::may_be_cached().then_some(())?;
     let slices = &mut [IoSliceMut::new(buffer)];
     match rustix::io::preadv2(&file, slices, offset, ReadWriteFlags::NOWAIT) {
+        // Linux 5.9 and 5.10 also give zero where they should say that they would wait.
+        Ok(0) | Err(Errno::AGAIN) => None,
         Ok(count) => Some(Ok(count)),
         // tmpfs refuses the flag, but has no device to wait for.
-        Err(Errno::OPNOTSUPP) if is_tmpfs(&file) => {
+        Err(_) if is_tmpfs(&file) => {
             Some(rustix::io::pread(&file, buffer, offset).map_err(Into::into))
         }
-        Err(Errno::AGAIN | Errno::OPNOTSUPP | Errno::NOSYS | Errno::INTR) => None,
-        Err(error) => Some(Err(error.into())),
+        // A refusal can come as any error. If the fault is the file's, a plain read will say so.
+        Err(_) => None,
     }
 }
 
@@ -52,6 +54,7 @@ pub struct SharedFile(Rc<Shared>);
 struct Shared {
     file: Arc<File>,
     resident: Cell<Option<Resident>>,
+    can_sendfile: Cell<bool>,
     /// Dropped after `file`.
     guard: OnceCell<Rc<dyn Any>>,
 }
@@ -79,7 +82,12 @@ impl SharedFile {
     pub fn new(file: impl Into<Arc<File>>) -> Self {
         let file = file.into();
         host::opened(&file);
-        Self(Rc::new(Shared { file, resident: Cell::new(None), guard: OnceCell::new() }))
+        Self(Rc::new(Shared {
+            file,
+            resident: Cell::new(None),
+            can_sendfile: Cell::new(true),
+            guard: OnceCell::new(),
+        }))
     }
 
     /// Keeps `guard` until the last clone is dropped. A file has room for one.
@@ -96,6 +104,15 @@ impl SharedFile {
     /// The file itself, which can be cloned into the pool.
     pub fn handle(&self) -> &Arc<File> {
         &self.0.file
+    }
+
+    /// Whether `sendfile` has yet to fail on it.
+    pub fn can_sendfile(&self) -> bool {
+        self.0.can_sendfile.get()
+    }
+
+    pub fn give_up_sendfile(&self) {
+        self.0.can_sendfile.set(false);
     }
 
     pub fn slice(&self, offset: u64, len: u64) -> FileSlice {

@@ -12,7 +12,7 @@ mod spool;
 
 pub use batch::offload_batched;
 pub use file::{FileSlice, SharedFile, WeakFile, truncated, try_read_at};
-pub use open::{metadata, open};
+pub use open::{metadata, open, real_path, try_real_path};
 pub use pool::{in_background, offload};
 pub use priority::defer_to_event_loop;
 pub use spool::Spool;

@@ -18,7 +18,13 @@ pub struct Spool {
 impl Spool {
     pub async fn create(directory: &Path) -> io::Result<Self> {
         let directory = directory.to_owned();
-        let file = offload(move || tempfile::tempfile_in(directory)).await?;
+        // The first way needs `O_TMPFILE`, and knows only some of the ways in which that is refused.
+        let create = move || {
+            tempfile::tempfile_in(&directory).or_else(|_| {
+                io::Result::Ok(tempfile::NamedTempFile::new_in(&directory)?.into_file())
+            })
+        };
+        let file = offload(create).await?;
         Ok(Self { file: SharedFile::new(file), len: 0 })
     }
 

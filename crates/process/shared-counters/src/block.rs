@@ -6,7 +6,9 @@ use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
 use std::sync::atomic::AtomicU64;
 
 use memmap2::{MmapOptions, MmapRaw};
-use rustix::fs::{MemfdFlags, SealFlags};
+use rustix::fs::SealFlags;
+
+use crate::memory_file::{memory_file, seal};
 
 const WORD: usize = size_of::<AtomicU64>();
 
@@ -21,13 +23,10 @@ impl Region {
     /// Makes a region of at least `bytes`. The name only labels it in `/proc`.
     pub fn create(name: &str, bytes: usize) -> io::Result<Self> {
         let label: String = name.chars().filter(char::is_ascii_graphic).take(200).collect();
-        let file = File::from(rustix::fs::memfd_create(
-            label,
-            MemfdFlags::CLOEXEC | MemfdFlags::ALLOW_SEALING,
-        )?);
+        let file = memory_file(&label)?;
         file.set_len((Self::words_for(bytes) * WORD) as u64)?;
         // A child that could shrink the file would make every other process fault.
-        rustix::fs::fcntl_add_seals(&file, SealFlags::SHRINK | SealFlags::GROW | SealFlags::SEAL)?;
+        seal(&file, SealFlags::empty());
         Self::open(file.into())
     }
 
@@ -44,8 +43,8 @@ impl Region {
     }
 
     pub fn words(&self) -> &[AtomicU64] {
-        // SAFETY: the mapping is page-aligned, lives as long as `self` and is sealed against
-        // shrinking. Any bit pattern is a valid atomic, and atomics are the only view of it.
+        // SAFETY: the mapping is page-aligned, lives as long as `self` and nobody shrinks
+        // its file. Any bit pattern is a valid atomic, and atomics are the only view of it.
         unsafe { std::slice::from_raw_parts(self.map.as_ptr().cast(), self.map.len() / WORD) }
     }
 

@@ -5,7 +5,9 @@
 //! master lists its processes for the children to read.
 
 mod block;
+mod memory_file;
 mod roster;
 
 pub use block::Region;
+pub use memory_file::{memory_file, seal};
 pub use roster::{Process, Role, Roster};

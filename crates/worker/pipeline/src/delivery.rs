@@ -35,8 +35,7 @@ pub fn reply<T>(request: &mut Request, mut head: Head, payload: Payload<T>) -> R
         server: supplies(request, &head, "server").then(|| product(request)),
         adds_date: supplies(request, &head, "date"),
         has_trailers: filter::has_trailers(request, head.status),
-        // Cache files never change in place, so only static files have to heed `sendfile off`.
-        sendfile: settings.sendfile || request.options.from_origin,
+        sendfile: settings.sendfile,
         ends_with_client: request.options.ends_with_client,
         closes: request.options.closes || has_broken_keep_alive(request),
         can_skip_body: matches!(request.content, Content::Unread(_))

@@ -5,6 +5,7 @@ use futures_util::future::LocalBoxFuture;
 use handlers::Handlers;
 use request::{Action, Completed, Content, Entry, Request, SubrequestRunner};
 use upstream::Tunnel;
+use variables::prepare_real_root;
 use wire::{Head, Method, Response};
 
 use crate::access::{self, AccessCheck, Decision};
@@ -100,6 +101,7 @@ impl Phases {
         redirects: &mut Redirects,
     ) -> Result<(), Action> {
         if phase == Phase::Handler {
+            prepare_real_root(request).await;
             return Ok(());
         }
         if phase == Phase::Intake {
@@ -109,6 +111,7 @@ impl Phases {
             routing::from_server(request).await?;
         }
         routing::within_location(request, redirects).await?;
+        prepare_real_root(request).await;
         if !request.is_subrequest() {
             for check in self.checks.of(request.route().location_id) {
                 match check.check(request, self) {

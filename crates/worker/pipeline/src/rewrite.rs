@@ -9,7 +9,7 @@ use request::{Action, Request, redirect};
 use settings::{
     FileTest, Op, Part, Pattern, Rewrite, RewriteFlag, SetTarget, Template, Test, Variable,
 };
-use variables::Variables;
+use variables::{Variables, prepare_real_root};
 use wire::{Response, Scratch, uri};
 
 use crate::error_page::is_redirect;
@@ -25,6 +25,9 @@ pub(super) enum Flow {
 pub(super) async fn run(request: &mut Request) -> Result<Flow, Action> {
     let mut flow = Flow::Stay;
     for op in &request.location().script {
+        if needs_real_root(request, op) {
+            prepare_real_root(request).await;
+        }
         let ops = match op {
             Op::If { condition, then, location } => {
                 if holds(request, &condition.test).await? == condition.negated {
@@ -38,12 +41,34 @@ pub(super) async fn run(request: &mut Request) -> Result<Flow, Action> {
             op => std::slice::from_ref(op),
         };
         for op in ops {
+            if needs_real_root(request, op) {
+                prepare_real_root(request).await;
+            }
             if !step(request, op, &mut flow)? {
                 return Ok(flow);
             }
         }
     }
     Ok(flow)
+}
+
+/// A root may be made of variables that the script has yet to set, so it is not rendered early.
+fn needs_real_root(request: &Request, op: &Op) -> bool {
+    let files = &request.location().files;
+    let is_it = |variable: &Variable| *variable == Variable::RealpathRoot;
+    let names_it = |template: &Template| template.variables().any(is_it);
+    let asks = || match op {
+        Op::Set { value, .. } => names_it(value),
+        Op::If { condition, .. } => match &condition.test {
+            Test::True(variable) | Test::Matches(variable, _) => is_it(variable),
+            Test::Equals(variable, text) => is_it(variable) || names_it(text),
+            Test::File(_, path) => names_it(path),
+        },
+        Op::Rewrite(rule) => rule.args.iter().chain([&rule.uri]).any(names_it),
+        Op::Return { .. } => true,
+        Op::Break => false,
+    };
+    files.uses_real_root && (files.root.path.variables().next().is_none() || asks())
 }
 
 /// Runs one directive other than `if`, and says whether the script goes on.

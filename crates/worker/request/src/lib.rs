@@ -35,4 +35,4 @@ pub use record::{CacheRecord, LimitReqStatus, Record, UpstreamRecord};
 pub use request::Request;
 pub use route::Route;
 pub use subrequest::{Completed, Entry, SubrequestRunner, Subrequests};
-pub use values::{Name, Values};
+pub use values::{Name, RealRoot, Values};

@@ -1,7 +1,10 @@
 //! Variables whose values are remembered: captures, `set`, `map` and `geo`.
 
 use std::cell::{Cell, OnceCell, RefCell};
+use std::io;
 use std::ops::Range;
+use std::path::PathBuf;
+use std::rc::Rc;
 
 use settings::{Captures, GeoId, MapId, Pattern, SlotId, TooComplex};
 use wire::Scratch;
@@ -36,6 +39,14 @@ pub struct Values {
     id: OnceCell<u128>,
     /// See [`Self::without_recursion`].
     rendering: Cell<bool>,
+    pub real_root: Option<Rc<RealRoot>>,
+}
+
+/// A root, and what its symbolic links lead to.
+#[derive(Debug)]
+pub struct RealRoot {
+    pub root: PathBuf,
+    pub real: io::Result<PathBuf>,
 }
 
 impl Values {

@@ -11,7 +11,7 @@ use wire::{Chunk, Version, text, uri};
 
 use crate::clock::{self, Format};
 use crate::template::Variables;
-use crate::{assigned, cache, fastcgi, fields, file_path, upstream};
+use crate::{assigned, cache, fastcgi, fields, file_path, real_root, upstream};
 
 impl Variables for Request {
     #[inline]
@@ -134,7 +134,8 @@ fn push(request: &Request, variable: &Variable, out: &mut Vec<u8>) -> bool {
         DateGmt => clock::push(Format::LongUtc, out),
         DateLocal => clock::push(Format::LongLocal, out),
 
-        DocumentRoot | RealpathRoot | RequestFilename => {
+        RealpathRoot => return real_root::push(request, out),
+        DocumentRoot | RequestFilename => {
             return file_path::variable(request, variable, out);
         }
         SliceRange

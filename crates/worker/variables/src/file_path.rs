@@ -5,7 +5,6 @@ use std::fmt;
 use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 
-use error_log::OsError;
 use request::Request;
 use settings::{RootKind, Variable};
 use wire::{Scratch, uri};
@@ -94,25 +93,16 @@ fn refuse(request: &Request) -> u16 {
     404
 }
 
-/// `$document_root`, `$realpath_root` and `$request_filename`. A path that would climb has no value.
+/// `$document_root` and `$request_filename`. A path that would climb has no value.
 pub(crate) fn variable(request: &Request, variable: &Variable, out: &mut Vec<u8>) -> bool {
-    let value = FilePath::root(request).ok().and_then(|root| match variable {
+    let Ok(root) = FilePath::root(request) else { return false };
+    let value = match variable {
         Variable::RequestFilename => {
             below_root(request).ok().filter(|rest| !climbs(rest)).map(|rest| root.followed_by(rest))
         }
-        Variable::RealpathRoot => resolve_links(request, &root),
         _ => Some(root),
-    });
-    value.map(|path| out.extend_from_slice(&path.0)).is_some()
-}
-
-/// A variable cannot wait for the pool, but every request keeps its root in the kernel's cache.
-fn resolve_links(request: &Request, root: &FilePath) -> Option<FilePath> {
-    let real = root.as_ref().canonicalize();
-    let log = |error: &_| {
-        error_log::crit!("realpath() \"{root}\" failed ({}){}", OsError(error), request.context())
     };
-    Some(FilePath(real.inspect_err(log).ok()?.as_os_str().as_bytes().into()))
+    value.map(|path| out.extend_from_slice(&path.0)).is_some()
 }
 
 impl AsRef<Path> for FilePath {

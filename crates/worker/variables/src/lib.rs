@@ -10,9 +10,11 @@ mod clock;
 mod fastcgi;
 mod fields;
 mod file_path;
+mod real_root;
 mod safe_path;
 mod template;
 mod upstream;
 
 pub use file_path::{FilePath, climbs};
+pub use real_root::prepare_real_root;
 pub use template::Variables;

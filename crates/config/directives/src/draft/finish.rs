@@ -6,6 +6,8 @@ use crate::context::Context;
 use rustix::rand::{GetRandomFlags, getrandom};
 use settings::*;
 use std::collections::BTreeSet;
+use std::fs::File;
+use std::io::Read;
 use syntax::{Fault, Result};
 
 const HIDDEN_BY_BOTH: [&str; 5] = [
@@ -108,8 +110,14 @@ impl Draft<'_> {
             self.config.main.user = default_user()?;
         }
         // The kernel fills a request this small in one call.
-        let filled = getrandom(&mut self.config.http.session_secret, GetRandomFlags::empty());
-        filled.map(drop).map_err(|error| format!("getrandom() failed ({error})").into())
+        let secret = &mut self.config.http.session_secret;
+        if getrandom(&mut *secret, GetRandomFlags::empty()) == Ok(secret.len()) {
+            return Ok(());
+        }
+        let filled = File::open("/dev/urandom").and_then(|mut source| source.read_exact(secret));
+        filled.map_err(|error| {
+            format!("getrandom() failed, and so did /dev/urandom ({error})").into()
+        })
     }
 
     fn collect_temp_paths(&mut self) {

@@ -38,7 +38,7 @@ section! { "Clients"
         |c| c.location().client.body_in_file =
             c.choice(&[("on", BodyInFile::Keep), ("clean", BodyInFile::Clean), ("off", BodyInFile::Off)])?;
     "send_timeout" "TIME" in LEVELS = "60s"
-        "How long a client may go without reading."
+        "How long a client may go without reading. In HTTP/2, reading any stream of the connection counts."
         |c| c.location().client.send_timeout = c.time()?;
     "keepalive_timeout" "TIME [ANNOUNCED]" in LEVELS = "75s"
         "How long an idle connection is kept. `0` turns keep-alive off. The second time is sent in `Keep-Alive`."
@@ -58,7 +58,7 @@ section! { "Clients"
             ("on", LingeringClose::On), ("always", LingeringClose::Always), ("off", LingeringClose::Off),
         ])?;
     "lingering_time" "TIME" in LEVELS = "30s"
-        "How long that may take in all."
+        "How long that may take in all, once the response has reached the client. Until then `send_timeout` applies."
         |c| c.location().client.lingering_time = c.time()?;
     "lingering_timeout" "TIME" in LEVELS = "5s"
         "The longest pause during it."
@@ -67,7 +67,7 @@ section! { "Clients"
         "Whether a connection that timed out is reset, which frees its buffers at once."
         |c| c.location().client.reset_timedout_connection = c.flag()?;
     "sendfile" "on | off" in LEVELS_IF = "on"
-        "Whether the kernel sends static files without copying them."
+        "Whether the kernel sends static and cached files without copying them. Where it refuses, they are copied."
         |c| c.location().client.sendfile = c.flag()?;
     "chunked_transfer_encoding" "on | off" in LEVELS = "on"
         "With `off`, a body of unknown length ends by closing the connection."

@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use file_io::FileSlice;
 use tokio::io::AsyncWrite;
-use wire::Scratch;
+use wire::{Body, Chunk, Scratch};
 
 use super::session::Session;
 use crate::transport::{Pacer, Stream, within};
@@ -82,6 +82,9 @@ impl<'a> Output<'a> {
     /// Sends what is pending and then `slice`, with `sendfile`. Not for TLS.
     pub(super) async fn write_file(&mut self, mut slice: FileSlice) -> io::Result<()> {
         while slice.len > 0 {
+            if !slice.file.can_sendfile() {
+                return Box::pin(self.copy_file(slice)).await;
+            }
             let mut ready = match slice.resident() {
                 Some(count) => count,
                 None => Box::pin(slice.load()).await?,
@@ -93,10 +96,16 @@ impl<'a> Output<'a> {
             let send = |cx: &mut std::task::Context<'_>| {
                 self.session.stream.borrow().socket().poll_sendfile(cx, &slice, ready)
             };
-            let count = within(self.timeout, send).await?;
-            if count == 0 {
-                return Err(file_io::truncated());
-            }
+            let count = match within(self.timeout, send).await {
+                Ok(0) => return Err(file_io::truncated()),
+                Ok(count) => count,
+                Err(error) if is_clients_fault(&error) => return Err(error),
+                // File systems and seccomp filters refuse with all sorts of errors.
+                Err(_) => {
+                    slice.file.give_up_sendfile();
+                    continue;
+                }
+            };
             self.written += count as u64;
             self.pacer.iter_mut().for_each(|pacer| pacer.count(count));
             slice.advance(count as u64);
@@ -104,6 +113,14 @@ impl<'a> Output<'a> {
                 // A fast client must not have the worker to itself.
                 tokio::task::yield_now().await;
             }
+        }
+        Ok(())
+    }
+
+    async fn copy_file(&mut self, slice: FileSlice) -> io::Result<()> {
+        let mut body = Body::from(Chunk::File(slice)).in_memory();
+        while let Some(Chunk::Data(data)) = body.next().await? {
+            self.write(&data, false).await?;
         }
         Ok(())
     }
@@ -126,4 +143,12 @@ impl<'a> Output<'a> {
         within(self.timeout, |cx| Pin::new(&mut *self.session.stream.borrow_mut()).poll_flush(cx))
             .await
     }
+}
+
+fn is_clients_fault(error: &io::Error) -> bool {
+    use ErrorKind::*;
+    matches!(
+        error.kind(),
+        BrokenPipe | ConnectionReset | TimedOut | HostUnreachable | NetworkUnreachable
+    )
 }

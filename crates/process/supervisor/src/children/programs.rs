@@ -56,6 +56,7 @@ impl Programs {
             .as_raw_fd();
         let arguments = Strings::new([start.role.program().into()])?;
         let environment = Strings::new(environment::of_a_child(&start.main.env))?;
+        let by_path = CString::new(format!("/proc/self/fd/{program}"))?;
         let (master, signals, limits) =
             (nix::unistd::getpid(), channel::child_signals(), start.limits);
 
@@ -80,6 +81,9 @@ impl Programs {
             let _ = rustix::thread::clear_ambient_capability_set();
             // SAFETY: both arrays end with a null pointer, and own the strings they point to.
             unsafe { libc::fexecve(program, arguments.as_ptr(), environment.as_ptr()) };
+            // The C library does this itself only if `execveat` is missing, not if it is forbidden.
+            // SAFETY: as above, and the path ends with a NUL.
+            unsafe { libc::execve(by_path.as_ptr(), arguments.as_ptr(), environment.as_ptr()) };
             Err(io::Error::last_os_error())
         };
         // SAFETY: between fork and exec the closure only makes system calls; it allocates nothing.

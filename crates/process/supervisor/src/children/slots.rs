@@ -15,7 +15,7 @@ impl Slots {
     pub const COUNT: u16 = cache_index::MAX_SLOTS;
 
     pub fn new() -> io::Result<Self> {
-        Ok(Self(Rc::new(rustix::fs::memfd_create("slots", rustix::fs::MemfdFlags::CLOEXEC)?)))
+        Ok(Self(Rc::new(shared_counters::memory_file("slots")?.into())))
     }
 
     /// The lowest slot that no other master holds. A process's own locks do not stop it, hence `in_use`.

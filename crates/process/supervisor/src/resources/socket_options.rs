@@ -5,6 +5,7 @@
 use std::io;
 use std::os::fd::AsRawFd;
 
+use error_log::OsError;
 use settings::{Address, Listener};
 use socket2::{Socket, TcpKeepalive};
 
@@ -14,7 +15,9 @@ const DEFAULT_BACKLOG: u32 = 4096;
 pub fn before_bind(socket: &Socket, wanted: &Listener) -> io::Result<()> {
     let Address::Tcp(address) = wanted.address else { return Ok(()) };
     socket.set_reuse_address(true)?;
-    socket.set_reuse_port(wanted.options.reuseport)?;
+    if wanted.options.reuseport {
+        socket.set_reuse_port(true)?;
+    }
     if address.is_ipv6() { socket.set_only_v6(!wanted.options.dual_stack) } else { Ok(()) }
 }
 
@@ -23,8 +26,15 @@ pub fn before_bind(socket: &Socket, wanted: &Listener) -> io::Result<()> {
 pub fn apply(socket: &Socket, wanted: &Listener, activated: bool) -> io::Result<()> {
     let options = &wanted.options;
     socket.set_nonblocking(true)?;
-    options.rcvbuf.map_or(Ok(()), |bytes| socket.set_recv_buffer_size(bytes))?;
-    options.sndbuf.map_or(Ok(()), |bytes| socket.set_send_buffer_size(bytes))?;
+    // A listener works without any of its tuning.
+    let tune = |parameter: &str, outcome: io::Result<()>| {
+        if let Err(error) = outcome {
+            let (address, error) = (&wanted.address, OsError(&error));
+            tracing::warn!("\"{parameter}\" was refused for {address} ({error}), and is ignored");
+        }
+    };
+    tune("rcvbuf", options.rcvbuf.map_or(Ok(()), |bytes| socket.set_recv_buffer_size(bytes)));
+    tune("sndbuf", options.sndbuf.map_or(Ok(()), |bytes| socket.set_send_buffer_size(bytes)));
     if matches!(wanted.address, Address::Tcp(_)) {
         if options.reuseport {
             socket.set_reuse_port(true)?;
@@ -34,16 +44,18 @@ pub fn apply(socket: &Socket, wanted: &Listener, activated: bool) -> io::Result<
             probes = keepalive.idle.into_iter().fold(probes, TcpKeepalive::with_time);
             probes = keepalive.interval.into_iter().fold(probes, TcpKeepalive::with_interval);
             probes = keepalive.count.into_iter().fold(probes, TcpKeepalive::with_retries);
-            socket.set_tcp_keepalive(&probes)?;
+            tune("so_keepalive", socket.set_tcp_keepalive(&probes));
         } else if !activated {
-            socket.set_keepalive(false)?;
+            let _ = socket.set_keepalive(false);
         }
-        if options.deferred || !activated {
-            set_tcp_option(socket, libc::TCP_DEFER_ACCEPT, options.deferred.into())?;
+        if options.deferred {
+            tune("deferred", set_tcp_option(socket, libc::TCP_DEFER_ACCEPT, 1));
+        } else if !activated {
+            let _ = set_tcp_option(socket, libc::TCP_DEFER_ACCEPT, 0);
         }
-        options
-            .fastopen
-            .map_or(Ok(()), |queue| set_tcp_option(socket, libc::TCP_FASTOPEN, clamp(queue)))?;
+        if let Some(queue) = options.fastopen {
+            tune("fastopen", set_tcp_option(socket, libc::TCP_FASTOPEN, clamp(queue)));
+        }
     }
     options
         .backlog
