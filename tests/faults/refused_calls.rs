@@ -38,6 +38,8 @@ fn optional_calls() -> Vec<Call> {
         SYS_openat2,
         SYS_preadv2,
         SYS_sendfile,
+        SYS_fallocate,
+        SYS_fsync,
         SYS_fadvise64,
         SYS_madvise,
         SYS_memfd_create,
@@ -60,7 +62,7 @@ fn optional_calls() -> Vec<Call> {
         .into_iter()
         .chain([SO_KEEPALIVE, SO_SNDBUF, SO_REUSEPORT].map(|name| option(SOL_SOCKET, name)));
     let in_part = [
-        (SYS_openat, vec![flag(O_TMPFILE)]),
+        (SYS_openat, vec![flag(O_TMPFILE), flag(O_NOATIME)]),
         (SYS_fcntl, vec![is(1, F_ADD_SEALS)]),
         (SYS_ioctl, vec![is(1, TIOCOUTQ as i32)]),
         (SYS_prctl, vec![is(0, PR_SET_THP_DISABLE), is(0, PR_CAP_AMBIENT)]),
@@ -76,10 +78,11 @@ fn everything_works(calls: fn() -> Vec<Call>, error: i32) {
         Err(_) => Reply::ok(request.body.clone()),
     });
     let mut setup = Setup::caching(&origin)
+        .http("map $request_method $purges { PURGE 1; }")
         .main("worker_priority 1; worker_cpu_affinity auto;")
         .server("listen %LISTEN% deferred fastopen=8 sndbuf=1m so_keepalive=30m::;")
         .server("location /static/ { root %DIR%; log_not_found off; }")
-        .location("proxy_socket_keepalive on;");
+        .location("proxy_socket_keepalive on; proxy_cache_purge $purges;");
     for size in SIZES {
         setup = setup.file(&format!("static/{size}"), seeded(2, size));
     }
@@ -107,7 +110,7 @@ fn everything_works(calls: fn() -> Vec<Call>, error: i32) {
     proxy.wait_for_loader();
     assert_eq!(proxy.zone("z")["entries"], SIZES.len());
     fetch_all("HIT");
-    proxy.run(&["purge", "--all"]).success();
+    assert!(proxy.send(Request::new("PURGE", "/*")).status < 300);
     wait_until("the sweep", || proxy.cache_files().is_empty());
     fetch_all("MISS");
     proxy.stop();

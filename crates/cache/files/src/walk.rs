@@ -184,10 +184,7 @@ impl Found {
         let flags = access | OFlags::NOFOLLOW | OFlags::NONBLOCK | OFlags::CLOEXEC;
         let open = |flags| rustix::fs::openat(&self.parent.fd, &self.name, flags, Mode::empty());
         // A walk should not dirty every inode, but only a file's owner may ask for that.
-        match open(flags | OFlags::NOATIME) {
-            Err(Errno::PERM) => Ok(open(flags)?.into()),
-            opened => Ok(opened?.into()),
-        }
+        Ok(open(flags | OFlags::NOATIME).or_else(|_| open(flags))?.into())
     }
 
     pub fn remove(&self) -> io::Result<()> {

@@ -125,7 +125,7 @@ impl Journal {
         host::access_disk(Access::Sync)?;
         file.sync_data()?;
         if end == 0 {
-            directory.sync_all()?;
+            sync_names(&directory)?;
         }
         Ok(stamp)
     }
@@ -148,7 +148,7 @@ impl Journal {
         new.write_all_at(&text, 0)?;
         new.sync_data()?;
         rustix::fs::renameat(&directory, NEXT_NAME, &directory, JOURNAL_NAME)?;
-        directory.sync_all()
+        sync_names(&directory)
     }
 
     fn open_directory(&self) -> io::Result<File> {
@@ -202,6 +202,17 @@ fn lock(directory: &File) -> io::Result<File> {
         if named.is_ok_and(|named| named.st_ino == ours) {
             return Ok(file);
         }
+    }
+}
+
+/// Some network and FUSE file systems cannot sync a directory, and offer nothing in its place.
+fn sync_names(directory: &File) -> io::Result<()> {
+    use io::ErrorKind::{InvalidInput, PermissionDenied, Unsupported};
+    match directory.sync_all() {
+        Err(error) if matches!(error.kind(), InvalidInput | PermissionDenied | Unsupported) => {
+            Ok(())
+        }
+        outcome => outcome,
     }
 }
 

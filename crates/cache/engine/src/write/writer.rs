@@ -72,14 +72,12 @@ impl Writer {
         let (temp, file) = create(place, directory)?;
         let failed = |error| place.storage.failed("write()", temp.path(), &error);
         if let Some(length) = length {
-            match rustix::fs::fallocate(
-                &file,
-                FallocateFlags::KEEP_SIZE,
-                0,
-                draft.body_start + length,
-            ) {
-                Ok(()) | Err(Errno::OPNOTSUPP | Errno::NOSYS | Errno::INTR) => {}
-                Err(errno) => return Err(failed(errno.into())),
+            let size = draft.body_start + length;
+            // Any other error is a refusal of the call, or will show in the first write.
+            if let Err(errno @ (Errno::NOSPC | Errno::DQUOT | Errno::FBIG)) =
+                rustix::fs::fallocate(&file, FallocateFlags::KEEP_SIZE, 0, size)
+            {
+                return Err(failed(errno.into()));
             }
         }
         draft.encode(None).and_then(|prefix| write_all(&file, &prefix, &[])).map_err(failed)?;

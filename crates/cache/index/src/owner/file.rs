@@ -81,10 +81,7 @@ impl ZoneFile {
     }
 
     fn format(&self, length: u64, cache: &File) -> io::Result<Zone> {
-        // With its pages reserved now, touching one later cannot raise SIGBUS.
-        rustix::io::retry_on_intr(|| {
-            rustix::fs::fallocate(&self.shared, FallocateFlags::empty(), 0, length)
-        })?;
+        self.reserve(length)?;
         let memory = Mapping::blank(&self.shared, self.geometry())?;
         // Network and copy-on-write file systems report a transfer size, not what a file takes.
         let block = rustix::fs::fstatvfs(cache).map_or(0, |space| space.f_bsize);
@@ -92,6 +89,23 @@ impl ZoneFile {
             if block.is_power_of_two() && (SECTOR..=4096).contains(&block) { block } else { 4096 };
         memory.header().format(self.size, block as u32, [host::random(), host::random()]);
         Ok(Zone::alone(memory))
+    }
+
+    /// With its pages reserved now, touching one later cannot raise SIGBUS.
+    fn reserve(&self, length: u64) -> io::Result<()> {
+        static ZEROS: [u8; 16 << 10] = [0; _];
+        let allocate = || rustix::fs::fallocate(&self.shared, FallocateFlags::empty(), 0, length);
+        match rustix::io::retry_on_intr(allocate) {
+            Err(errno @ (Errno::NOSPC | Errno::DQUOT | Errno::NOMEM | Errno::FBIG)) => {
+                Err(errno.into())
+            }
+            // Where the call is refused, writing does the same.
+            Err(_) => (0..length).step_by(ZEROS.len()).try_for_each(|offset| {
+                let count = (length - offset).min(ZEROS.len() as u64) as usize;
+                self.shared.write_all_at(&ZEROS[..count], offset)
+            }),
+            Ok(()) => Ok(()),
+        }
     }
 
     fn geometry(&self) -> Geometry {

@@ -8,7 +8,7 @@ use std::fs::File;
 use std::io::{self, Write};
 use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
 
-use rustix::fs::{MemfdFlags, memfd_create};
+use shared_counters::memory_file;
 
 use super::contents::{Contents, Removals};
 use super::file::ZoneFile;
@@ -53,7 +53,7 @@ impl Owner {
     /// Seals the zone until `resume`, and writes its saved index to a file in memory.
     pub fn export(&self) -> io::Result<(File, Removals)> {
         let Contents { index, removed } = self.seal()?;
-        let mut file = File::from(memfd_create("saved index", MemfdFlags::CLOEXEC)?);
+        let mut file = memory_file("saved index")?;
         file.write_all(&index.encode(names::identity(&self.spec)))?;
         Ok((file, removed))
     }
