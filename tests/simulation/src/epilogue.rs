@@ -1,5 +1,6 @@
 //! After the traffic: whether all is cleared up, and whether the cache has been left sound.
 
+use cache_index::Cause;
 use cache_rules::Status;
 
 use crate::machine::Disk;
@@ -22,6 +23,7 @@ pub async fn run(world: &'static World, server: &Server) {
         return;
     }
     for (object, _) in world.scenario.objects.iter().enumerate().filter(|(_, it)| !it.is_endless) {
+        outgrow(world, server, object).await;
         heal(world, server, object).await;
         if world.scenario.has_users {
             refresh(world, server, object, User::Cookie(1)).await;
@@ -60,6 +62,21 @@ async fn purge_beside_a_stream(world: &'static World, server: &Server, object: u
     sleep(stay - 200).await;
     if !purge::Journal::new(&world.directory).pending().is_ok_and(|rules| rules.is_empty()) {
         world.violate("Tidy", None, "a purge rule outlasts an endless response".into());
+    }
+}
+
+/// A response of unknown length that turns out too long for the cache must not empty it.
+async fn outgrow(world: &'static World, server: &Server, object: usize) {
+    let (limits, traits) = (server.limits.get(), &world.scenario.objects[object]);
+    // A quarter of a small cache fits in the slack, so nothing at all has to make way.
+    let has_slack = limits.max_size / 4 <= (limits.ceiling - limits.max_size) / 2;
+    if traits.is_chunked && traits.length > limits.max_size && has_slack {
+        let evictions = || server.zone().stats().removed(Cause::MaxSize);
+        let before = evictions();
+        get(world, server, plain(object, 1)).await;
+        if evictions() > before {
+            world.violate("Bounded", Some(object), "it has displaced more than its share".into());
+        }
     }
 }
 

@@ -128,8 +128,10 @@ impl Cache {
         zone.forget_failure(&main);
         // The main file takes its variants with it, and the claims on it stand for all their fetches.
         let waiters = zone.supersede(&main).inspect(|&waiters| store.worker.notify(waiters));
+        // A file that another zone lists too is left to the sweep, which tells that zone.
         let may_have_file = waiters.is_some() || zone.is_loading();
-        let is_gone = !may_have_file || store.remove(main, None, Cause::Invalidated).await;
+        let is_gone = zone.is_the_only_one()
+            && (!may_have_file || store.remove(main, None, Cause::Invalidated).await);
         // Only a rule reaches slices and another zone, but it costs a write and a walk of the disk.
         let unsliced = purge::without_slice_range(key).map(|(start, end)| [start, end].concat());
         if unsliced.is_some() || !is_gone || !zone.is_the_only_one() {

@@ -71,10 +71,18 @@ impl World {
         let (Order { request, slice, .. }, object, never) =
             (&order, order.ask.object, Moment::NEVER);
         let (began, answer) = (self.now(), Answer::Pending);
-        let is_first_hop =
-            |it: &&Fetch| (it.request, it.slice, it.answer) == (*request, *slice, Answer::Redirect);
-        let first_hop = self.history.borrow().fetches.iter().rfind(is_first_hop).map(|it| it.began);
-        let set_out = first_hop.filter(|_| order.is_for_storage).unwrap_or(began);
+        let is_first_hop = |it: &&Fetch| {
+            (it.request, it.slice.unwrap_or(0), it.answer)
+                == (*request, slice.unwrap_or(0), Answer::Redirect)
+        };
+        let fetches = std::cell::Ref::map(self.history.borrow(), |history| &history.fetches);
+        let set_out = match slice {
+            // An empty object is asked for again, without the range.
+            None if self.scenario.is_sliced => fetches.iter().find(|it| it.request == *request),
+            _ => fetches.iter().rfind(is_first_hop).filter(|_| order.is_for_storage),
+        };
+        let set_out = set_out.map_or(began, |it| it.began);
+        drop(fetches);
         let fetch = Fetch {
             request: *request,
             object,

@@ -91,7 +91,10 @@ fn span(history: &History, first: &Fetch, second: &Fetch) -> std::ops::Range<Mom
 fn is_lock_excused(world: &World, history: &History, first: &Fetch, second: &Fetch) -> bool {
     use Incident::*;
     let (span, object) = (span(history, first, second), &world.scenario.objects[first.object]);
+    // When the slices of one version are ended, their variants go too, of whatever version.
+    let may_be_retired = first.slice.is_some() && varies(world, first.object) && first.read.1 > 1;
     may_not_fit(world)
+        || may_be_retired
         || object.max_age == 0
         || second.began >= span.start + world.scenario.lock_age.min(LOCK_TIMEOUT) - 1
         // A response that expires on its way is no more use to newcomers.

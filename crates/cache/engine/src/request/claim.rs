@@ -34,6 +34,10 @@ impl Transaction<'_> {
             }
             Ok(mut permit) => {
                 permit.follows_main = miss.found.main_entry.is_some();
+                if self.request.bypass {
+                    // It replaces even a main file that has come meanwhile, and so must end its variants.
+                    permit.next_lineage = host::random().max(1);
+                }
                 let subject = self.subject(miss.found);
                 let in_background = plan.serves_stale == ServesStale::InBackground;
                 match in_background.then(|| serve_stale(Status::Stale)).flatten() {
