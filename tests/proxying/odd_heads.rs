@@ -23,11 +23,8 @@ fn an_odd_line_is_dropped_from_the_response_and_its_stored_copy() {
         "HTTP/1.1 200 OK",
         "HTTP/1.1 404 Odd: really",
         "Odd",
-        "an odd line",
         "X-Odd[0]: 1",
-        "X-Odd Name: 1",
         "X-Odd-\u{e9}: 1",
-        ": odd",
         "Vary[odd]: *",
     ];
     let (_origin, proxies) = proxies(&lines);
@@ -39,6 +36,16 @@ fn an_odd_line_is_dropped_from_the_response_and_its_stored_copy() {
             assert_eq!(seen, (200, Some("1"), "ok"), "{line}");
             assert!(!format!("{response:?}").to_lowercase().contains("odd"), "{response:?}");
         }
+    }
+}
+
+#[test]
+fn a_name_that_nginx_refuses_is_dropped_only_from_an_application() {
+    let lines = ["an odd line", "X-Odd Name: 1", "X-Odd : 1", ": odd"];
+    let (_origin, [http, fastcgi]) = proxies(&lines);
+    for (number, line) in lines.iter().enumerate() {
+        assert_eq!(http.get("/").status, 502, "{line}");
+        assert_eq!(fastcgi.get(&format!("/{number}")).text(), "ok", "{line}");
     }
 }
 

@@ -9,7 +9,9 @@ use crate::{Head, Version, text};
 ///
 /// As in nginx, a line such as `HTTP/1.1 404 Not Found` is passed over: only `Status` sets the status.
 pub fn parse_head(output: &[u8]) -> Result<Option<(Head, usize)>, ResponseError> {
-    let Some((mut headers, len)) = fields::parse(output)? else { return Ok(None) };
+    let Some((mut headers, len)) = fields::parse(output, fields::Sender::Application)? else {
+        return Ok(None);
+    };
     // A length that is given twice alike leaves no doubt.
     if let Some(length) = headers.get("content-length").map(<[u8]>::to_vec)
         && headers.is_repeated("content-length")

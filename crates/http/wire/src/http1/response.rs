@@ -95,7 +95,9 @@ fn parse_odd(input: &[u8]) -> Result<Option<(Head, Version, usize)>, ResponseErr
     let Some((_, rest)) = text::split_once(input.trim_ascii_start(), b'\n') else {
         return Ok(None);
     };
-    let Some((headers, len)) = fields::parse(rest)? else { return Ok(None) };
+    let Some((headers, len)) = fields::parse(rest, fields::Sender::HttpOrigin)? else {
+        return Ok(None);
+    };
     let status_line = &input[..input.len() - rest.len()];
     let bare = parse_into(&[status_line, b"\r\n"].concat(), &mut []);
     let (head, version, _) = bare.ok().flatten().ok_or(ResponseError::BadStatusLine)?;
