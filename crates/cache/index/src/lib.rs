@@ -79,7 +79,7 @@ impl Zone {
     pub fn attach(descriptor: OwnedFd) -> io::Result<Zone> {
         let file = File::from(descriptor);
         let memory = Mapping::shared(&file)?;
-        let presence = Presence::announce(file, memory.header())?;
+        let presence = Presence::announce(file, &memory.header().counters.last_process)?;
         Ok(Zone { memory, presence, earlier_word: None })
     }
 
@@ -87,7 +87,7 @@ impl Zone {
     /// closed or unlocked, whatever else the process has open.
     pub fn attach_unshared(file: File) -> io::Result<Zone> {
         let memory = Mapping::shared(&file)?;
-        let presence = Presence::announce_unshared(file, memory.header())?;
+        let presence = Presence::announce_unshared(file, &memory.header().counters.last_process)?;
         Ok(Zone { memory, presence, earlier_word: None })
     }
 

@@ -3,6 +3,9 @@
 use std::sync::atomic::Ordering::{AcqRel, Acquire, Release};
 use std::sync::atomic::{AtomicU16, AtomicU32, AtomicU64};
 
+/// Sizes are kept in these units.
+pub(crate) const SECTOR: u64 = 512;
+
 /// Where the model tests make a process die.
 #[inline(always)]
 fn before_write() {

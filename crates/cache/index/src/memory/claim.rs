@@ -3,8 +3,7 @@
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::SeqCst;
 
-use super::SECTOR;
-use super::cell::{Cell16, Cell32, Cell64};
+use super::cell::{Cell16, Cell32, Cell64, SECTOR};
 
 pub(crate) type ClaimId = u16;
 pub(crate) const NO_CLAIM: ClaimId = 0;

@@ -10,14 +10,14 @@ mod node;
 mod preamble;
 mod presence;
 
-pub(crate) use cell::{Cell32, Cell64};
+pub(crate) use cell::{Cell32, Cell64, SECTOR};
 pub use claim::{Claim, MAX_SLOTS, Waiters};
 pub(crate) use claim::{ClaimId, ClaimRecord, Marks, NO_CLAIM, Phase};
 pub(crate) use geometry::Geometry;
 pub(crate) use header::{Header, LAYOUT_VERSION, List, Loading, PoolHead, Service, ShardHead};
 pub(crate) use lock::Held;
 pub(crate) use mapping::Mapping;
-pub(crate) use node::{Flags, Links, NO_NODE, Node, NodeId, Queue, SECTOR, State};
+pub(crate) use node::{Flags, Links, NO_NODE, Node, NodeId, Queue, State};
 pub(crate) use preamble::Preamble;
 pub use preamble::PurgeWord;
 pub(crate) use presence::Presence;

@@ -1,12 +1,10 @@
 //! What the zone knows about one key, in one cache line.
 
-use super::cell::{Cell16, Cell32, Cell64};
+use super::cell::{Cell16, Cell32, Cell64, SECTOR};
 use crate::{Key, Time};
 
 pub(crate) type NodeId = u32;
 pub(crate) const NO_NODE: NodeId = 0;
-/// Sizes are kept in these units.
-pub(crate) const SECTOR: u64 = 512;
 
 const TIME_BITS: u32 = 54;
 const TIME_MASK: u64 = (1 << TIME_BITS) - 1;

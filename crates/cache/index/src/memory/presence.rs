@@ -9,7 +9,7 @@ use std::io;
 
 use nix::fcntl::{FcntlArg, fcntl};
 
-use super::Header;
+use super::Cell32;
 
 /// Process numbers run from 1 to this. A lock word has uses for the values above.
 pub(super) const LAST_PROCESS: u32 = (1 << 30) - 1;
@@ -21,16 +21,16 @@ pub(crate) struct Presence {
 }
 
 impl Presence {
-    pub fn announce(file: File, header: &Header) -> io::Result<Presence> {
-        let process = header.counters.last_process.increment() % LAST_PROCESS + 1;
+    pub fn announce(file: File, last_process: &Cell32) -> io::Result<Presence> {
+        let process = last_process.increment() % LAST_PROCESS + 1;
         fcntl(&file, FcntlArg::F_SETLK(&byte_range(process, 1)))?;
         Ok(Presence { process, file: Some(file) })
     }
 
     /// As `announce`, for an open file that no other process shares. The lock is then the open
     /// file's and not the process's, so one process can stand for several.
-    pub fn announce_unshared(file: File, header: &Header) -> io::Result<Presence> {
-        let process = header.counters.last_process.increment() % LAST_PROCESS + 1;
+    pub fn announce_unshared(file: File, last_process: &Cell32) -> io::Result<Presence> {
+        let process = last_process.increment() % LAST_PROCESS + 1;
         fcntl(&file, FcntlArg::F_OFD_SETLK(&byte_range(process, 1)))?;
         Ok(Presence { process, file: Some(file) })
     }
