@@ -5,7 +5,7 @@ use std::fs::{self, File};
 use std::os::fd::AsFd;
 use std::os::unix::fs::FileExt;
 
-use cache_index::{Cause, Limits, Origin, Owner, Spec, Time, Zone};
+use cache_index::{Cause, Origin, Owner, Spec, Time, Zone};
 
 /// Where layout 1 has these in a zone of 8k.
 const AFTER_PREAMBLE: u64 = 48;
@@ -27,8 +27,7 @@ libfuzzer_sys::fuzz_target!(|input: &[u8]| {
 
     let owner = open();
     assert_eq!(owner.origin(), Origin::Adopted);
-    let zone =
-        Zone::attach(owner.as_fd().try_clone_to_owned().unwrap(), Limits::default()).unwrap();
+    let zone = Zone::attach(owner.as_fd().try_clone_to_owned().unwrap()).unwrap();
     while zone.evict(Cause::MaxSize, Time::now(), |_| Ok(())).unwrap() {}
     assert_eq!((zone.stats().entries, zone.stats().bytes), (0, 0));
     drop(zone);

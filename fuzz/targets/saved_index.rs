@@ -38,11 +38,8 @@ libfuzzer_sys::fuzz_target!(|input: &[u8]| {
     let owner = open();
     assert_eq!(owner.origin(), Origin::Saved);
     let policy = if input.len() % 2 == 0 { Policy::Lru } else { Policy::S3Fifo };
-    let zone = Zone::attach(
-        owner.as_fd().try_clone_to_owned().unwrap(),
-        Limits::new(None, policy),
-    )
-    .unwrap();
+    owner.set_limits(Limits::new(None, policy)).unwrap();
+    let zone = Zone::attach(owner.as_fd().try_clone_to_owned().unwrap()).unwrap();
     let entries = zone.stats().entries;
     assert!(entries <= count as u64);
     for _ in 0..entries {
