@@ -62,7 +62,7 @@ section! { "Caching"
         "A range that starts beyond this, of an entry that is not stored, is passed to the origin."
         |c| c.cache().max_range_offset = Some(c.size()?);
     "*_cache_max_variants" "NUMBER" in LEVELS = "64"
-        "How many `Vary` variants of one key each worker stores."
+        "How many `Vary` variants of one key are stored."
         |c| c.cache().max_variants = c.number_from(c.arg(), 1)?;
     "slice" "SIZE" in LEVELS = "0"
         "Fetches and stores a response in pieces. Put `$slice_range` in the key and in `Range`. `0` is off."
