@@ -43,6 +43,7 @@ async fn settle(world: &World, server: &Server) -> bool {
         // They would close their idle files after half a minute.
         let workers = server.living(|_| true).into_iter().filter_map(|child| child.worker);
         workers.for_each(|worker| worker.caches.release_descriptors());
+        server.attend();
         let Some(mess) = oracle::mess(world, server) else { return true };
         if world.now() > deadline {
             world.violate("Tidy", None, mess);

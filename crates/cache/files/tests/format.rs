@@ -144,6 +144,22 @@ fn a_head_can_grow_in_place_as_far_as_the_slack_goes() {
 }
 
 #[test]
+fn a_lineage_lies_in_the_slack_and_changes_nothing_else() {
+    let encode = |lineage| {
+        let record = Some(Record { lineage, ..Record::default() });
+        let mut prefix =
+            Prefix { key: b"/", head: b"HTTP/1.1 200 OK\r\n\r\n", record, ..Prefix::default() };
+        let mut bytes = Vec::new();
+        prefix.encode(&mut bytes).unwrap();
+        assert_eq!(Prefix::parse(&bytes), Ok(prefix));
+        bytes
+    };
+    let (without, with) = (encode(0), encode(7));
+    assert_eq!(with.len(), without.len() + 12);
+    assert!(with[..with.len() - 72].ends_with(b"\x07\0\0\0\0\0\0\0CML\x01"));
+}
+
+#[test]
 fn slack_gives_way_to_the_limits() {
     let overhead = encoded(&mut Prefix { head: b"", ..sample() }).len() - 64;
     let body_start = |least: usize| {

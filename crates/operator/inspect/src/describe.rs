@@ -34,6 +34,8 @@ pub struct Description {
     /// The body's XXH3 in hex, as recorded.
     pub checksum: Option<String>,
     pub checksum_state: ChecksumState,
+    #[serde(skip)]
+    pub(crate) lineage: u64,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
@@ -96,6 +98,7 @@ impl Description {
             tags: purge::tags(&head.headers).map(lossy).collect(),
             vary: Some(lossy(prefix.header.vary)).filter(|vary| !vary.is_empty()),
             variants: Vec::new(),
+            lineage: prefix.record.map_or(0, |record| record.lineage),
             checksum: recorded.map(|body| format!("{:016x}", body.checksum)),
             checksum_state: match (recorded, damage) {
                 (None, _) => ChecksumState::None,

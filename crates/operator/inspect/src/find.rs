@@ -85,12 +85,21 @@ fn search(cache: &Cache, key: &[u8], purges: &Matcher) -> io::Result<Vec<Descrip
         }
         Ok(())
     })?;
-    let with_variants = |mut files: Vec<Description>| {
+    let with_variants = |((_, key), mut files): ((usize, Vec<u8>), Vec<Description>)| {
+        // A variant has ended if the main file has gone, or is that of a later object.
+        let main_path = cache.directory.path(&cache_files::key_hash(&key));
+        let main = files.first().filter(|first| Path::new(&first.file) == main_path);
+        let object = main.map(|main| (main.lineage, main.vary.is_some()));
+        for file in files.iter_mut().filter(|file| file.state != State::Damaged) {
+            if object != Some((file.lineage, file.vary.is_some())) {
+                file.state = State::Purged;
+            }
+        }
         let main = (!files.is_empty()).then(|| files.remove(0))?;
         files.sort_by(|one, other| one.file.cmp(&other.file));
         Some(Description { variants: files, ..main })
     };
-    Ok(by_key.into_values().filter_map(with_variants).collect())
+    Ok(by_key.into_iter().filter_map(with_variants).collect())
 }
 
 fn describe(path: &Path, cache: Option<&Cache>, purges: &Matcher) -> io::Result<Description> {

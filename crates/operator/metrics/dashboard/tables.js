@@ -31,6 +31,7 @@ const MEANINGS = {
   "no-room": "the disk or keys_zone was full",
   "disk-error": "the file could not be written",
   "origin-error": "the origin failed",
+  superseded: "a later fetch was answered first",
 };
 
 /** @param {number} share */

@@ -148,9 +148,11 @@ fn usage(out: &mut Families, zones: &[ZoneReport]) -> fmt::Result {
     };
     gauge("entries", "Stored responses.", |zone| Some(zone.entries))?;
     gauge("disk_bytes", "Disk space that the stored responses take.", |zone| Some(zone.bytes))?;
-    gauge("disk_reserved_bytes", "Disk space set aside for responses being stored.", |zone| {
-        Some(zone.reserved)
-    })?;
+    gauge(
+        "disk_reserved_bytes",
+        "Disk space set aside for responses being stored, and for deleted files that are still open.",
+        |zone| Some(zone.reserved),
+    )?;
     gauge("disk_limit_bytes", "The zone's max_size, if it has one.", |zone| zone.max_size)?;
     gauge("nodes", "Nodes in use in the keys_zone.", |zone| Some(zone.nodes))?;
     gauge("nodes_limit", "Nodes that the keys_zone has room for.", |zone| Some(zone.max_nodes))?;

@@ -119,6 +119,11 @@ impl Server {
         self.owner.replace(Some(Rc::new(owner)));
     }
 
+    /// What the master does between events.
+    pub fn attend(&self) {
+        self.owner().count_predecessors();
+    }
+
     pub fn stop(&self) {
         self.living(|_| true).into_iter().for_each(end);
         self.take_owner().close().expect("a saved index");

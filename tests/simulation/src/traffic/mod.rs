@@ -17,6 +17,7 @@ pub async fn run(world: &'static World, server: &Rc<Server>) {
     let master = spawn_local(administer(world, server.clone()));
     for _ in 0..fastrand::u32(10..40) {
         sleep([0, 2, 30, 200, 1100].map(|most| fastrand::u64(..=most))[fastrand::usize(..5)]).await;
+        server.attend();
         let object = fastrand::usize(..scenario.objects.len());
         match fastrand::u32(..20) {
             0..3 if scenario.has_purges => operator::remove(world, server, object),

@@ -71,6 +71,8 @@ pub(crate) struct LimitsHead {
     pub max_size: Cell64,
     pub ceiling: Cell64,
     pub policy: Cell64,
+    /// What the workers of the zones that this one replaces still take.
+    pub inherited: Cell64,
 }
 
 impl LimitsHead {

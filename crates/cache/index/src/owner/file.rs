@@ -147,6 +147,8 @@ impl ZoneFile {
             self.write(offset_of!(Header, loading), &(Loading::Unconfirmed as u32).to_ne_bytes())?;
         }
         self.write(offset_of!(Header, starts), &header.starts.get().wrapping_add(1).to_ne_bytes())?;
+        // Whoever was counting that has gone, or will count it again.
+        self.set_inherited(0)?;
         self.set_service(Service::Open)
     }
 
@@ -161,6 +163,10 @@ impl ZoneFile {
             (offset_of!(Header, limits.policy), limits.policy as u64),
         ];
         words.into_iter().try_for_each(|(offset, word)| self.write(offset, &word.to_ne_bytes()))
+    }
+
+    pub fn set_inherited(&self, bytes: u64) -> io::Result<()> {
+        self.write(offset_of!(Header, limits.inherited), &bytes.to_ne_bytes())
     }
 
     pub fn set_service(&self, service: Service) -> io::Result<()> {

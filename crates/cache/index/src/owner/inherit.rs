@@ -37,7 +37,15 @@ impl Owner {
             first_layout::VERSION => Layout::First,
             _ => Layout::Other(None),
         };
-        Ok(Owner { spec, directory, file, layout, word, origin: Origin::Adopted })
+        Ok(Owner {
+            spec,
+            directory,
+            file,
+            layout,
+            word,
+            origin: Origin::Adopted,
+            predecessors: Default::default(),
+        })
     }
 
     /// Whether this version's children can use the zone. If not, it has to be replaced.

@@ -11,6 +11,7 @@ mod first_layout;
 mod inherit;
 mod leftovers;
 mod names;
+mod predecessors;
 mod purge_word;
 mod replace;
 mod saved;
@@ -28,6 +29,7 @@ pub use contents::Removals;
 pub use error::Error;
 use file::ZoneFile;
 use leftovers::Leftovers;
+use predecessors::Predecessors;
 use purge_word::WordFile;
 pub use replace::Replacement;
 use rustix::fs::{FlockOperation, Mode, OFlags};
@@ -78,6 +80,7 @@ pub struct Owner {
     /// None while the zone's own purge word is the directory's.
     word: Option<WordFile>,
     origin: Origin,
+    predecessors: Predecessors,
 }
 
 impl Owner {
@@ -101,7 +104,15 @@ impl Owner {
                 (file, origin)
             }
         };
-        Ok(Owner { spec, directory, file, layout: Layout::Current, word, origin })
+        Ok(Owner {
+            spec,
+            directory,
+            file,
+            layout: Layout::Current,
+            word,
+            origin,
+            predecessors: Predecessors::default(),
+        })
     }
 
     pub fn spec(&self) -> &Spec {
@@ -122,6 +133,11 @@ impl Owner {
     /// Puts `limits` in force for every process that uses the zone.
     pub fn set_limits(&self, limits: Limits) -> io::Result<()> {
         if self.is_shareable() { self.file.set_limits(limits) } else { Ok(()) }
+    }
+
+    /// Tells the zone how much room the workers of replaced zones still take. False once there are none.
+    pub fn count_predecessors(&self) -> bool {
+        self.predecessors.count().inspect(|&bytes| _ = self.file.set_inherited(bytes)).is_some()
     }
 
     fn contents(&self) -> io::Result<Contents> {

@@ -6,6 +6,7 @@ use std::time::Duration;
 
 use super::contents::Contents;
 use super::file::{self, ZoneFile};
+use super::predecessors::reserved_in;
 use super::purge_word::WordFile;
 use super::{Error, Layout, Owner, Spec, first_layout, names};
 use crate::memory::{Preamble, Presence, Service};
@@ -55,6 +56,14 @@ impl Owner {
             }
             new.restore_removals(&removed);
         }
+        if self.is_shareable() {
+            let earlier = self.predecessors.count().unwrap_or(0);
+            new.memory
+                .header()
+                .limits
+                .inherited
+                .set(earlier.saturating_add(reserved_in(&self.file.shared)));
+        }
         Ok(Replacement { spec, file })
     }
 
@@ -65,6 +74,9 @@ impl Owner {
 
     /// Retires the old zone. Its workers pass their remaining requests to the origin.
     pub fn commit(&mut self, replacement: Replacement) {
+        if self.is_shareable() {
+            self.predecessors.add(&self.file.shared);
+        }
         let old = std::mem::replace(&mut self.file, replacement.file);
         (self.spec, self.layout) = (replacement.spec, Layout::Current);
         let _ = old.set_service(Service::Retired);
@@ -80,11 +92,15 @@ impl Owner {
         }
     }
 
-    /// Goes back to the old zone.
+    /// Goes back to the old zone, whose loader then finds what the new one's workers have stored.
     pub fn abort(&self, replacement: Replacement) {
         let _ = replacement.file.set_service(Service::Retired);
         replacement.file.unlink();
-        let _ = self.file.set_service(Service::Open);
+        let _ = if self.is_shareable() {
+            self.file.reopen()
+        } else {
+            self.file.set_service(Service::Open)
+        };
     }
 
     /// Leaves the old zone to the old master, whose `resume` takes the seal as its cue to look for

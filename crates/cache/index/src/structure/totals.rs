@@ -17,9 +17,10 @@ impl Zone {
         queues.fold(0, u64::saturating_add)
     }
 
-    /// The bytes of fills, and of deleted files that are still open.
+    /// The bytes of fills, and of deleted files that are still open, in this zone and those before it.
     pub(crate) fn reserved(&self) -> u64 {
-        self.memory.header().pool.reserved.get()
+        let header = self.memory.header();
+        header.pool.reserved.get().saturating_add(header.limits.inherited.get())
     }
 
     pub(crate) fn disk_use(&self) -> u64 {

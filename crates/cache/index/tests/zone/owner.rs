@@ -171,3 +171,20 @@ fn a_failed_reload_reopens_the_old_zone() {
     assert_eq!(owner.stats().unwrap().entries, 4);
     assert_eq!(zones_in_service(&owner), 1);
 }
+
+#[test]
+fn what_the_old_zone_is_still_writing_counts_in_the_new_one() {
+    let cache = Cache::new();
+    let mut owner = cache.open();
+    let old = attach(&owner);
+    let fill = old.claim(&key(1), Intent::default(), Time::now()).unwrap();
+    old.reserve(fill, cache_index::Growth::To(8192)).unwrap();
+    let replacement = owner.replace(cache.spec(2 << 20)).unwrap();
+    let new = attach(&replacement);
+    assert_eq!(new.stats().reserved, 8192);
+    owner.commit(replacement);
+    old.release(fill, cache_index::Outcome::Abandoned);
+    owner.count_predecessors();
+    assert_eq!(new.stats().reserved, 0);
+    owner.close().unwrap();
+}

@@ -130,7 +130,8 @@ impl Zones {
             self.commit();
         }
         let untrimmed = self.owners().filter(|owner| !owner.trim()).count();
-        let pause = if is_open || self.alone_since.is_some() {
+        let draining = self.owners().filter(|owner| owner.count_predecessors()).count();
+        let pause = if is_open || draining > 0 || self.alone_since.is_some() {
             Some(SOON)
         } else {
             (untrimmed > 0).then_some(LATER)
