@@ -7,7 +7,7 @@ use crate::machine::Disk;
 use crate::model::{Ask, Incident, Moment, Request, User, World, one_in, sleep};
 use crate::oracle;
 use crate::server::Server;
-use crate::traffic::{Manner, purge_everything, send};
+use crate::traffic::{Manner, purge_everything, send, unlink};
 
 /// What `docs/promises.md` allows for clearing up, beyond the time that the sweep takes.
 const TIDY_WITHIN: u64 = 65_000;
@@ -31,6 +31,9 @@ pub async fn run(world: &'static World, server: &Server) {
         }
         refresh(world, server, object, User::Anonymous).await;
     }
+    if !world.scenario.is_sliced && (world.scenario.is_watched || one_in(8)) {
+        remove_by_hand(world, server).await;
+    }
     if one_in(4) {
         settle(world, server).await;
     }
@@ -44,6 +47,7 @@ async fn settle(world: &World, server: &Server) -> bool {
         let workers = server.living(|_| true).into_iter().filter_map(|child| child.worker);
         workers.for_each(|worker| worker.caches.release_descriptors());
         server.attend();
+        server.dismiss_idle_workers();
         let Some(mess) = oracle::mess(world, server) else { return true };
         if world.now() > deadline {
             world.violate("Tidy", None, mess);
@@ -104,6 +108,17 @@ async fn heal(world: &'static World, server: &Server, object: usize) {
     let was_recounted = world.history.borrow().had(&kinds, object, Moment::default()..world.now());
     if stored > world.scenario.max_variants && !was_recounted {
         world.violate("Bounded", Some(object), format!("{stored} variants are stored"));
+    }
+}
+
+/// A file that every worker may have a copy of. The oracle judges what is served next.
+async fn remove_by_hand(world: &'static World, server: &Server) {
+    for _ in 0..3 {
+        get(world, server, plain(0, 1)).await;
+    }
+    sleep(unlink(world, server, 0) + 1).await;
+    for language in 1..=2 {
+        get(world, server, plain(0, language)).await;
     }
 }
 

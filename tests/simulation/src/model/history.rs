@@ -213,6 +213,15 @@ impl History {
         others.any(|it| ask(it).is_forced && variant(it) != variant(fetch))
     }
 
+    /// Whether something that `began` is still going on. A death may have ended it unrecorded.
+    pub fn is_open(&self, began: Moment, ended: Moment) -> bool {
+        ended == Moment::NEVER && !self.had(&[Incident::Death], usize::MAX, began..Moment::NEVER)
+    }
+
+    pub fn open_request(&self) -> Option<usize> {
+        self.requests.iter().position(|it| self.is_open(it.began, it.ended))
+    }
+
     /// The requests that had a response, with their numbers.
     pub fn answered(&self) -> impl Iterator<Item = (usize, &Request, &Outcome)> {
         self.requests

@@ -28,7 +28,7 @@ pub fn check(world: &World, history: &History) -> Vec<(Moment, usize, String)> {
             plain().take_while(|(it, _)| *it < number).filter(|(_, it)| is_same(it))
         {
             if world.scenario.lock && !is_lock_excused(world, history, other, fetch) {
-                if fetch.began < other.ended && !has_setback(history, other, fetch, None) {
+                if fetch.began < other.ended && !has_setback(history, other, fetch, |_| true) {
                     breach(format!("was made beside fetch {earlier}, under the lock"));
                 } else if was_in_turn(world, history, other, fetch) {
                     breach(format!("was made after waiting for fetch {earlier} to fail"));
@@ -109,7 +109,12 @@ fn is_lock_excused(world: &World, history: &History, first: &Fetch, second: &Fet
 }
 
 /// Whether a fetch that they might have waited for came to nothing, or was overtaken.
-fn has_setback(history: &History, first: &Fetch, second: &Fetch, except: Option<&Fetch>) -> bool {
+fn has_setback(
+    history: &History,
+    first: &Fetch,
+    second: &Fetch,
+    counts: impl Fn(&Fetch) -> bool,
+) -> bool {
     let span = span(history, first, second);
     let mut others = history.fetches_in(first.object, span.start - 3000..span.end);
     others.any(|it| {
@@ -117,7 +122,7 @@ fn has_setback(history: &History, first: &Fetch, second: &Fetch, except: Option<
         let is_useful = matches!(it.answer, Answer::Shareable | Answer::Redirect);
         let is_barren = !is_useful && !asker.is_doubtful && it.answered <= span.end;
         let overtakes = !asker.is_plain && it.answer == Answer::Shareable;
-        (is_barren || overtakes) && except.is_none_or(|except| !std::ptr::eq(it, except))
+        (is_barren || overtakes) && counts(it)
     })
 }
 
@@ -135,5 +140,5 @@ fn was_in_turn(world: &World, history: &History, first: &Fetch, second: &Fetch) 
         && stood_in(second)
         && first.began < waiter.began
         && waiter.began + world.disk_time() < first.answered
-        && !has_setback(history, first, second, Some(first))
+        && !has_setback(history, first, second, |it| !stood_in(it))
 }

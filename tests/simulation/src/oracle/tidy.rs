@@ -2,7 +2,7 @@
 
 use cache_files::{Directory, Kind};
 
-use crate::model::{History, Incident, Moment, World};
+use crate::model::{History, Moment, World};
 use crate::server::{Role, Server};
 
 pub fn check(world: &World, history: &History) -> Vec<(Moment, usize, String)> {
@@ -21,13 +21,11 @@ pub fn check(world: &World, history: &History) -> Vec<(Moment, usize, String)> {
 /// What has yet to be cleared up, if anything.
 pub fn mess(world: &World, server: &Server) -> Option<String> {
     let history = world.history.borrow();
-    let is_open = |began, ended| {
-        ended == Moment::NEVER && !history.had(&[Incident::Death], usize::MAX, began..Moment::NEVER)
-    };
-    if let Some(number) = history.requests.iter().position(|it| is_open(it.began, it.ended)) {
+    if let Some(number) = history.open_request() {
         return Some(format!("request {number} has not ended"));
     }
-    if let Some(number) = history.fetches.iter().position(|it| is_open(it.began, it.ended)) {
+    if let Some(number) = history.fetches.iter().position(|it| history.is_open(it.began, it.ended))
+    {
         return Some(format!("fetch {number} has not ended"));
     }
     if !server.living(|child| child.role == Role::Loader).is_empty() {

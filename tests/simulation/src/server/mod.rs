@@ -11,6 +11,7 @@ use std::sync::{Arc, Mutex};
 
 use cache_engine::Caches;
 use cache_index::{Limits, Owner, Peers, Policy, Spec, Zone};
+use futures_util::FutureExt;
 use nix::fcntl::{FcntlArg, fcntl};
 use settings::Config;
 use tokio::sync::Notify;
@@ -122,6 +123,18 @@ impl Server {
     /// What the master does between events.
     pub fn attend(&self) {
         self.owner().count_predecessors();
+    }
+
+    /// Ends the workers of earlier configurations, if no request is left.
+    pub fn dismiss_idle_workers(&self) {
+        if self.world.history.borrow().open_request().is_none() {
+            let is_idle = |child: &Child| {
+                child.worker.is_some_and(|it| it.caches.idle().now_or_never().is_some())
+            };
+            self.living(|child| child.is_quitting.get() && is_idle(child))
+                .into_iter()
+                .for_each(end);
+        }
     }
 
     pub fn stop(&self) {

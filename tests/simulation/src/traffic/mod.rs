@@ -6,7 +6,7 @@ mod operator;
 use std::rc::Rc;
 
 pub use client::{Manner, send};
-pub use operator::purge_everything;
+pub use operator::{purge_everything, unlink};
 use tokio::task::spawn_local;
 
 use crate::model::{Ask, Etag, Incident, SLICE, User, World, one_in, sleep};

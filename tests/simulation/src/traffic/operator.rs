@@ -19,7 +19,7 @@ pub fn remove(world: &'static World, server: &Server, object: usize) {
             one_in(3),
         ),
         3 | 4 => put(world, server, object),
-        5 if !world.scenario.is_sliced => unlink(world, server, object),
+        5 if !world.scenario.is_sliced => drop(unlink(world, server, object)),
         _ => purge(world, server, Target::Key(key), Some(object), one_in(3)),
     }
 }
@@ -84,13 +84,14 @@ fn on_a_worker(
 }
 
 /// Deletes the main file, as a plugin does. That says nothing to a fetch in flight.
-fn unlink(world: &'static World, server: &Server, object: usize) {
+/// Returns how long the cache has to notice.
+pub fn unlink(world: &'static World, server: &Server, object: usize) -> u64 {
     let levels: &[u8] = if world.scenario.is_watched { &[1] } else { &[2, 2] };
     let name = cache_files::key_hash(Worker::key(object, None).as_bytes());
     let path = cache_files::Directory::new(&world.directory, levels).path(&name);
     let (now, disk_time) = (world.now(), world.disk_time());
     if std::fs::remove_file(path).is_err() {
-        return;
+        return 0;
     }
     world.trace(format_args!("rm /{object}"));
     let version = world.origin[object].change();
@@ -100,7 +101,8 @@ fn unlink(world: &'static World, server: &Server, object: usize) {
         || scenario.has_reloads
         || scenario.disk.is_slow
         || scenario.disk.fails.is_some());
-    let at = now + if scenario.is_watched && is_attended { 50 } else { 1000 };
+    let allowed = if scenario.is_watched && is_attended { 50 } else { 1000 };
+    let at = now + allowed;
     let mut history = world.history.borrow_mut();
     history.unlinked.push(object);
     if server.zone().stats().fills == 0
@@ -114,4 +116,5 @@ fn unlink(world: &'static World, server: &Server, object: usize) {
             at,
         });
     }
+    allowed
 }

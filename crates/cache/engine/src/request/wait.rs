@@ -28,7 +28,7 @@ enum Waited {
     Joined(Served),
     Ended(Outcome),
     /// The response is another variant's.
-    OtherVariant(Option<Family>),
+    OtherVariant(Family),
     /// The response is of no use to any new request, or the fetch has stalled for `lock_age`.
     Vacant,
     TimedOut,
@@ -58,7 +58,7 @@ impl Transaction<'_> {
             Waited::Ended(outcome) => {
                 self.history.note(found.name, outcome, self.reader.store.purges.stamp() != stamp);
             }
-            Waited::OtherVariant(family) => self.coming = family,
+            Waited::OtherVariant(family) => self.coming = Some(family),
             Waited::Vacant => {}
             Waited::TimedOut => self.history.has_timed_out = true,
         }
@@ -156,13 +156,12 @@ impl Transaction<'_> {
         {
             Some(self.outdate(fill))
         } else if description.other_variant_by_meaning(self.origin.request()).is_some() {
-            // While there is a main file, lookups go by that, and would lead back to this fill.
+            // While there is a main file, lookups go by that, and would lead back to this fill. If one
+            // has gone since the fill began, the fill tells of variants that have ended.
             let has_main = matches!(found.stored, Err(Reason::Expired));
-            Some(if has_main {
-                self.outdate(fill)
-            } else {
-                Waited::OtherVariant(description.family().cloned())
-            })
+            let is_new = |it: &&Family| it.lineage == self.reader.store.zone().next_lineage(fill);
+            let family = description.family().filter(|_| !has_main).filter(is_new).cloned();
+            Some(family.map_or_else(|| self.outdate(fill), Waited::OtherVariant))
         } else if description.lifetime.expires <= clock::now() {
             // If it was stale on arrival, the next one will be too.
             Some(if was_awaited { Waited::Ended(Outcome::Unshared) } else { self.outdate(fill) })

@@ -53,6 +53,7 @@ impl Zone {
             Phase::Fetching if record.is(Marks::OUTDATED | Marks::SUPERSEDED) => Progress::Outdated,
             Phase::Fetching => Progress::Fetching,
             Phase::Streaming | Phase::Publishing => Progress::Streaming(written),
+            Phase::Stored if record.is(Marks::OUTDATED) => Progress::Ended(Outcome::Abandoned),
             Phase::Stored => Progress::Ended(Outcome::Stored),
             Phase::Unshared => Progress::Ended(Outcome::Unshared),
             Phase::Abandoned => Progress::Ended(Outcome::Abandoned),
