@@ -31,6 +31,9 @@ pub async fn run(world: &'static World, server: &Server) {
         }
         refresh(world, server, object, User::Anonymous).await;
     }
+    if world.scenario.has_reloads && world.scenario.max_size.is_some() {
+        fill_on_an_old_worker(world, server).await;
+    }
     if !world.scenario.is_sliced && (world.scenario.is_watched || one_in(8)) {
         remove_by_hand(world, server).await;
     }
@@ -108,6 +111,17 @@ async fn heal(world: &'static World, server: &Server, object: usize) {
     let was_recounted = world.history.borrow().had(&kinds, object, Moment::default()..world.now());
     if stored > world.scenario.max_variants && !was_recounted {
         world.violate("Bounded", Some(object), format!("{stored} variants are stored"));
+    }
+}
+
+/// It goes by the newest `max_size`, and evicts nothing for what fits under that.
+async fn fill_on_an_old_worker(world: &'static World, server: &Server) {
+    let (before, length) = (server.zone().stats(), world.scenario.objects[0].length);
+    let manner = Manner { is_old: true, ..Manner::default() };
+    send(world, server, Ask { is_forced: true, ..plain(0, 1) }, manner).await.expect("a worker");
+    let fits = before.bytes + before.reserved + length + (32 << 10) <= server.limits.get().max_size;
+    if fits && server.zone().stats().removed(Cause::MaxSize) > before.removed(Cause::MaxSize) {
+        world.violate("Bounded", None, "an old worker has evicted, though there is room".into());
     }
 }
 

@@ -15,8 +15,8 @@ pub struct Manner {
     /// Before each read.
     pub pause: u64,
     pub leaves_after: Option<u64>,
-    /// Its connection may be older than the last reload.
-    pub takes_any_worker: bool,
+    /// Its connection is older than the last reload, if any worker is.
+    pub is_old: bool,
 }
 
 impl Manner {
@@ -26,7 +26,7 @@ impl Manner {
             pause: if one_in(5) { fastrand::u64(..1500) } else { 0 },
             leaves_after: (is_endless || one_in(10))
                 .then(|| fastrand::u64(..if is_endless { 3000 } else { 300 })),
-            takes_any_worker: one_in(8),
+            is_old: one_in(8),
         }
     }
 }
@@ -39,9 +39,9 @@ pub fn send(
     manner: Manner,
 ) -> oneshot::Receiver<usize> {
     let (done, receiver) = oneshot::channel();
-    let workers = server.living(|child| {
-        child.worker.is_some() && (manner.takes_any_worker || !child.is_quitting.get())
-    });
+    let mut workers = server.living(|child| child.worker.is_some());
+    let has_old = workers.iter().any(|child| child.is_quitting.get());
+    workers.retain(|child| child.is_quitting.get() == (manner.is_old && has_old));
     let Some((child, Some(worker))) = fastrand::choice(workers).map(|child| (child, child.worker))
     else {
         return receiver;
