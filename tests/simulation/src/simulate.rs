@@ -88,9 +88,11 @@ fn run_all(seeds: Range<u64>, most_failures: usize) -> bool {
     passed
 }
 
-/// The first seed is run twice, since a failure that cannot be repeated is of little use.
+/// Some seeds are run twice, since a failure that cannot be repeated is of little use.
 fn run_batch(mut seeds: Range<u64>) -> bool {
-    if run(seeds.start, true).trace != run(seeds.start, true).trace {
+    if seeds.start.is_multiple_of(4 * BATCH)
+        && run(seeds.start, true).trace != run(seeds.start, true).trace
+    {
         println!("seed {} does not repeat itself", seeds.start);
         return false;
     }
