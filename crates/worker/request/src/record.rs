@@ -47,6 +47,8 @@ pub struct UpstreamRecord {
     pub tries: Vec<Rc<Try>>,
     /// The last head from an origin or the cache, with all its fields.
     pub head: Option<Rc<Head>>,
+    /// A variable has been read from this record.
+    pub was_read: Cell<bool>,
 }
 
 impl UpstreamRecord {

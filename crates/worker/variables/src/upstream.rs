@@ -13,6 +13,12 @@ use crate::template::Variables;
 /// Appends the value of one of these variables, and says whether it has one.
 pub fn variable(request: &Request, variable: &Variable, out: &mut Vec<u8>) -> bool {
     let head = request.record.upstream.head.as_ref();
+    if !matches!(
+        variable,
+        Variable::ProxyAddXForwardedFor | Variable::ProxyHost | Variable::ProxyPort
+    ) {
+        request.record.upstream.was_read.set(true);
+    }
     match variable {
         Variable::UpstreamHttp(name) => {
             head.is_some_and(|head| push_joined(&head.headers, name, out))

@@ -48,6 +48,12 @@ pub struct Handover {
 }
 
 impl Handover {
+    /// Whether a stale response waits on how the request ends. If not, it can be concluded as soon
+    /// as the request is known to leave the cache.
+    pub fn has_stale(&self) -> bool {
+        self.subject.is_refresh
+    }
+
     /// The request has ended with `status` and not come back to the key, so the intercepted answer
     /// was the last word on it.
     pub async fn conclude(self: Box<Self>, status: Option<u16>) {

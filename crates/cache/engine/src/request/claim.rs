@@ -39,7 +39,8 @@ impl Transaction<'_> {
                     permit.next_lineage = host::random().max(1);
                 }
                 let subject = self.subject(miss.found);
-                let in_background = plan.serves_stale == ServesStale::InBackground;
+                let in_background =
+                    plan.serves_stale == ServesStale::InBackground && !self.context.is_background;
                 match in_background.then(|| serve_stale(Status::Stale)).flatten() {
                     Some(served) => {
                         let handover = Some(self.hand_over(permit, subject, None));

@@ -9,13 +9,15 @@ use settings::CacheSettings;
 /// How often a request looks again before it gives up on the cache. Each time, another request has
 /// stored something or failed to.
 const LOOKUPS: u32 = 16;
-/// How many fetches may come to nothing under a waiter before it makes its own.
+/// How many fetches may fail under a waiter before it makes its own.
 const SETBACKS: u8 = 2;
 
 /// What a request has learnt by waiting for others.
 #[derive(Default)]
 pub(super) struct History {
     pub lookups: u32,
+    /// How many fetches it has waited for. Any after the first began later than it did.
+    pub waits: u32,
     pub has_timed_out: bool,
     /// How the fetch that it last waited for failed.
     pub trouble: Option<Trouble>,
@@ -36,7 +38,9 @@ impl History {
                 self.trouble = Some(Trouble::from_code(code));
                 self.setbacks += 1;
             }
-            Outcome::Stored | Outcome::Abandoned => self.setbacks += 1,
+            Outcome::Stored => self.setbacks += 1,
+            // Each purge is worth one more fetch, and not one for every waiter.
+            Outcome::Abandoned => {}
         }
     }
 
@@ -106,14 +110,16 @@ pub(super) fn choose(situation: &Situation) -> Choice {
     }
     let aside =
         Plan { audience: Audience::Nobody, lock_age: None, serves_stale: ServesStale::Never };
-    if bypass || (is_doubtful && situation.refresh_refused) {
+    if bypass {
         return Choice::Claim(aside);
     }
     let audience = if is_doubtful { Audience::Doubtful } else { Audience::Everyone };
     let plan = |lock_age, serves_stale| Plan { audience, lock_age, serves_stale };
     // A refresh that others serve stale around holds its claim for as long as it lives.
     let for_ever = Some(Duration::MAX);
-    Choice::Claim(match stale {
+    // A refresh by its like is not to be hoped for.
+    let is_hopeless = is_doubtful && situation.refresh_refused;
+    Choice::Claim(match stale.filter(|_| !is_hopeless) {
         Some(stale) if stale.updates_in_background() => plan(for_ever, ServesStale::InBackground),
         Some(stale) if stale.while_updating() => plan(for_ever, ServesStale::WhileUpdating),
         _ if history.is_on_its_own(&situation.name, stale.is_some()) => aside,

@@ -19,10 +19,12 @@ impl Transaction<'_> {
         self.history.lookups += 1;
         let found = self.find(self.request.settings.cache.min_uses).await;
         let now = clock::now();
-        // A slice that has just been fetched is as good as any that this request could fetch.
+        // A slice whose fetch began after this request is as good as any that this request could fetch.
         let is_wanted = |stored: &Stored| {
             suits(stored, &self.request)
-                || (stored.has_body() && self.history.saw_refresh(&found.name))
+                || (stored.has_body()
+                    && self.history.saw_refresh(&found.name)
+                    && self.history.waits > 1)
         };
         let hit = match &found.stored {
             _ if self.request.bypass => None,

@@ -145,6 +145,15 @@ impl Transaction<'_> {
             handover.conclude(None).await;
             return State::Lookup;
         }
+        let (earlier, own) = (&handover.settings.cache, &self.request.settings.cache);
+        let asks_more = own.min_uses > earlier.min_uses
+            || (own.lock && !earlier.lock)
+            || (own.use_stale_updating && !earlier.use_stale_updating);
+        if self.request.bypass || (asks_more && !self.context.is_background) {
+            // The claim was not made on this location's terms.
+            handover.permit.release(cache_index::Outcome::Unshared);
+            return State::Lookup;
+        }
         let Handover { permit, mut subject, .. } = *handover;
         subject.is_doubtful |= self.is_doubtful(subject.current.as_deref());
         State::Fetch(Attempt { permit: Ok(permit), subject })

@@ -48,8 +48,16 @@ impl Transaction<'_> {
             Ok(draft) => {
                 let length = if stale.has_body() { kept.length } else { Some(0) };
                 let (head, earlier_head) = (kept.clone(), Some(old.clone()));
-                let fill =
-                    Fill { permit, draft, head, earlier_head, length, settings, ends_entry: false };
+                let fill = Fill {
+                    permit,
+                    draft,
+                    head,
+                    earlier_head,
+                    length,
+                    settings,
+                    ends_entry: false,
+                    is_background: false,
+                };
                 write::renew(fill, &stale).await
             }
             Err(reason) => {

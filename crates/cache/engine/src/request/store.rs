@@ -46,7 +46,10 @@ impl Transaction<'_> {
         });
         let draft = match draft {
             Ok(draft) => draft,
-            Err(reason) if is_intercepted => {
+            // What one location grants or forbids a request does not hold in the next.
+            Err(reason)
+                if is_intercepted && !self.request.bypass && veto != Some(Reason::NoCacheRule) =>
+            {
                 self.context.handover = Some(self.hand_over(permit, subject, Some(head.status)));
                 return State::Done(relay(body, reason));
             }
@@ -70,6 +73,7 @@ impl Transaction<'_> {
             length: if is_bodiless || !head.allows_body() { Some(0) } else { head.length },
             head: head.clone(),
             earlier_head: None,
+            is_background: self.context.is_background,
             permit,
             draft,
             settings,

@@ -53,6 +53,7 @@ impl Transaction<'_> {
                 return State::Done(Served::failure(CLIENT_CLOSED, Status::Miss));
             }
         };
+        self.history.waits += 1;
         match waited {
             Waited::Joined(served) => return State::Done(served),
             Waited::Ended(outcome) => {
@@ -151,7 +152,11 @@ impl Transaction<'_> {
         let description = &growing.description;
         let is_stray =
             |family| found.name != found.main && !description.is_member(family, &found.name);
-        if !self.is_unpurged(fill, &description.head.headers)
+        // A fetch that began before this response may be of an earlier version.
+        let is_other_version =
+            self.request.slice.is_some_and(|slice| !slice.admits(&description.head));
+        if (is_other_version && self.history.waits == 0)
+            || !self.is_unpurged(fill, &description.head.headers)
             || found.family.as_ref().is_some_and(is_stray)
         {
             Some(self.outdate(fill))

@@ -107,6 +107,7 @@ impl Hold {
             Some(pin) if sending != was_sending => self.zone.set_sending(pin, sending),
             Some(_) | None => {}
         }
+        self.pin.get().inspect(|&pin| self.zone.presume_deleted(pin));
     }
 
     /// The file may since have been published, renewed or deleted.

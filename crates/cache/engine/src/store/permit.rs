@@ -140,7 +140,8 @@ impl Permit {
     /// Notes that a doubtful request had an answer with `status` that was for itself alone, so that
     /// such requests are no longer served stale in the hope of a refresh.
     pub fn refuse_refresh(&self, status: u16) {
-        if !cache_rules::is_failure(status) {
+        // One wrong credential says nothing of the next.
+        if !cache_rules::is_failure(status) && !matches!(status, 401 | 403 | 407) {
             self.store.zone().refuse_refresh(self.claim);
         }
     }

@@ -32,6 +32,8 @@ pub(crate) struct Fill {
     pub settings: &'static Gateway,
     /// The stale response is over, even if there turns out to be no room for this one.
     pub ends_entry: bool,
+    /// No client was ever to read it.
+    pub is_background: bool,
 }
 
 /// In each case `body` is all that the origin sent or will send.

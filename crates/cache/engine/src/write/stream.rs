@@ -20,9 +20,9 @@ use crate::store::Unpublished;
 const BATCH: u64 = 256 << 10;
 /// How often a fill asks whether it is still wanted. Well within the time that a purge rule stays.
 const REVIEW: Duration = Duration::from_millis(500);
-/// A body of unknown length may never end. Once nobody reads it, it gets this long if it only
-/// trickles, and [`UNREAD`] if it flows.
-const UNREAD_TRICKLE: Duration = Duration::from_secs(5);
+/// A body of unknown length may never end. Once its clients have left, it gets this long if it only
+/// trickles, and [`UNREAD`] if it flows. A background update has that beyond its read timeout.
+const UNREAD_TRICKLE: Duration = Duration::from_secs(10);
 const UNREAD: Duration = Duration::from_secs(60);
 const TRICKLE: u64 = 64 << 10;
 
@@ -148,10 +148,15 @@ impl Streaming {
         let trickles = unread.min(now - self.last_flowed.0) >= UNREAD_TRICKLE;
         match prospect {
             Err(cause) if !unread.is_zero() => Err(cause),
-            Ok(()) if self.fill.length.is_none() && (trickles || unread >= UNREAD) => {
-                Err(Reason::NoRoom.into())
+            Err(_) => Ok(()),
+            Ok(()) if self.fill.length.is_some() => Ok(()),
+            // This ends the stale entry, so that the next client fetches the page and waits for it.
+            Ok(()) if self.fill.is_background => {
+                let patience = UNREAD.saturating_add(self.fill.settings.read_timeout);
+                if unread < patience { Ok(()) } else { Err(Unpublished::Refused(Reason::NoRoom)) }
             }
-            Ok(()) | Err(_) => Ok(()),
+            Ok(()) if trickles || unread >= UNREAD => Err(Unpublished::Overtaken(Reason::NoRoom)),
+            Ok(()) => Ok(()),
         }
     }
 }

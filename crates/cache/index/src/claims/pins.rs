@@ -1,7 +1,7 @@
 //! Files that are open. Deleting one frees no space, so an entry that is being sent is not evicted,
 //! and a file that goes all the same counts until its last pin does.
 
-use crate::memory::{ClaimRecord, Marks, Phase, Queue};
+use crate::memory::{ClaimRecord, Marks, Phase, Queue, Service};
 use crate::{Claim, Entry, Key, Time, Zone};
 
 /// Which of a key's files is open.
@@ -71,6 +71,16 @@ impl Zone {
             if record.written.get() == 0 {
                 shard.finish(pin, Phase::Abandoned);
             }
+        }
+    }
+
+    /// Once the zone has been replaced, nobody here hears if the entry's file is deleted. So from
+    /// then on it counts as if it had been, which the new zone is told of.
+    pub fn presume_deleted(&self, pin: Claim) {
+        if self.memory.header().service() == Service::Retired
+            && let Some((shard, record)) = self.lock_claim(pin)
+        {
+            shard.detach_pins(record.node.get());
         }
     }
 

@@ -128,7 +128,7 @@ impl<'a> Shard<'a> {
     }
 
     /// The entry's file is losing its name. One of its pins, if it has any, takes on its size.
-    pub(super) fn detach_pins(&self, id: NodeId) {
+    pub fn detach_pins(&self, id: NodeId) {
         let pins = || self.pins(id).filter(|(_, pin)| !pin.is(Marks::DELETED | Marks::OF_FILL));
         let Some((first, heir)) = pins().next() else { return };
         let is_sent = pins().any(|(_, pin)| pin.active.get() > 0);

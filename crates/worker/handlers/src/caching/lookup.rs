@@ -27,7 +27,7 @@ impl Caching {
         let zone =
             match settings.cache.zone.as_ref().map(|choice| self.zones.choose(request, choice)) {
                 None | Some(Ok(None)) => {
-                    return Box::pin(gateway::handle(self.origins, request, pass)).await;
+                    return Box::pin(self.pass_uncached(request, pass)).await;
                 }
                 Some(Ok(Some(zone))) => zone,
                 Some(Err(status)) => return Action::Status(status),
@@ -66,6 +66,14 @@ impl Caching {
             };
         request.record.cache.key = text;
         answer::of(request, pass, served, reply)
+    }
+
+    async fn pass_uncached(&self, request: &mut Request, pass: &'static Pass) -> Action {
+        // Those who wait for an earlier location's key need not wait for this too.
+        if let Some(handover) = request.purpose.cache.handover.take_if(|it| !it.has_stale()) {
+            Box::pin(handover.conclude(None)).await;
+        }
+        gateway::handle(self.origins, request, pass).await
     }
 
     /// Also returns what is left of the gateway's reply, if the origin was asked.

@@ -66,10 +66,14 @@ impl Origin for Upstream<'_> {
     }
 
     fn expects_veto(&self) -> bool {
-        // A map of one of the answer's fields must not keep the value that it has without it.
-        let conditions = &self.settings().cache.no_cache;
-        !conditions.is_empty()
-            && self.request.values.tentatively(|| self.request.any_true(conditions))
+        let (request, was_read) = (&*self.request, &self.request.record.upstream.was_read);
+        // A condition on the answer says nothing yet, and its maps must not keep what they make of that.
+        self.settings().cache.no_cache.iter().any(|condition| {
+            was_read.set(false);
+            let holds =
+                request.values.tentatively(|| settings::is_true(&request.rendered(condition)));
+            holds && !was_read.get()
+        })
     }
 
     fn fetch<'a>(

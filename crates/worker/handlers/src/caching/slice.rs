@@ -72,7 +72,6 @@ async fn fetch_first(
     first: &Rc<Slice>,
 ) -> Action {
     request.purpose.cache.slice = Some(first.clone());
-    request.record.cache.used_slice_range.set(false);
     let mut action = caching.look_up(request, pass).await;
     // Only an empty object has no first byte. A cache has seen to that itself.
     if matches!(&action, Action::Respond(response) if response.head.status == 416)

@@ -15,6 +15,7 @@ impl Repeater {
 
 impl cache_engine::Subrequests for Repeater {
     fn run(&self, cache: Context) -> LocalBoxFuture<'static, Result<Subresponse, u16>> {
+        let (location, is_slice) = (self.0.parent().route().location_id, cache.slice.is_some());
         let running = self.0.run(Entry::Handler, Purpose { cache, ..Purpose::default() });
         Box::pin(async move {
             let Completed { request, response } = running.await;
@@ -24,6 +25,19 @@ impl cache_engine::Subrequests for Repeater {
                 // An error page's own 200 or 404 must not pass for the origin's word about the object.
                 let tried = record.upstream.tries.last().and_then(|last| last.status.get());
                 return Err(tried.or(origin_head.map(|head| head.status)).unwrap_or(502));
+            }
+            // Nor must that of one which is itself passed to an origin.
+            if is_slice
+                && head.status != 206
+                && request.route().location_id != location
+                && let Some(error) = record
+                    .upstream
+                    .tries
+                    .iter()
+                    .filter_map(|it| it.status.get())
+                    .find(|&it| it >= 400)
+            {
+                return Err(error);
             }
             Ok(Subresponse { head, body, origin_head, status: record.cache.status })
         })
