@@ -133,3 +133,22 @@ fn the_limit_on_variants_is_for_all_workers_together() {
     }
     assert_eq!(proxy.cache_files().len(), 3);
 }
+
+#[test]
+fn what_old_workers_are_sending_still_counts_after_a_resize() {
+    let origin = Origin::start(answer);
+    let proxy = start(&origin, MAX_SIZE);
+    let stall = |seed| {
+        let mut client = proxy.begin(Request::get(&format!("/{seed}/{}", 7 * MIB)));
+        client.head();
+        client
+    };
+    let _earlier = [1, 2, 3].map(stall);
+    wait_until("the fills to end", || proxy.cache_files().len() == 3);
+    proxy.configure(|setup| setup.cache("keys_zone=z:2m max_size=16m"));
+    proxy.reload();
+    // The new zone makes way for them, as it cannot tell that they are the entries which it lists.
+    wait_until("the new zone to hear of them", || proxy.cache_files().is_empty());
+    let _later = [4, 5, 6].map(stall);
+    assert!(highest_disk_use(&proxy) <= CEILING);
+}

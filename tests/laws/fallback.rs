@@ -59,3 +59,19 @@ fn an_intercepted_redirect_does_not_end_the_entry() {
     (0..2).for_each(|_| assert_stale_page(&proxy.get("/")));
     assert_eq!(storage.count(), 3);
 }
+
+#[test]
+fn an_error_page_can_fall_back_on_the_cache_that_its_request_bypassed() {
+    let origin = Origin::start(|request| match request.number {
+        1 => expired(Reply::ok("page")),
+        _ => Reply::status(503),
+    });
+    let cached = format!("proxy_pass http://{}; proxy_cache_use_stale http_503;", origin.address());
+    let proxy = Setup::caching(&origin)
+        .http("proxy_cache_key $uri;")
+        .location("proxy_cache_bypass 1; proxy_intercept_errors on; error_page 503 = @cached;")
+        .server(format!("location @cached {{ {cached} }}"))
+        .start();
+    proxy.get("/");
+    assert_stale_page(&proxy.get("/"));
+}

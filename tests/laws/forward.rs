@@ -1,6 +1,6 @@
 //! An earlier fetch never replaces a later one, and a stale entry that is asked for gets refreshed.
 
-use testbed::{Gate, Reply, Request, Setup};
+use testbed::{Gate, Origin, Reply, Request, Setup};
 
 use crate::scenes::gated;
 use crate::support::{expired, numbered};
@@ -55,4 +55,18 @@ fn an_answer_with_a_slow_head_does_not_replace_a_later_one() {
 #[test]
 fn an_answer_with_a_slow_body_does_not_replace_a_later_one() {
     assert_the_later_fetch_wins(|reply, gate| reply.hold_at(0, gate));
+}
+
+#[test]
+fn a_condition_on_the_answer_lets_the_origin_end_a_stale_entry() {
+    let origin = Origin::start(|request| match request.number {
+        1 => expired(Reply::ok("page")),
+        2 => Reply::status(404),
+        _ => Reply::status(503),
+    });
+    let proxy = Setup::caching(&origin)
+        .http("map $upstream_status $unwanted { 200 0; default 1; }")
+        .location("proxy_no_cache $unwanted; proxy_cache_use_stale http_503;")
+        .start();
+    assert_eq!([(); 3].map(|()| proxy.get("/").status), [200, 404, 503]);
 }

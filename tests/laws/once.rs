@@ -102,3 +102,60 @@ fn a_stray_error_costs_its_slice_alone() {
         three_whole_downloads(proxy);
     });
 }
+
+#[test]
+fn each_further_invalidation_costs_the_crowd_one_fetch_more() {
+    let (origin, gate) = gated(|request, gate| {
+        if request.method == "GET" {
+            gate.pass();
+        }
+        Reply::ok("page").max_age(600)
+    });
+    let proxy = locking(Setup::caching(&origin)).start();
+    let mut clients = crowd(&proxy, 12);
+    wait_for_requests_in_progress(&proxy, 12);
+    for fetches in 1..=3 {
+        gate.wait_for_arrivals(fetches);
+        proxy.send(Request::new("PUT", "/"));
+    }
+    gate.wait_for_arrivals(4);
+    gate.open();
+    assert!(clients.iter_mut().all(|client| client.response().text() == "page"));
+    assert_eq!(origin.count(), 4 + 3);
+}
+
+#[test]
+fn one_refused_credential_does_not_free_the_next_crowd() {
+    let (origin, gate) = gated(|request, gate| match request.number {
+        1 => expired(Reply::ok("old").with("Cache-Control", "public")),
+        2 => Reply::status(404),
+        _ => {
+            gate.pass();
+            Reply::ok("new").with("Cache-Control", "public, max-age=600")
+        }
+    });
+    let proxy = locking(Setup::caching(&origin)).start();
+    let ask = || proxy.begin(Request::get("/").with("Authorization", "token"));
+    assert_eq!([(); 2].map(|()| ask().response().status), [200, 404]);
+    let mut clients = [(); 10].map(|()| ask());
+    wait_for_requests_in_progress(&proxy, 10);
+    gate.open();
+    assert!(clients.iter_mut().all(|client| client.response().text() == "new"));
+    assert_eq!(origin.count(), 3);
+}
+
+#[test]
+fn an_error_page_from_an_origin_does_not_pass_for_a_changed_object() {
+    let origin = Origin::start(|request| match request.path() {
+        "/sorry" => Reply::ok("sorry"),
+        _ if request.header("Range") == Some(&slice_range(5)) => Reply::status(503),
+        _ => object(1).ranged(request),
+    });
+    let proxy = Setup::caching(&origin)
+        .http(SLICING)
+        .location("proxy_intercept_errors on; error_page 503 = /sorry;")
+        .server(format!("location /sorry {{ proxy_pass http://{}; }}", origin.address()))
+        .start();
+    assert!(proxy.try_send(Request::get("/")).is_err());
+    assert_eq!(proxy.send(slice(0)).cache_status(), "HIT");
+}

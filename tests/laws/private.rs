@@ -72,3 +72,19 @@ fn headers_that_a_200_could_not_store_are_not_stored_from_a_304() {
         assert_eq!((page.text(), personal), ("page", [None; 2]));
     }
 }
+
+#[test]
+fn a_bypass_does_not_carry_on_into_a_location_that_would_store_its_answer() {
+    let origin = Origin::start(|request| match request.path() {
+        "/inner" => Reply::ok(request.header("Cookie").unwrap_or("anyone")).max_age(600),
+        _ => Reply::status(200).with("X-Accel-Redirect", "/inner"),
+    });
+    let proxy = Setup::caching(&origin)
+        .http("proxy_cache_key $request_uri;")
+        .location("proxy_cache_bypass $http_cookie; proxy_no_cache $http_cookie;")
+        .server(format!("location /inner {{ internal; proxy_pass http://{}; }}", origin.address()))
+        .start();
+    proxy.get("/");
+    visit(&proxy, "alice");
+    assert_eq!(proxy.get("/").text(), "anyone");
+}

@@ -5,7 +5,7 @@ use std::time::Duration;
 use testbed::{Origin, Proxy, Reply, Request, Setup, wait_until};
 
 use crate::scenes::{gated, purge, wait_until_no_rule_is_pending};
-use crate::support::{locking, wait_for_requests_in_progress};
+use crate::support::{expired, locking, wait_for_requests_in_progress};
 
 fn assert_rules_retire_during_an_endless_stream(client_stays: bool) {
     let origin = Origin::start(|request| match request.path() {
@@ -59,4 +59,22 @@ fn waiters_that_disconnect_are_released_while_the_fetch_goes_on() {
     wait_until("the waiters' connections to be closed", || connections(&proxy) == 1);
     gate.open();
     assert_eq!((first.response().text(), origin.count()), ("page", 1));
+}
+
+#[test]
+fn a_background_update_that_fails_starts_no_other() {
+    let origin = Origin::start(|request| match request.number {
+        1 => expired(Reply::ok("page")),
+        _ => Reply::hang_up(),
+    });
+    let proxy = Setup::caching(&origin)
+        .location("proxy_cache_use_stale updating; proxy_cache_background_update on;")
+        .location("proxy_cache_key $request_uri; error_page 502 /sorry;")
+        .start();
+    proxy.get("/");
+    assert_eq!(proxy.get("/").cache_status(), "STALE");
+    origin.wait_for_requests(3);
+    // A graceful stop waits for background updates.
+    proxy.stop();
+    assert_eq!(origin.count(), 3, "the page, its update, and the update's error page");
 }

@@ -73,3 +73,16 @@ fn an_answer_to_head_with_no_length_is_not_a_body_for_get() {
     assert_eq!(proxy.send(Request::new("HEAD", "/")).header("Content-Length"), Some("0"));
     (0..2).for_each(|_| assert_eq!(proxy.get("/").text(), "page"));
 }
+
+#[test]
+fn a_download_does_not_join_the_fill_of_an_earlier_version_s_slice() {
+    let (origin, gate) = gated(|request, gate| match request.number {
+        1 => object(1).ranged(request).hold_at(10, gate),
+        _ => object(2).ranged(request),
+    });
+    let proxy = Setup::caching(&origin).http(SLICING).locking().start();
+    let mut earlier = proxy.begin(slice(1));
+    earlier.read_body(10);
+    assert_seeded(&proxy.get("/").body, 2, LENGTH);
+    gate.open();
+}

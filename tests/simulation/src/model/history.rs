@@ -33,7 +33,7 @@ impl Add<u64> for Moment {
     type Output = Self;
 
     fn add(self, millis: u64) -> Self {
-        Self(self.0.saturating_add(millis * MILLISECOND))
+        Self(self.0.saturating_add(millis.saturating_mul(MILLISECOND)))
     }
 }
 
@@ -41,7 +41,7 @@ impl Sub<u64> for Moment {
     type Output = Self;
 
     fn sub(self, millis: u64) -> Self {
-        Self(self.0.saturating_sub(millis * MILLISECOND))
+        Self(self.0.saturating_sub(millis.saturating_mul(MILLISECOND)))
     }
 }
 
