@@ -26,7 +26,7 @@ mod wait;
 
 use std::rc::Rc;
 
-use cache_index::{Claim, Time};
+use cache_index::{Claim, Outcome, Time};
 use cache_rules::{Millis, Reason, Trouble};
 use purge::InFlight;
 
@@ -151,7 +151,8 @@ impl Transaction<'_> {
             || (own.use_stale_updating && !earlier.use_stale_updating);
         if self.request.bypass || (asks_more && !self.context.is_background) {
             // The claim was not made on this location's terms.
-            handover.permit.release(cache_index::Outcome::Unshared);
+            let outcome = if self.request.bypass { Outcome::Unshared } else { Outcome::Abandoned };
+            handover.permit.release(outcome);
             return State::Lookup;
         }
         let Handover { permit, mut subject, .. } = *handover;
