@@ -65,6 +65,29 @@ fn a_reload_that_hangs_holds_up_nothing_and_gives_way_to_the_next() {
 }
 
 #[test]
+fn a_slow_reload_is_applied_if_it_ends_before_the_next() {
+    let proxy = Setup::new().location("return 200 old;").start();
+    let mut included = "return 200 old;".to_owned();
+    let [first, second] = ["first", "second"].map(|name| {
+        make_pipe(&proxy, name);
+        let include = format!("include {name};");
+        proxy.edit_configuration(&std::mem::replace(&mut included, include.clone()), &include);
+        proxy.signal(Signal::SIGHUP);
+        // This returns once the master reads from it.
+        File::options().write(true).open(proxy.path(name)).unwrap()
+    });
+    make_pipe(&proxy, "third");
+    proxy.edit_configuration(&included, "include third;");
+
+    { first }.write_all(b"return 200 first;").unwrap();
+    wait_until("the first reload", || proxy.get("/").text() == "first");
+    // The second signal is still owed a reading.
+    std::fs::write(proxy.path("third"), "return 200 last;").unwrap();
+    wait_until("the second reload", || proxy.get("/").text() == "last");
+    drop(second);
+}
+
+#[test]
 #[ignore = "needs root"]
 fn a_dead_name_server_does_not_starve_the_watchdog() {
     let name_server = UdpSocket::bind("127.0.53.53:53").unwrap();

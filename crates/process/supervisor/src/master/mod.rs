@@ -193,7 +193,7 @@ impl Master {
             .channels()
             .chain(self.control.iter().flat_map(Server::descriptors))
             .chain(links)
-            .chain(self.reload.as_ref().and_then(reload::Reload::job).map(AsFd::as_fd))
+            .chain(self.reload.iter().flat_map(reload::Reload::jobs).map(AsFd::as_fd))
             .chain(self.reopen.descriptor())
             .chain([self.signals.as_fd()]);
         let hang_ups = self

@@ -35,7 +35,10 @@ pub(super) struct Reload {
 }
 
 enum Step {
-    Loading(Job<Loaded>),
+    Loading {
+        job: Job<Loaded>,
+        rival: Option<Rival>,
+    },
     /// `control` is set if the pid file moves.
     Starting {
         next: Box<Generation>,
@@ -44,19 +47,27 @@ enum Step {
     Retiring,
 }
 
+/// A newer reading, for the commands that came while the first seemed to hang. The first goes on: it
+/// may only be slow, and then frequent reloads would never let one finish.
+struct Rival {
+    job: Job<Loaded>,
+    callers: Vec<Caller>,
+}
+
 impl Reload {
     pub(super) fn next(&self) -> Option<&Generation> {
         match &self.step {
             Step::Starting { next, .. } => Some(next),
-            Step::Loading(_) | Step::Retiring => None,
+            Step::Loading { .. } | Step::Retiring => None,
         }
     }
 
-    pub(super) fn job(&self) -> Option<&Job<Loaded>> {
-        match &self.step {
-            Step::Loading(job) => Some(job),
-            Step::Starting { .. } | Step::Retiring => None,
-        }
+    pub(super) fn jobs(&self) -> impl Iterator<Item = &Job<Loaded>> {
+        let jobs = match &self.step {
+            Step::Loading { job, rival } => [Some(job), rival.as_ref().map(|rival| &rival.job)],
+            Step::Starting { .. } | Step::Retiring => [None, None],
+        };
+        jobs.into_iter().flatten()
     }
 }
 
@@ -72,7 +83,7 @@ impl Master {
         {
             self.switch_generation();
         }
-        if let Some(reload) = self.reload.as_ref().filter(|reload| reload.job().is_none()) {
+        if let Some(reload) = self.reload.as_ref().filter(|reload| reload.jobs().next().is_none()) {
             let (since, starting) = (reload.since, reload.next().is_some());
             let limit = if starting { START_LIMIT } else { self.time_to_retire() };
             match (since.elapsed() >= limit, starting) {
@@ -112,7 +123,8 @@ impl Master {
         self.zones.commit();
         match self.load_in_background() {
             Ok(job) => {
-                let (step, since, warnings) = (Step::Loading(job), Instant::now(), Vec::new());
+                let (step, since, warnings) =
+                    (Step::Loading { job, rival: None }, Instant::now(), Vec::new());
                 self.reload =
                     Some(Reload { step, since, callers, warnings, has_stale_logs: false });
             }
@@ -121,21 +133,49 @@ impl Master {
     }
 
     fn advance_load(&mut self) {
-        let Some(job) = self.reload.as_ref().and_then(Reload::job) else { return };
-        let (outcome, overdue_at) = (job.take(), job.overdue_at());
-        if outcome.is_none() && !(self.reload_due && overdue_at <= Instant::now()) {
-            return self.wake_at(self.reload_due.then_some(overdue_at));
-        }
+        let Some(Reload { step: Step::Loading { job, rival }, callers, .. }) = &mut self.reload
+        else {
+            return;
+        };
+        let outcome = if let Some(outcome) = rival.as_ref().and_then(|rival| rival.job.take()) {
+            callers.extend(rival.take().into_iter().flat_map(|rival| rival.callers));
+            outcome
+        } else if let Some(outcome) = job.take() {
+            // What it read may be older than what they asked for.
+            if let Some(rival) = rival.take() {
+                self.reload_due = true;
+                self.awaiting_reload.extend(rival.callers);
+            }
+            outcome
+        } else {
+            return self.start_rival_if_due();
+        };
         let Some(reload) = self.reload.take() else { return };
-        match outcome.map(|loaded| self.prepare_next(loaded?)) {
-            Some(Ok((step, warnings))) => {
+        match outcome.and_then(|loaded| self.prepare_next(loaded)) {
+            Ok((step, warnings)) => {
                 self.reload = Some(Reload { step, since: Instant::now(), warnings, ..reload })
             }
-            Some(Err(error)) => self.reload_failed(&error, &reload.callers),
-            None => {
-                tracing::warn!("the configuration is still being read; reading it afresh");
-                self.awaiting_reload.extend(reload.callers);
+            Err(error) => self.reload_failed(&error, &reload.callers),
+        }
+    }
+
+    fn start_rival_if_due(&mut self) {
+        let newest = self.reload.iter().flat_map(Reload::jobs).last();
+        let due_at = newest.filter(|_| self.reload_due).map(Job::overdue_at);
+        if due_at.is_none_or(|time| Instant::now() < time) {
+            return self.wake_at(due_at);
+        }
+        tracing::warn!("the configuration is still being read; reading it afresh as well");
+        self.reload_due = false;
+        self.notifier.reloading();
+        let mut callers = std::mem::take(&mut self.awaiting_reload);
+        match (self.load_in_background(), &mut self.reload) {
+            (Ok(job), Some(Reload { step: Step::Loading { rival, .. }, .. })) => {
+                callers.extend(rival.take().into_iter().flat_map(|overdue| overdue.callers));
+                *rival = Some(Rival { job, callers });
             }
+            (Err(error), _) => self.reload_failed(&error, &callers),
+            (Ok(_), _) => {}
         }
     }
 
@@ -217,8 +257,11 @@ impl Master {
                 next.listeners.close(&self.current.listeners);
                 self.reload_failed(&error, &callers);
             }
-            Some(loading) => self.reload_failed(&error, &loading.callers),
-            None => self.complete_reload(),
+            Some(Reload { step: Step::Loading { rival, .. }, mut callers, .. }) => {
+                callers.extend(rival.into_iter().flat_map(|rival| rival.callers));
+                self.reload_failed(&error, &callers);
+            }
+            _ => self.complete_reload(),
         }
     }
 
