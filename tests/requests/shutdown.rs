@@ -2,7 +2,7 @@
 
 use testbed::{Gate, Origin, Reply, Request, Setup, Signal, assert_seeded, seeded, wait_until};
 
-use crate::http2_frames::Peer;
+use crate::http2_frames::{Peer, block, request};
 
 #[test]
 fn requests_that_are_cut_are_in_the_access_log() {
@@ -24,6 +24,7 @@ fn requests_that_are_cut_are_in_the_access_log() {
         let mut clients = ["/begun", "/waiting"].map(|target| proxy.begin(Request::get(target)));
         clients[0].read_body(10);
         let (mut peer, mut leaver) = (Peer::connect(&proxy), Peer::connect(&proxy));
+        peer.open(&block(&request("POST", b"/upload", &[])), 0);
         let [begun, _] = ["/begun", "/waiting"].map(|target| peer.begin(target));
         while peer.responses.get(&begun).is_none_or(|response| response.body.len() < 10) {
             peer.step();
@@ -43,6 +44,7 @@ fn requests_that_are_cut_are_in_the_access_log() {
             "GET /begun HTTP/2.0 200 10 .",
             "GET /waiting HTTP/1.1 499 0 .",
             "GET /waiting HTTP/2.0 499 0 .",
+            "POST /upload HTTP/2.0 499 0 .",
         ];
         assert_eq!(lines, expected, "{signal}");
         assert!(clients[0].finish().is_err());

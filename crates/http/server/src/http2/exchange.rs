@@ -32,7 +32,8 @@ pub(super) async fn run<S: Service>(
     let mut exchange = service.begin(received, Client::new(stream.clone()));
 
     let reply = cutoff.guard(pin!(service.respond(&mut exchange))).await;
-    let Ok(Reply { head, payload, delivery }) = reply else {
+    // The cutoff ends the connection first. An error page about that would blame the client.
+    let (Ok(Reply { head, payload, delivery }), false) = (reply, cutoff.has_come()) else {
         return service.finish(&mut exchange, Sent::new(Head::new(UNANSWERED)));
     };
     let mut sending = Sending { stream: &stream, is_head, delivery, sent: Sent::new(head) };
