@@ -144,9 +144,9 @@ impl Host for Machine {
             ..8 => 1,
             _ => 0,
         };
-        thread::pause(Duration::from_millis(millis));
         let fails = disk.fails.is_some_and(|odds| fastrand::u32(..odds) == 0);
         self.observer.borrow().iter().for_each(|observe| observe(access, fails));
+        thread::pause(Duration::from_millis(millis));
         match access {
             Access::Write if fails && fastrand::bool() => Err(io::ErrorKind::StorageFull.into()),
             _ if fails => Err(io::Error::from_raw_os_error(libc::EIO)),

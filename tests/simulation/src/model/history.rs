@@ -213,13 +213,15 @@ impl History {
         others.any(|it| ask(it).is_forced && variant(it) != variant(fetch))
     }
 
-    /// Whether something that `began` is still going on. A death may have ended it unrecorded.
-    pub fn is_open(&self, began: Moment, ended: Moment) -> bool {
-        ended == Moment::NEVER && !self.had(&[Incident::Death], usize::MAX, began..Moment::NEVER)
-    }
-
-    pub fn open_request(&self) -> Option<usize> {
-        self.requests.iter().position(|it| self.is_open(it.began, it.ended))
+    /// A request or fetch that is still going on, unless a death may have ended it unrecorded.
+    pub fn unfinished(&self) -> Option<String> {
+        let is_open = |began, ended| {
+            ended == Moment::NEVER
+                && !self.had(&[Incident::Death], usize::MAX, began..Moment::NEVER)
+        };
+        let request = self.requests.iter().position(|it| is_open(it.began, it.ended));
+        let fetch = self.fetches.iter().position(|it| is_open(it.began, it.ended));
+        request.map(|it| format!("request {it}")).or(fetch.map(|it| format!("fetch {it}")))
     }
 
     /// The requests that had a response, with their numbers.

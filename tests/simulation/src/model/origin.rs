@@ -177,6 +177,16 @@ impl World {
             && order.ask.range.is_none()
             && one_in(20)
         {
+            let is_same = |it: &Fetch| (it.object, it.slice) == (number, order.slice);
+            let is_again = self
+                .history
+                .borrow()
+                .fetches
+                .iter()
+                .any(|it| is_same(it) && it.answer == Answer::Failure(404));
+            if is_again {
+                self.note(Incident::Word, Some(number), 1200 + 2 * self.disk_time());
+            }
             return bare(Answer::Failure(404), 404);
         }
         if state.is_gone.get() {

@@ -75,11 +75,6 @@ fn is_still_good(world: &World, history: &History, fetch: &Fetch) -> bool {
                     object,
                     since..fetch.began,
                 )
-                && history
-                    .fetches_in(object, since..fetch.began)
-                    .filter(|it| it.answer == Answer::Failure(404))
-                    .count()
-                    < 2
         })
 }
 
@@ -91,10 +86,10 @@ fn span(history: &History, first: &Fetch, second: &Fetch) -> std::ops::Range<Mom
 fn is_lock_excused(world: &World, history: &History, first: &Fetch, second: &Fetch) -> bool {
     use Incident::*;
     let (span, object) = (span(history, first, second), &world.scenario.objects[first.object]);
-    // When the slices of one version are ended, their variants go too, of whatever version.
-    let may_be_retired = first.slice.is_some() && varies(world, first.object) && first.read.1 > 1;
+    // Downloads of different versions do not share slices, and the end of one may take variants with it.
+    let is_mixed = first.slice.is_some() && world.origin[first.object].version.get() > 1;
     may_not_fit(world)
-        || may_be_retired
+        || is_mixed
         || object.max_age == 0
         || second.began >= span.start + world.scenario.lock_age.min(LOCK_TIMEOUT) - 1
         // A response that expires on its way is no more use to newcomers.

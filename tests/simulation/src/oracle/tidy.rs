@@ -21,12 +21,8 @@ pub fn check(world: &World, history: &History) -> Vec<(Moment, usize, String)> {
 /// What has yet to be cleared up, if anything.
 pub fn mess(world: &World, server: &Server) -> Option<String> {
     let history = world.history.borrow();
-    if let Some(number) = history.open_request() {
-        return Some(format!("request {number} has not ended"));
-    }
-    if let Some(number) = history.fetches.iter().position(|it| history.is_open(it.began, it.ended))
-    {
-        return Some(format!("fetch {number} has not ended"));
+    if let Some(work) = history.unfinished() {
+        return Some(format!("{work} has not ended"));
     }
     if !server.living(|child| child.role == Role::Loader).is_empty() {
         return Some("the loader has not finished".into());

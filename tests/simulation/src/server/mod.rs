@@ -125,15 +125,19 @@ impl Server {
         self.owner().count_predecessors();
     }
 
-    /// Ends the workers of replaced zones, if no request is left.
+    /// Ends the workers of replaced zones, if no work is left.
     pub fn dismiss_idle_workers(&self) {
-        if self.world.history.borrow().open_request().is_none() {
+        if self.world.history.borrow().unfinished().is_none() {
             let is_idle = |child: &Child| {
                 child.worker.is_some_and(|it| it.caches.idle().now_or_never().is_some())
             };
             self.living(|child| !child.zone.is_the_only_one() && is_idle(child))
                 .into_iter()
-                .for_each(end);
+                .for_each(|child| {
+                    // A request that began before a death may still be running there.
+                    self.world.note(Incident::Death, None, 0);
+                    end(child);
+                });
         }
     }
 

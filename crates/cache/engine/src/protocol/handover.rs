@@ -32,7 +32,15 @@ impl Subject {
     /// Whether an answer with `status`, which everyone would have got, ends the stale response
     /// even if it cannot take its place.
     pub fn is_ended_by(&self, status: u16, settings: &Gateway) -> bool {
-        self.stale().is_some_and(|it| !it.staleness(clock::now(), settings).survives(status))
+        let Some(stale) = self.stale() else { return false };
+        let uses = stale.staleness(clock::now(), settings);
+        // A main file would take the other variants with it. That is worth it only if the object is
+        // gone, or if this variant, which the origin has disowned, could still be served.
+        let holds_variants =
+            stale.description.family().is_some_and(|family| family.main == stale.name);
+        let is_harmful =
+            !cache_rules::is_failure(status) && (uses.while_updating() || uses.is_fallback());
+        !uses.survives(status) && (!holds_variants || is_harmful || matches!(status, 404 | 410))
     }
 }
 
