@@ -16,7 +16,7 @@ pub use history::{
     Violation,
 };
 pub use origin::{Order, State};
-pub use scenario::{Etag, Object, SLICE, Scenario, one_in};
+pub use scenario::{Etag, Object, SLICE, Scenario, Treatment, one_in};
 
 use crate::machine::Machine;
 

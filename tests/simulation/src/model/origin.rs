@@ -6,9 +6,9 @@ use std::ops::Range;
 
 use wire::{Body, Chunk, Head, Source};
 
-use super::scenario::Treatment;
 use super::{
-    Answer, Ask, Etag, Fetch, Incident, Label, Moment, Object, SLICE, User, World, one_in, sleep,
+    Answer, Ask, Etag, Fetch, Incident, Label, Moment, Object, SLICE, Treatment, User, World,
+    one_in, sleep,
 };
 
 /// What the origin has of one object now.

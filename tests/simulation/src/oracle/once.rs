@@ -2,7 +2,7 @@
 
 use cache_rules::Status;
 
-use crate::model::{Answer, Fetch, History, Incident, Moment, SLICE, World};
+use crate::model::{Answer, Fetch, History, Incident, Moment, SLICE, Treatment, World};
 
 const LOCK_TIMEOUT: u64 = 5000;
 
@@ -43,6 +43,10 @@ fn varies(world: &World, object: usize) -> bool {
     world.scenario.objects[object].varies || world.origin[object].has_varied_otherwise.get()
 }
 
+fn has_variants(world: &World, object: usize) -> bool {
+    varies(world, object) || world.scenario.objects[object].for_cookies == Treatment::VariesOnCookie
+}
+
 /// Whether the cache may be unable to keep the object at all.
 fn may_not_fit(world: &World) -> bool {
     world.scenario.max_size.is_some() || world.scenario.max_variants < 64
@@ -63,13 +67,16 @@ fn is_still_good(world: &World, history: &History, fetch: &Fetch) -> bool {
             let since = history.requests[source.request].began;
             let first_slice =
                 earlier.ask.range.as_ref().map_or(0, |range| range.start / SLICE * SLICE);
+            // A fetch that began later replaces it, although its head may have been sent earlier.
+            let later = history.fetches[stamp.0..].iter().filter(|it| it.object == object);
+            let born = later.map(|it| it.answered).fold(source.answered, Moment::min);
             earlier.is_plain
                 && seen.status == Some(Status::Hit)
                 && (earlier.ask.object, earlier.ask.language) == (object, request.ask.language)
                 && fetch.slice.unwrap_or(0) == first_slice
                 && seen.at < request.began
                 && !history.races_a_bypass(source)
-                && fetch.began < source.answered + lifetime - 1
+                && fetch.began < born + lifetime - 1
                 && !history.had(
                     &[Removal, SoftPurge, Word, Eviction, DiskFault, Succession],
                     object,
@@ -86,6 +93,12 @@ fn span(history: &History, first: &Fetch, second: &Fetch) -> std::ops::Range<Mom
 fn is_lock_excused(world: &World, history: &History, first: &Fetch, second: &Fetch) -> bool {
     use Incident::*;
     let (span, object) = (span(history, first, second), &world.scenario.objects[first.object]);
+    // Who fetches which variant is settled by the fetch of the first, which a purge may have overtaken.
+    let others = history
+        .fetches_in(first.object, span.start - world.disk_time()..span.end)
+        .filter(|_| has_variants(world, first.object));
+    let span =
+        others.map(|it| history.requests[it.request].began).fold(span.start, Moment::min)..span.end;
     // Downloads of different versions do not share slices, and the end of one may take variants with it.
     let is_mixed = first.slice.is_some() && world.origin[first.object].version.get() > 1;
     may_not_fit(world)

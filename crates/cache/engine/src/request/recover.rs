@@ -47,7 +47,7 @@ impl Transaction<'_> {
             && !subject.is_doubtful
             && !self.is_later_slice()
             && permit.judge(self.request.key, &[&Headers::new()]).await == Verdict::Live
-            && !permit.is_superseded()
+            && !permit.is_object_superseded()
         {
             let zone = self.reader.store.zone();
             zone.set_failure(&permit.main, zone.failure_stamp(), status, Time::now() + lifetime);

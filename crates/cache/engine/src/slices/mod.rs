@@ -80,12 +80,14 @@ impl Sequence {
         let Some((slice, fetch)) = self.ahead.pop_front() else { return Ok(()) };
         let mut part = self.check(&slice, fetch.await?);
         // A stray error costs a second try, and only a lasting one the response.
-        if matches!(part, Err(Flaw::Status(_))) {
+        let mut is_confirmed = true;
+        if let Err(flaw @ Flaw::Status(_)) = &part {
+            is_confirmed = flaw.shows_change();
             part = self.fetch_again(&slice).await;
         }
         let part = match part {
             Ok(part) => part,
-            Err(flaw) => return Err(self.give_up(&slice, flaw).await),
+            Err(flaw) => return Err(self.give_up(&slice, flaw, is_confirmed).await),
         };
         self.is_cold = part.is_cold;
         self.whole_answers += u32::from(slice.was_cut_out.get());
@@ -122,10 +124,10 @@ impl Sequence {
     }
 
     /// Ends the version in the cache too, if the origin has moved on from it. The next request would
-    /// otherwise begin with it again.
-    async fn give_up(&self, slice: &Slice, flaw: Flaw) -> io::Error {
+    /// otherwise begin with it again. A status shows that only if it `is_confirmed` by an earlier one.
+    async fn give_up(&self, slice: &Slice, flaw: Flaw, is_confirmed: bool) -> io::Error {
         tracing::error!("{flaw}{}", self.subrequests.describe());
-        if flaw.shows_change() {
+        if flaw.shows_change() && (is_confirmed || !matches!(flaw, Flaw::Status(_))) {
             retire::version(slice, &self.version, self.subrequests.request()).await;
         }
         io::Error::other(flaw)
@@ -142,7 +144,7 @@ impl Sequence {
         let slice = self.slice_at(start - start % self.size);
         let part = match self.fetch_again(&slice).await {
             Ok(part) => part.resumed_at(start..end),
-            Err(flaw) => return Err(self.give_up(&slice, flaw).await),
+            Err(flaw) => return Err(self.give_up(&slice, flaw, false).await),
         };
         if part.range.end < end {
             self.unasked.start = part.range.end;

@@ -108,6 +108,11 @@ impl Permit {
         self.store.zone().is_superseded(self.claim)
     }
 
+    /// Whether there has been later news of any variant's object, and not only of this file.
+    pub fn is_object_superseded(&self) -> bool {
+        self.is_superseded() || self.standby.is_some_and(|it| self.store.zone().is_superseded(it))
+    }
+
     pub async fn reserve(&self, growth: Growth) -> Result<(), Reason> {
         let (storage, claim) = (&self.store.storage, self.claim);
         let reserved = storage.zone.reserve(claim, growth);

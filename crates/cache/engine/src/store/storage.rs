@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use cache_files::Directory;
 use cache_index::{
-    Cause, Claim, Entry, Growth, Key, Part, Peers, Publication, Refusal, Time, Zone,
+    Cause, Claim, Entry, Growth, Key, Part, Peers, Premise, Publication, Refusal, Time, Zone,
 };
 use cache_rules::Reason;
 use error_log::{OsError, throttled};
@@ -55,8 +55,8 @@ impl Placement {
     /// Takes the sole right to change the file.
     pub fn begin(&self, publication: Publication) -> Result<(), Unpublished> {
         let zone = self.storage.zone;
-        // If the main file has been deleted by hand, its variants must not come back with this one.
-        if publication.part == Part::Main
+        // If the file has been deleted by hand, neither its body nor its variants must come back.
+        if (publication.part == Part::Main || publication.premise == Premise::SameFile)
             && let Some(entry) = zone.peek(&self.name)
             && !self.storage.directory.path(&self.name).exists()
         {
@@ -84,7 +84,8 @@ impl Storage {
     }
 
     pub(super) fn remove(&self, name: &Key, only: Option<Entry>, cause: Cause) -> bool {
-        self.zone.remove(name, only, cause, |name| self.unlink(name)).is_ok()
+        // The files of a zone that is being replaced are the new one's.
+        self.zone.is_open() && self.zone.remove(name, only, cause, |name| self.unlink(name)).is_ok()
     }
 
     pub(super) fn evict(&self) -> bool {

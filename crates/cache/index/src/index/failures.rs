@@ -30,7 +30,8 @@ impl Zone {
 
     pub fn failure(&self, key: &Key, stamp: u64, now: Time) -> Option<u16> {
         let (shard, found) = self.locate(&name(key, stamp));
-        shard.node(found?).error(now)
+        // A zone that has been replaced does not hear when purges are retired.
+        shard.node(found?).error(now).filter(|_| self.is_open())
     }
 
     pub fn forget_failure(&self, key: &Key) {

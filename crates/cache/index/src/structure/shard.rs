@@ -69,7 +69,7 @@ impl Zone {
     }
 
     /// False once a reload has begun to replace this zone.
-    pub(crate) fn is_open(&self) -> bool {
+    pub fn is_open(&self) -> bool {
         self.memory.header().service() == Service::Open
     }
 

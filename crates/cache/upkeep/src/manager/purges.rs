@@ -24,6 +24,10 @@ impl Purges {
 
     /// Does a batch of work if one is due, and returns the time until the next.
     pub fn step(&mut self) -> Duration {
+        if !self.cache.zone.is_open() {
+            // The files are for the manager of the zone that replaces this one.
+            return purge::POLL;
+        }
         self.sweeper.step(self.cache.zone.purge_sequence(), &mut self.cache)
     }
 }
