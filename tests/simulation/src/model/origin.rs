@@ -75,14 +75,15 @@ impl World {
             (it.request, it.slice.unwrap_or(0), it.answer)
                 == (*request, slice.unwrap_or(0), Answer::Redirect)
         };
-        let fetches = std::cell::Ref::map(self.history.borrow(), |history| &history.fetches);
-        let set_out = match slice {
-            // An empty object is asked for again, without the range.
-            None if self.scenario.is_sliced => fetches.iter().find(|it| it.request == *request),
-            _ => fetches.iter().rfind(is_first_hop).filter(|_| order.is_for_storage),
+        let set_out = {
+            let fetches = &self.history.borrow().fetches;
+            let first = match slice {
+                // An empty object is asked for again, without the range.
+                None if self.scenario.is_sliced => fetches.iter().find(|it| it.request == *request),
+                _ => fetches.iter().rfind(is_first_hop).filter(|_| order.is_for_storage),
+            };
+            first.map_or(began, |it| it.began)
         };
-        let set_out = set_out.map_or(began, |it| it.began);
-        drop(fetches);
         let fetch = Fetch {
             request: *request,
             object,
