@@ -182,3 +182,10 @@ fn an_origin_with_a_p521_certificate_is_verified() {
     group.kill_all();
     origin.wait().unwrap();
 }
+
+#[test]
+#[ignore = "needs openssl"]
+fn a_fastcgi_address_from_a_variable_needs_no_ciphers() {
+    let proxy = answering("location /a { fastcgi_pass $arg_to; }", RSA);
+    assert_eq!(warnings(&proxy), "");
+}

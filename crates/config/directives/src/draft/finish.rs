@@ -73,7 +73,8 @@ impl Draft<'_> {
                 Fault::new("no \"fastcgi_cache_key\" for \"fastcgi_cache\"", remedy),
             );
         }
-        if matches!(&pass.target, Target::Fixed(target) if !target.tls) {
+        let is_plain = matches!(&pass.target, Target::Fixed(target) if !target.tls);
+        if is_plain || pass.protocol == Protocol::FastCgi {
             return;
         }
         self.check_ciphers(
