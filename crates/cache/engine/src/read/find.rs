@@ -125,19 +125,22 @@ impl Reader {
             let is_good =
                 |copy: &Rc<Stored>| Some(copy.entry) == lookup.entry && copy.is_on_disk(now);
             let read = match copy.filter(is_good) {
-                Some(copy) => Ok(copy),
+                Some(copy) => Ok(Some(copy)),
                 None if lookup.entry.is_none() && !lookup.try_disk => Err(Reason::Absent),
-                None => self.read(key, name, &lookup, now).await.map(|it| self.hot.offer(hash, it)),
+                None => {
+                    let read = self.read(key, name, &lookup, now).await;
+                    read.map(|read| read.map(|it| self.hot.offer(hash, it)))
+                }
             };
             let stamp = purges.known();
             // A rule is retired once its files are gone, so a verdict holds only for a current entry.
-            let (entry, stored) = match read {
-                Ok(it) if !zone.is_current(it.entry) && tries.next().is_some() => continue,
-                Ok(it) if !zone.is_current(it.entry) => (None, Err(Reason::Absent)),
-                Ok(it) if it.is_judged(stamp) || it.survives_purges(stamp) => {
+            let (entry, stored) = match read.map(|it| it.filter(|it| zone.is_current(it.entry))) {
+                Ok(None) if tries.next().is_some() => continue,
+                Ok(None) => (None, Err(Reason::Absent)),
+                Ok(Some(it)) if it.is_judged(stamp) || it.survives_purges(stamp) => {
                     (Some(it.entry), Ok(it))
                 }
-                Ok(it) => (Some(it.entry), Err(Reason::Purged)),
+                Ok(Some(it)) => (Some(it.entry), Err(Reason::Purged)),
                 Err(Reason::DiskError) => (lookup.entry, Err(Reason::DiskError)),
                 Err(reason) => (None, Err(reason)),
             };

@@ -12,13 +12,14 @@ use super::load::Loaded;
 use super::{CHECKED_FIRST, Content, Stored};
 
 impl Reader {
+    /// `None` if the entry has changed meanwhile.
     pub(super) async fn read(
         &'static self,
         key: &[u8],
         name: Key,
         lookup: &Lookup,
         now: Time,
-    ) -> Result<Stored, Reason> {
+    ) -> Result<Option<Stored>, Reason> {
         let entry = match lookup.entry {
             Some(entry) => entry,
             None => Box::pin(self.adopt(key, name, now)).await?,
@@ -30,6 +31,10 @@ impl Reader {
         if let Content::File { slice, .. } = &loaded.content {
             self.store.hold(&slice.file, name, Pinned::Entry(entry), Some(loaded.file_len));
         }
+        // A file on its way out may have missed its pin, and must not stay open.
+        if !self.store.zone().is_current(entry) {
+            return Ok(None);
+        }
         if let (Some(expected), false) = (loaded.unread, lookup.verified)
             && let Content::File { slice, check, .. } = &mut loaded.content
         {
@@ -40,7 +45,7 @@ impl Reader {
                 return Err(Reason::Damaged);
             }
         }
-        Ok(Stored::new(self.store, name, entry, loaded.description, loaded.content, now))
+        Ok(Some(Stored::new(self.store, name, entry, loaded.description, loaded.content, now)))
     }
 
     /// Indexes a file that the loader has yet to reach. What is read here is not served: a fill may

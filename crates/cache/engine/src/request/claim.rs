@@ -33,7 +33,8 @@ impl Transaction<'_> {
                 self.pass(miss.found, Reason::TooManyVariants)
             }
             Ok(mut permit) => {
-                permit.follows_main = miss.found.main_entry.is_some();
+                let coming = self.coming.as_ref().filter(|_| miss.found.main_entry.is_none());
+                permit.leader = coming.map(|(_, fill)| *fill);
                 if self.request.bypass {
                     // It replaces even a main file that has come meanwhile, and so must end its variants.
                     permit.next_lineage = host::random().max(1);

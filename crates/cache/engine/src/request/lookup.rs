@@ -65,9 +65,8 @@ impl Transaction<'_> {
     }
 
     pub(super) async fn find(&self, min_uses: u32) -> Found {
-        self.reader
-            .find(self.request.key, self.origin.request(), min_uses, self.coming.as_ref())
-            .await
+        let coming = self.coming.as_ref().map(|(family, _)| family);
+        self.reader.find(self.request.key, self.origin.request(), min_uses, coming).await
     }
 
     /// The stale response that this request could fall back on.

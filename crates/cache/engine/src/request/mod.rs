@@ -84,8 +84,8 @@ struct Transaction<'a> {
     origin: &'a mut dyn Origin,
     began: Time,
     history: History,
-    /// The key's variants, as a fill of its main file has shown them.
-    coming: Option<Family>,
+    /// The key's variants, as this fill of its main file has shown them.
+    coming: Option<(Family, Claim)>,
 }
 
 pub(crate) async fn run(

@@ -59,7 +59,7 @@ impl Transaction<'_> {
             Waited::Ended(outcome) => {
                 self.history.note(found.name, outcome, self.reader.store.purges.stamp() != stamp);
             }
-            Waited::OtherVariant(family) => self.coming = Some(family),
+            Waited::OtherVariant(family) => self.coming = Some((family, fill)),
             Waited::Vacant => {}
             Waited::TimedOut => self.history.has_timed_out = true,
         }

@@ -60,6 +60,9 @@ impl OpenFiles {
             is_sending: Cell::new(true),
             is_kept: Cell::new(false),
         });
+        if is_long && pin.is_none() {
+            hold.pin.set(hold.pin_late());
+        }
         let weak = Rc::downgrade(&hold);
         self.all.borrow_mut().push((file.guard(hold), weak));
     }

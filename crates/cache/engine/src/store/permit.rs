@@ -20,8 +20,8 @@ pub(crate) struct Permit {
     standby: Option<Claim>,
     /// The lineage that its answer gets if that begins a new object.
     pub next_lineage: u64,
-    /// Its variant's main file is published, and not being written by an earlier fetch.
-    pub follows_main: bool,
+    /// The fetch that was writing its variant's main file.
+    pub leader: Option<Claim>,
     purges: InFlight,
     /// What waiters are told, unless publishing has told them.
     outcome: Outcome,
@@ -51,7 +51,7 @@ impl Permit {
                     claim,
                     standby: None,
                     next_lineage: 0,
-                    follows_main: false,
+                    leader: None,
                     purges,
                     outcome,
                 };
@@ -67,13 +67,8 @@ impl Permit {
     }
 
     pub fn placement(&self) -> Placement {
-        let Self { store, name, claim, standby, .. } = *self;
-        Placement {
-            storage: &store.storage,
-            name,
-            claim,
-            standby: standby.filter(|_| self.follows_main),
-        }
+        let Self { store, name, claim, standby, leader, .. } = *self;
+        Placement { storage: &store.storage, name, claim, standby, leader }
     }
 
     /// Makes it the permit for the main file, where a lookup will learn that `Vary` has changed.

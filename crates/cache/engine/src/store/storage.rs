@@ -32,6 +32,8 @@ pub(crate) struct Placement {
     pub claim: Claim,
     /// A variant's claim on its main file, whose earlier fetches must not end it.
     pub standby: Option<Claim>,
+    /// The one that may: it is writing the main file which the variant belongs to.
+    pub leader: Option<Claim>,
 }
 
 /// Why an answer that could be stored was not.
@@ -64,11 +66,10 @@ impl Placement {
         }
         for _ in 0..BUSY_TRIES {
             match zone.begin_publish(self.claim, publication) {
-                Ok(()) => {
-                    self.standby.inspect(|&standby| zone.announce_variant(standby));
+                Ok(()) if self.standby.is_none_or(|it| zone.announce_variant(it, self.leader)) => {
                     return Ok(());
                 }
-                Err(Refusal::Busy) => host::sleep(BUSY_PAUSE),
+                Ok(()) | Err(Refusal::Busy) => host::sleep(BUSY_PAUSE),
                 Err(Refusal::Unjudged) => return Err(Unpublished::Unjudged),
                 Err(Refusal::Superseded) => return Err(Unpublished::Overtaken(Reason::Superseded)),
                 Err(_) => break,

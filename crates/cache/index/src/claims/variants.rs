@@ -1,7 +1,10 @@
 //! What ties the fetch of a variant to its object, whose main file has another name.
 
-use crate::memory::{Marks, Phase, State};
+use crate::memory::{ClaimRecord, Marks, Phase, State};
 use crate::{Claim, Key, Refusal, Time, Zone};
+
+/// How much longer than its limit an object's run of words is, to leave room for its neighbours'.
+const SPARE_WORDS: usize = 64;
 
 impl Zone {
     /// Claims the main file on behalf of one of its variants. That keeps it from eviction, and
@@ -29,21 +32,25 @@ impl Zone {
         }
     }
 
-    /// Tells the earlier fetches of the main file that a variant has a later answer.
-    pub fn announce_variant(&self, standby: Claim) {
-        if let Some((shard, record)) = self.lock_claim(standby) {
-            shard.mark_claims(record.node.get(), Marks::VARIANT_AHEAD, |other| {
-                standby.is_after(other)
-            });
-        }
+    /// Tells the earlier fetches of the main file that a variant has a later answer, except the
+    /// `leader` whose object the variant belongs to. False while one of them is past hearing it.
+    pub fn announce_variant(&self, standby: Claim, leader: Option<Claim>) -> bool {
+        let Some((shard, record)) = self.lock_claim(standby) else { return true };
+        let is_overtaken = |(claim, other): &(Claim, &ClaimRecord)| {
+            standby.is_after(other) && Some(*claim) != leader
+        };
+        let overtaken = || shard.claims(record.node.get()).filter(is_overtaken).map(|(_, it)| it);
+        let fetches = overtaken().filter(|other| other.phase() != Phase::Reading);
+        fetches.for_each(|other| other.mark(Marks::VARIANT_AHEAD));
+        overtaken().all(|other| other.phase() != Phase::Publishing)
     }
 
     /// Counts the key of `claim` among the variants of `object`, unless `limit` others are stored
     /// or being fetched.
     ///
-    /// An object has a run of `limit` words in one table, and each word names a variant's node.
+    /// An object has a run of words in one table, and each word names a variant's node.
     /// Words are checked against their nodes, so nothing has to be undone when a variant goes. Runs
-    /// overlap: when it has no other choice, an object takes a word from a neighbour, which may
+    /// overlap: when all of its own is in use, an object takes a word from a neighbour, which may
     /// then store one variant more.
     pub fn admit_variant(&self, object: &Key, claim: Claim, limit: u32) -> bool {
         let (table, hash) = (self.memory.variants(), self.hash(object));
@@ -61,11 +68,15 @@ impl Zone {
         let (family, ours) =
             (hash >> 48, word_for(hash >> 48, self.memory.claim(claim.id).node.get()));
         let run = table.iter().cycle().skip(hash as u32 as usize % table.len());
-        let run = run.take(table.len().min(limit as usize));
+        let run = run.take(table.len().min((limit as usize).saturating_add(SPARE_WORDS)));
         // Only to keep two workers from taking one word. There is nothing to repair.
         let _pool = self.pool();
         if run.clone().any(|word| word.get() == ours) {
             return true;
+        }
+        let siblings = run.clone().filter(|word| word.get() >> 48 == family && is_live(word.get()));
+        if siblings.count() >= limit as usize {
+            return false;
         }
         let free = run.clone().find(|word| !is_live(word.get()));
         let word = free.or_else(|| run.filter(|word| word.get() >> 48 != family).last());

@@ -62,3 +62,25 @@ fn an_object_has_only_so_many_variants_at_a_time() {
     zone.release(b, Outcome::Unshared);
     assert!(admit(c));
 }
+
+#[test]
+fn objects_whose_variants_are_counted_side_by_side_each_keep_to_the_limit() {
+    let zone = zone(1 << 20, None, Policy::Lru);
+    for (round, is_admitted) in [(1, true), (2, false)] {
+        for object in 0..100 {
+            let claim = aside(&zone, round * 1000 + object);
+            assert_eq!(zone.admit_variant(&key(object), claim, 1), is_admitted);
+        }
+    }
+}
+
+#[test]
+fn a_variant_overtakes_earlier_fetches_of_the_main_file_but_not_its_leader() {
+    let zone = zone(0, None, Policy::Lru);
+    let [leader, bypass] = [1, 1].map(|number| aside(&zone, number));
+    let standby = zone.stand_by(&key(1), Time::now()).unwrap();
+    assert!(zone.announce_variant(standby, Some(leader)));
+    assert_eq!(zone.begin_publish(bypass, Publication::default()), Err(Refusal::Superseded));
+    zone.begin_publish(leader, Publication::default()).unwrap();
+    assert!(!zone.announce_variant(standby, None), "it has to wait for the rename");
+}
