@@ -9,6 +9,7 @@ mod tls_algorithms;
 mod tls_closure;
 mod tls_names;
 mod tls_origins;
+mod uwsgi;
 
 use std::path::Path;
 use std::process::Command;

@@ -17,6 +17,23 @@ fn a_check_lists_every_problem_with_its_line() {
 }
 
 #[test]
+fn a_bad_certificate_is_reported_beside_other_errors() {
+    let proxy = Setup::new()
+        .server("listen %LISTEN% ssl; ssl_certificate bad.pem; ssl_certificate_key bad.pem;")
+        .location("proxy_cahce off;")
+        .file("bad.pem", "not a certificate")
+        .prepare();
+    let report = proxy.run(&["-t"]).failure();
+    assert!(report.contains("bad.pem") && report.contains("proxy_cahce"), "{report}");
+}
+
+#[test]
+fn a_condition_reads_an_argument_with_a_dash() {
+    let proxy = Setup::new().location("if ($arg_a-b = 1) { return 201; } return 204;").start();
+    assert_eq!((proxy.get("/?a-b=1").status, proxy.get("/?a=1").status), (201, 204));
+}
+
+#[test]
 fn a_file_from_notepad_serves() {
     let text = "\u{feff}location / {\r\n    return 200 \"café\r\n\";\r\n}\r\n";
     let saved: Vec<u8> = text.encode_utf16().flat_map(u16::to_le_bytes).collect();

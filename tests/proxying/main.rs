@@ -10,8 +10,11 @@ mod odd_heads;
 mod pacing;
 mod request_bodies;
 mod requests;
+mod resolved_servers;
 mod resolver;
 mod responses;
+mod storing;
+mod uwsgi;
 mod websockets;
 
 use testbed::{Origin, Reply, Setup};

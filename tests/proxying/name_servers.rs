@@ -10,16 +10,16 @@ use testbed::{Origin, Proxy, Request, Setup, wait_for, wait_until};
 
 use crate::named;
 
-const A: u8 = 1;
+pub const A: u8 = 1;
 const CNAME: u8 = 5;
 const AAAA: u8 = 28;
-const GOOD: u16 = 0x8180;
+pub const GOOD: u16 = 0x8180;
 const TRUNCATED: u16 = 0x0200;
-const SERVER_FAILURE: u16 = 2;
+pub const SERVER_FAILURE: u16 = 2;
 /// A pointer to the name in the question.
-const ASKED: &[u8] = &[0xc0, 12];
+pub const ASKED: &[u8] = &[0xc0, 12];
 
-struct Query {
+pub struct Query {
     bytes: Vec<u8>,
     /// How many came before it.
     number: usize,
@@ -31,7 +31,7 @@ impl Query {
         self.bytes[self.bytes.len() - 3]
     }
 
-    fn reply(&self, flags: u16, records: &[Vec<u8>]) -> Vec<u8> {
+    pub fn reply(&self, flags: u16, records: &[Vec<u8>]) -> Vec<u8> {
         let counts = [flags, 1, records.len() as u16, 0, 0].map(u16::to_be_bytes).concat();
         [&self.bytes[..2], &counts, &self.bytes[12..], &records.concat()].concat()
     }
@@ -41,7 +41,7 @@ impl Query {
     }
 }
 
-fn record(owner: &[u8], kind: u8, ttl: u32, data: &[u8]) -> Vec<u8> {
+pub fn record(owner: &[u8], kind: u8, ttl: u32, data: &[u8]) -> Vec<u8> {
     [owner, &[0, kind, 0, 1], &ttl.to_be_bytes(), &[0, data.len() as u8], data].concat()
 }
 
@@ -49,13 +49,13 @@ fn loopback(ttl: u32) -> Vec<u8> {
     record(ASKED, A, ttl, &[127, 0, 0, 1])
 }
 
-struct NameServer {
-    address: SocketAddr,
+pub struct NameServer {
+    pub address: SocketAddr,
     queries: Arc<AtomicUsize>,
 }
 
 /// Sends the messages that `script` makes of each query, on one port for UDP and TCP.
-fn serve(script: impl Fn(&Query) -> Vec<Vec<u8>> + Send + Sync + 'static) -> NameServer {
+pub fn serve(script: impl Fn(&Query) -> Vec<Vec<u8>> + Send + Sync + 'static) -> NameServer {
     let (udp, tcp) = wait_for("a port that is free for both", || {
         let udp = UdpSocket::bind("127.0.0.1:0").ok()?;
         TcpListener::bind(udp.local_addr().ok()?).ok().map(|tcp| (udp, tcp))

@@ -11,3 +11,4 @@ mod http2_pacing;
 mod logs;
 mod routing;
 mod shutdown;
+mod syslog;

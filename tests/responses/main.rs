@@ -3,7 +3,9 @@
 mod compression;
 mod conditional_requests;
 mod confinement;
+mod header_edits;
 mod labels;
+mod listings;
 mod ranges;
 mod static_files;
 mod substitution;

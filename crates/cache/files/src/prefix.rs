@@ -22,7 +22,7 @@ pub struct TooLong;
 pub struct Prefix<'a> {
     pub header: Header<'a>,
     pub key: &'a [u8],
-    /// The origin's head through its blank line: HTTP/1 text or FastCGI records. Empty for HTTP/0.9.
+    /// The origin's head through its blank line: HTTP/1 or CGI text, or FastCGI records. Empty for HTTP/0.9.
     pub head: &'a [u8],
     /// Absent from the files that nginx wrote.
     pub record: Option<Record>,
@@ -118,7 +118,8 @@ impl<'a> Prefix<'a> {
         let parsed = match self.head {
             [] => return Ok(Head::new(200)),
             _ if self.is_fastcgi() => wire::fastcgi::parse_stored(self.head),
-            _ => wire::http1::response::parse_stored(self.head),
+            // HTTP, or for uwsgi also the fields alone.
+            _ => wire::uwsgi::parse_stored(self.head),
         };
         parsed
             .ok()

@@ -47,6 +47,7 @@ pub(crate) const LOCATION_IF_LIMIT: Set = &[Location, LocationIf, LimitExcept];
 pub(crate) const SCRIPT: Set = &[Server, ServerIf, Location, LocationIf];
 /// The three levels that most settings are inherited through.
 pub(crate) const LEVELS: Set = &[Http, Server, Location];
+pub(crate) const LEVELS_UPSTREAM: Set = &[Http, Upstream, Server, Location];
 pub(crate) const LEVELS_MAIN: Set = &[Main, Http, Server, Location];
 pub(crate) const LEVELS_IF: Set = &[Http, Server, Location, LocationIf];
 pub(crate) const LEVELS_ANY_IF: Set = &[Http, Server, ServerIf, Location, LocationIf];

@@ -33,6 +33,8 @@ pub struct Rejected {
     pub file: PathBuf,
     /// The errors and the warnings.
     pub problems: Vec<Problem>,
+    /// What could be read, which is only good for finding more problems.
+    pub partial: Box<Config>,
 }
 
 impl fmt::Display for Rejected {
@@ -62,7 +64,7 @@ fn read(text: Option<&[u8]>, options: &Options) -> Result<Loaded, Rejected> {
     Reader { draft: &mut draft }.read(&tree);
     let problems = draft.problems.into_sorted();
     if problems.iter().any(|problem| problem.severity == Severity::Error) {
-        return Err(Rejected { file: layout.file, problems });
+        return Err(Rejected { partial: draft.config.into(), file: layout.file, problems });
     }
     Ok(Loaded { config: draft.config, warnings: problems, files })
 }
@@ -91,7 +93,8 @@ pub fn outline(options: &Options) -> Outline {
     let layout = Layout::new(options);
     let (tree, _, problems) = parse(None, options, &layout);
     let mut draft = Draft::new(&layout, options, problems);
-    Reader { draft: &mut draft }.salvage(&tree, &["pid", "proxy_cache_path", "fastcgi_cache_path"]);
+    let wanted = ["pid", "proxy_cache_path", "fastcgi_cache_path", "uwsgi_cache_path"];
+    Reader { draft: &mut draft }.salvage(&tree, &wanted);
     let Config { main, http, .. } = draft.config;
     Outline { file: main.file, pid: main.pid, caches: http.caches }
 }

@@ -18,6 +18,7 @@ impl Reader<'_, '_> {
         let mut scope = Scope::default();
         self.apply_defaults(&mut scope);
         self.draft.declare_variables(tree);
+        self.excuse_variables(tree);
         self.block(tree, &mut scope);
         self.draft.finish();
     }
@@ -42,6 +43,20 @@ impl Reader<'_, '_> {
                 }
             }
         });
+    }
+
+    /// A directive that is refused or malformed is one error, and not another at each use of the
+    /// variables that it would have defined.
+    fn excuse_variables(&mut self, nodes: &[Node]) {
+        for node in nodes.iter().filter(|node| node.args != [b"off"]) {
+            if !table::named(&node.name).any(|directive| directive.check_shape(node).is_ok()) {
+                self.draft.misnamed.excuse_those_of(node);
+            }
+            // The lines of these are data.
+            if !matches!(node.name.as_slice(), b"map" | b"geo" | b"split_clients" | b"types") {
+                self.excuse_variables(node.children());
+            }
+        }
     }
 
     /// The defaults are written as directives, so the reference cannot disagree with them.
@@ -78,7 +93,9 @@ impl Reader<'_, '_> {
     }
 
     fn apply(&mut self, directive: &'static Directive, node: &Node, scope: &mut Scope) {
-        let Err(mut fault) = self.try_apply(directive, node, scope) else { return };
+        let applied = self.try_apply(directive, node, scope);
+        self.draft.report_misnamed(node, &node.place);
+        let Err(mut fault) = applied else { return };
         let mut line_starts = node.line_starts.iter().map(|&arg| &node.args[arg]);
         if let Some(next) = line_starts.find(|word| table::is_known(word)) {
             fault.remedy = Some(format!("is a \";\" missing before {}?", quote(next)));
@@ -110,6 +127,7 @@ impl Reader<'_, '_> {
         };
         (directive.apply)(&mut call)?;
         let Some((mut inner, leave)) = call.entered.take() else { return Ok(()) };
+        call.draft.report_misnamed(node, &node.place);
         Reader { draft: call.draft }.block(node.children(), &mut inner);
         leave(&mut call, inner)
     }

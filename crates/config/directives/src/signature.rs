@@ -64,7 +64,8 @@ impl Signature {
     }
 
     pub fn protocol(&self) -> Protocol {
-        if self.name.starts_with("fastcgi_") { Protocol::FastCgi } else { Protocol::Http }
+        let is_named = |protocol: &Protocol| self.name.starts_with(protocol.prefix());
+        Protocol::ALL.into_iter().find(is_named).unwrap_or(Protocol::Http)
     }
 
     pub fn usage(&self) -> String {

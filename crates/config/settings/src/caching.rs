@@ -4,7 +4,7 @@ use crate::{CacheId, Failures, Network, Place, Template};
 use serde::{Deserialize, Serialize};
 use std::{path::PathBuf, time::Duration};
 
-/// `proxy_cache_path` or `fastcgi_cache_path`.
+/// `proxy_cache_path`, or its twin for another protocol.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct CachePath {
     /// The name in `keys_zone`.
@@ -63,7 +63,7 @@ pub enum CacheChoice {
     Dynamic(Template),
 }
 
-/// `proxy_cache*` or `fastcgi_cache*`. A field has the name of its directive.
+/// `proxy_cache*` and their twins. A field has the name of its directive.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct CacheSettings {
     /// `None` is off.

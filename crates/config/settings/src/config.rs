@@ -11,6 +11,8 @@ pub struct Config {
     pub http: Http,
     /// Every access log with a fixed path, once each. The master opens them.
     pub log_files: Vec<PathBuf>,
+    /// Every access log that goes to syslog, once each.
+    pub syslogs: Vec<error_log::Syslog>,
 }
 
 /// Everything inside `http { }`, flattened into tables.
@@ -45,7 +47,7 @@ impl Config {
     /// The name and size in bytes of each block of shared memory that this configuration needs.
     pub fn regions(&self) -> Vec<(String, usize)> {
         let limits = self.http.limit_zones.iter().map(|zone| (zone.region_name(), zone.size));
-        limits.chain(self.http.upstreams.iter().filter_map(Upstream::region)).collect()
+        limits.chain(self.http.upstreams.iter().flat_map(Upstream::regions)).collect()
     }
 }
 

@@ -15,6 +15,25 @@ pub struct FileSettings {
     pub etag: bool,
     pub gzip_static: GzipStatic,
     pub log_not_found: bool,
+    pub autoindex: Autoindex,
+}
+
+/// The listing of a directory that has no index file.
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+pub struct Autoindex {
+    pub enabled: bool,
+    pub format: ListingFormat,
+    pub exact_size: bool,
+    pub local_time: bool,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub enum ListingFormat {
+    #[default]
+    Html,
+    Xml,
+    Json,
+    Jsonp,
 }
 
 /// `root` or `alias`.

@@ -1,4 +1,4 @@
-//! Passing a request on. `proxy_*` and `fastcgi_*` fill the same types.
+//! Passing a request on. `proxy_*`, `fastcgi_*` and `uwsgi_*` fill the same types.
 
 use crate::{Buffers, CacheSettings, Failures, OriginTls, Pattern, Template, UpstreamId};
 use serde::{Deserialize, Serialize};
@@ -8,9 +8,23 @@ use std::{path::PathBuf, time::Duration};
 pub enum Protocol {
     Http,
     FastCgi,
+    Uwsgi,
 }
 
-/// `proxy_pass` or `fastcgi_pass`.
+impl Protocol {
+    pub const ALL: [Self; 3] = [Self::Http, Self::FastCgi, Self::Uwsgi];
+
+    /// How the names of its directives begin.
+    pub fn prefix(self) -> &'static str {
+        match self {
+            Self::Http => "proxy",
+            Self::FastCgi => "fastcgi",
+            Self::Uwsgi => "uwsgi",
+        }
+    }
+}
+
+/// `proxy_pass`, `fastcgi_pass` or `uwsgi_pass`.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Pass {
     pub protocol: Protocol,
@@ -55,7 +69,7 @@ pub struct Gateway {
     /// Zero is no limit.
     pub next_upstream_timeout: Duration,
 
-    /// The user's `proxy_set_header` or `fastcgi_param`, in order, without any default.
+    /// The user's `proxy_set_header` or `*_param`, in order, without any default.
     pub set_headers: Vec<SetHeader>,
     pub pass_request_headers: bool,
     pub pass_request_body: bool,
@@ -77,6 +91,10 @@ pub struct Gateway {
     /// In lower case: the defaults and `*_hide_header`, less `*_pass_header`.
     pub hide_headers: Vec<String>,
     pub cache: CacheSettings,
+    /// Never set together with a cache.
+    pub store: Option<StorePath>,
+    /// The mode of a stored file.
+    pub store_access: u32,
 
     // HTTP only.
     /// `proxy_http_version 1.0`.
@@ -90,6 +108,8 @@ pub struct Gateway {
     /// A `Text` matches a prefix.
     pub cookie_paths: Vec<Replacement>,
     pub cookie_flags: Vec<CookieFlags>,
+
+    // HTTP and uwsgi.
     pub tls: OriginTls,
 
     // FastCGI only.
@@ -98,13 +118,27 @@ pub struct Gateway {
     pub split_path_info: Option<Pattern>,
     pub keep_conn: bool,
     pub catch_stderr: Vec<Vec<u8>>,
+
+    // uwsgi only.
+    pub modifiers: [u8; 2],
+    /// Bytes to send after the parameters.
+    pub packet_tail: Vec<u8>,
+}
+
+/// Where `*_store` puts a response.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub enum StorePath {
+    /// The file that the URI names under `root` or `alias`.
+    OfUri,
+    /// A relative result is under `Main::prefix`.
+    Given(Template),
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct SetHeader {
     pub name: String,
     pub value: Template,
-    /// For `fastcgi_param`. An empty HTTP header is never sent.
+    /// For `*_param`. An empty HTTP header is never sent.
     pub if_not_empty: bool,
 }
 

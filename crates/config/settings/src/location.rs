@@ -29,6 +29,7 @@ pub struct Location {
     pub limit_req: LimitReq,
     pub files: FileSettings,
     pub response: ResponseSettings,
+    pub header_edits: HeaderEdits,
     pub redirects: RedirectSettings,
     pub error_pages: Vec<ErrorPage>,
     pub recursive_error_pages: bool,
@@ -38,6 +39,7 @@ pub struct Location {
     pub logs: LogSettings,
     pub proxy: Gateway,
     pub fastcgi: Gateway,
+    pub uwsgi: Gateway,
     pub resolver: Option<ResolverId>,
     pub resolver_timeout: Duration,
     /// Bytes in a slice. Zero is off.
@@ -49,11 +51,12 @@ pub struct Location {
 }
 
 impl Location {
-    /// The `proxy_*` or the `fastcgi_*` settings.
+    /// The `proxy_*`, `fastcgi_*` or `uwsgi_*` settings.
     pub fn gateway(&self, protocol: Protocol) -> &Gateway {
         match protocol {
             Protocol::Http => &self.proxy,
             Protocol::FastCgi => &self.fastcgi,
+            Protocol::Uwsgi => &self.uwsgi,
         }
     }
 }
@@ -92,6 +95,7 @@ pub enum Handler {
     Files,
     Pass(Pass),
     StubStatus,
+    EmptyGif,
     /// `cache_metrics`.
     Metrics,
     /// `cache_dashboard`.

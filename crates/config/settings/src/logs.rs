@@ -30,6 +30,8 @@ pub struct AccessLog {
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub enum LogPath {
     File(LogFileId),
+    /// An index into `Config::syslogs`.
+    Syslog(usize),
     /// Opened by the worker. A relative result is under `Main::prefix`.
     Dynamic(Template),
 }

@@ -1,12 +1,17 @@
 //! Groups of origin servers, and name servers.
 
-use crate::{Address, Template};
+use crate::{Address, Place, ResolverId, Template};
 use serde::{Deserialize, Serialize};
 use std::hash::{DefaultHasher, Hash, Hasher};
 use std::{net::SocketAddr, time::Duration};
 
 /// Words of shared memory for each address of an upstream with a `zone`.
 pub const ZONE_WORDS_PER_PEER: usize = 8 + 256;
+
+/// Addresses of a name with `resolve` that are used.
+pub const MOST_RESOLVED: usize = 256;
+/// Words of a `zone` for such a name: a tag for each address, then each address's words.
+pub const ZONE_WORDS_PER_NAME: usize = MOST_RESOLVED * (1 + ZONE_WORDS_PER_PEER);
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Upstream {
@@ -21,6 +26,9 @@ pub struct Upstream {
     /// Whether the workers share its state.
     pub zone: bool,
     pub keepalive: Keepalive,
+    /// For servers with `resolve`. Both are set if there are any.
+    pub resolver: Option<ResolverId>,
+    pub resolver_timeout: Option<Duration>,
 }
 
 impl Upstream {
@@ -29,11 +37,29 @@ impl Upstream {
         self.zone.then(|| {
             let addresses: Vec<_> =
                 self.servers.iter().flat_map(|server| &server.addresses).collect();
+            let names: Vec<_> = self.resolved().map(|name| (&name.host, name.port)).collect();
             let mut hasher = DefaultHasher::new();
             addresses.hash(&mut hasher);
+            names.iter().for_each(|name| name.hash(&mut hasher));
             let name = format!("upstream:{}:{:016x}", self.name, hasher.finish());
-            (name, addresses.len() * ZONE_WORDS_PER_PEER * size_of::<u64>())
+            let words = addresses.len() * ZONE_WORDS_PER_PEER + names.len() * ZONE_WORDS_PER_NAME;
+            (name, words * size_of::<u64>())
         })
+    }
+
+    pub fn resolved(&self) -> impl Iterator<Item = &ResolvedName> {
+        self.servers.iter().filter_map(|server| server.resolve.as_ref())
+    }
+
+    /// The shared memory that carries a name's last addresses to new workers: a checksum, a count,
+    /// and two words for each.
+    pub fn answer_region(&self, name: &ResolvedName) -> (String, usize) {
+        let words = 2 + 2 * MOST_RESOLVED;
+        (format!("addresses:{}:{}", self.name, name.host), words * size_of::<u64>())
+    }
+
+    pub fn regions(&self) -> impl Iterator<Item = (String, usize)> {
+        self.region().into_iter().chain(self.resolved().map(|name| self.answer_region(name)))
     }
 }
 
@@ -41,8 +67,9 @@ impl Upstream {
 pub struct UpstreamServer {
     /// As written, which is what a consistent hash uses.
     pub name: String,
-    /// What the name resolved to when the configuration was read. Never empty.
+    /// What the name resolved to when the configuration was read. Empty only with `resolve`.
     pub addresses: Vec<Address>,
+    pub resolve: Option<ResolvedName>,
     pub weight: u32,
     pub max_fails: u32,
     pub fail_timeout: Duration,
@@ -50,6 +77,14 @@ pub struct UpstreamServer {
     pub max_conns: u32,
     pub backup: bool,
     pub down: bool,
+}
+
+/// A server whose addresses the workers keep looking up.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct ResolvedName {
+    pub host: String,
+    pub port: u16,
+    pub place: Place,
 }
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]

@@ -27,10 +27,15 @@ pub enum Host<'a> {
 }
 
 impl<'a> Url<'a> {
-    /// An HTTP address has a scheme, and a FastCGI one has none. Errors are in nginx's words.
+    /// HTTP has a scheme, uwsgi may have one, and FastCGI has none. Errors are in nginx's words.
     pub fn parse(text: &'a [u8], protocol: Protocol) -> Result<Self, &'static str> {
-        if protocol == Protocol::FastCgi {
-            return Self::parse_address(text);
+        match (protocol, split_prefix(text, "uwsgi://").or(split_prefix(text, "suwsgi://"))) {
+            (Protocol::Http, _) => {}
+            (Protocol::Uwsgi, Some((scheme, rest))) => {
+                let tls = scheme.len() == "suwsgi://".len();
+                return Ok(Self { tls, ..Self::parse_address(rest)? });
+            }
+            _ => return Self::parse_address(text),
         }
         let (scheme, rest) = split_prefix(text, "http://")
             .or_else(|| split_prefix(text, "https://"))
@@ -84,7 +89,7 @@ impl<'a> Url<'a> {
         }
     }
 
-    /// The port, or else the scheme's. `None` for a unix socket, and for FastCGI without a port.
+    /// The port, or else the scheme's. `None` for a unix socket, and unless the protocol is HTTP.
     pub fn port_or_default(&self) -> Option<u16> {
         let has_default = !self.scheme.is_empty() && !matches!(self.host, Host::Unix(_));
         self.port.or(has_default.then_some(self.default_port()))

@@ -55,7 +55,7 @@ pub fn validate(config: &Config) -> Findings {
         Err(problems) => (problems, Vec::new()),
     };
     let mut seen = Vec::new();
-    for settings in config.http.locations.iter().map(|location| &location.proxy.tls) {
+    for settings in config.http.locations.iter().flat_map(|it| [&it.proxy.tls, &it.uwsgi.tls]) {
         if !seen.contains(&settings) {
             seen.push(settings);
             problems.extend(Connector::new(config, settings).err());

@@ -49,7 +49,7 @@ impl OriginRequest<'_> {
             let record = ActiveTry::start(lease.server().label.clone(), is_retry, observer);
             let location = std::ptr::from_ref(self.settings).addr();
             let key = PoolKey {
-                server: lease.index,
+                server: lease.server().label.clone(),
                 connect_options: self.connect_options.clone(),
                 location,
             };

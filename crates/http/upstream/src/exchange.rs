@@ -90,7 +90,7 @@ pub(crate) async fn exchange(
         }
     };
     final_head.keep_alive &= matches!(sent, Some(Ok(())));
-    if request.protocol == Protocol::Http && final_head.head.status != 101 {
+    if request.protocol != Protocol::FastCgi && final_head.head.status != 101 {
         if matches!(final_head.content, Content::Chunked(_))
             && input.is_empty()
             && settings.buffering

@@ -3,7 +3,7 @@
 use bytes::{Bytes, BytesMut};
 use settings::Protocol;
 use wire::http1::{Framing, chunked, response};
-use wire::{Head, fastcgi};
+use wire::{Head, fastcgi, uwsgi};
 
 use crate::content::{Content, Stdout};
 use crate::error::Cause;
@@ -42,6 +42,8 @@ impl<'a> HeadReader<'a> {
         match self.request.protocol {
             Protocol::Http => self.advance_http(input, fresh),
             Protocol::FastCgi => self.advance_fastcgi(input),
+            Protocol::Uwsgi if input.starts_with(b"HTTP/") => self.advance_http(input, fresh),
+            Protocol::Uwsgi => self.advance_cgi(input, fresh),
         }
     }
 
@@ -57,6 +59,8 @@ impl<'a> HeadReader<'a> {
         let content = match parsed.framing {
             _ if self.request.is_head || !head.allows_body() => Content::Length(0),
             Framing::Length(length) => Content::Length(length),
+            // uwsgi has no chunks, whatever field an application has copied from elsewhere.
+            Framing::Chunked if self.request.protocol == Protocol::Uwsgi => Content::UntilClose,
             Framing::Chunked => Content::Chunked(chunked::Decoder::default()),
             Framing::Unspecified => Content::UntilClose,
         };
@@ -70,6 +74,25 @@ impl<'a> HeadReader<'a> {
             first: Bytes::new(),
             keep_alive: parsed.keep_alive && status != 101 && !may_have_stray_content,
         }))
+    }
+
+    fn advance_cgi(&self, input: &mut BytesMut, fresh: usize) -> Result<Progress, Cause> {
+        let Some((head, len)) = self.within_limit(input, fresh, fastcgi::parse_head)? else {
+            return Ok(Progress::Incomplete);
+        };
+        let mut stored = input.split_to(len).freeze();
+        if !uwsgi::begins_with_field(&stored) {
+            let mut with_status_line = Vec::new();
+            response::push_stored(&mut with_status_line, &head);
+            stored = with_status_line.into();
+        }
+        let content = match head.length {
+            _ if self.request.is_head || !head.allows_body() => Content::Length(0),
+            Some(length) => Content::Length(length),
+            None => Content::UntilClose,
+        };
+        let first = Bytes::new();
+        Ok(Progress::Final(FinalHead { head, stored, content, first, keep_alive: false }))
     }
 
     fn advance_fastcgi(&mut self, input: &mut BytesMut) -> Result<Progress, Cause> {

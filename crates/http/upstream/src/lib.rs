@@ -1,4 +1,4 @@
-//! Talking to origins, over HTTP/1 or FastCGI.
+//! Talking to origins, over HTTP/1, FastCGI or uwsgi.
 //!
 //! ```text
 //! OriginRequest ──▶ balance ──▶ pool or connection ──▶ exchange ──▶ OriginResponse: head and ResponseBody
@@ -26,7 +26,7 @@ mod tunnel;
 mod upload;
 
 pub use attempts::OriginResponse;
-pub use balance::{Affinity, Group};
+pub use balance::{Affinity, Group, Membership};
 pub use connection::ConnectOptions;
 pub use error::{Cause, Failure, TryError};
 pub use read_ahead::{BufferLimits, read_ahead};

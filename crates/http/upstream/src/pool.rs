@@ -18,7 +18,8 @@ use crate::connection::{ConnectOptions, Connection};
 /// What a connection must have in common with a request to be used for it.
 #[derive(Clone, PartialEq)]
 pub(crate) struct PoolKey {
-    pub server: usize,
+    /// The address, since a server's place in its group can change.
+    pub server: Rc<str>,
     pub connect_options: ConnectOptions,
     /// Tells locations apart, for `keepalive ... local`.
     pub location: usize,
@@ -52,7 +53,7 @@ impl Pool {
 
     pub fn take(&self, key: &PoolKey) -> Option<Connection> {
         let suits = |idle: &Idle| {
-            (idle.key.server, &idle.key.connect_options) == (key.server, &key.connect_options)
+            (&idle.key.server, &idle.key.connect_options) == (&key.server, &key.connect_options)
                 && (!self.limits.local || idle.key.location == key.location)
         };
         let mut idle = self.idle.borrow_mut();

@@ -17,6 +17,7 @@ mod scratch;
 pub mod status;
 pub mod text;
 pub mod uri;
+pub mod uwsgi;
 
 pub use body::{Body, BodyStream, Chunk, Source};
 pub use headers::Headers;

@@ -5,22 +5,37 @@ use std::process::ExitCode;
 
 use anyhow::Result;
 use directives::{Loaded, Options, Problem, Rejected, Severity};
+use settings::Config;
 
 use crate::say;
 
 /// Reads the configuration, and makes sure that its certificates and keys can be used.
 pub fn load(options: &Options) -> Result<Loaded, Rejected> {
-    let mut loaded = directives::load(options)?;
-    let with = |severity| {
-        move |tls::Problem { place, message }| Problem { severity, place, message, remedy: None }
-    };
-    let found = tls::validate(&loaded.config);
-    loaded.warnings.extend(found.warnings.into_iter().map(with(Severity::Warning)));
-    let errors: Vec<_> = found.errors.into_iter().map(with(Severity::Error)).collect();
-    if errors.is_empty() {
+    let mut loaded = directives::load(options).map_err(|mut rejected| {
+        add_tls_problems(&rejected.partial, &mut rejected.problems);
+        rejected
+    })?;
+    add_tls_problems(&loaded.config, &mut loaded.warnings);
+    if loaded.warnings.iter().all(|problem| problem.severity == Severity::Warning) {
         return Ok(loaded);
     }
-    Err(Rejected { file: loaded.config.main.file, problems: [loaded.warnings, errors].concat() })
+    let file = loaded.config.main.file.clone();
+    Err(Rejected { file, problems: loaded.warnings, partial: loaded.config.into() })
+}
+
+fn add_tls_problems(config: &Config, problems: &mut Vec<Problem>) {
+    let faulty = problems.iter().filter(|problem| problem.severity == Severity::Error);
+    let faulty: Vec<_> = faulty.map(|problem| problem.place.clone()).collect();
+    let tls::Findings { errors, warnings } = tls::validate(config);
+    for (severity, found) in [(Severity::Error, errors), (Severity::Warning, warnings)] {
+        for tls::Problem { place, message } in found {
+            // A file that could not be read has its error already.
+            if !faulty.contains(&place) {
+                problems.push(Problem { severity, place, message, remedy: None });
+            }
+        }
+    }
+    problems.sort_by(|a, b| (&a.place.file, a.place.line).cmp(&(&b.place.file, b.place.line)));
 }
 
 pub fn run(options: &Options, dump: bool, quiet: bool) -> Result<ExitCode> {

@@ -1,7 +1,7 @@
 //! The error log: `tracing` events in, nginx's line format or the journal out.
 //!
 //! ```text
-//! tracing::{error,warn,info,debug}!   ┐                     ┌─▶ files     (line)
+//! tracing::{error,warn,info,debug}!   ┐                     ┌─▶ files, syslog (line)
 //! error_log::{emerg,alert,crit,notice}! ├─▶ the selected set ─┼─▶ stderr    (line)
 //! error_log::throttled!                 ┘   of targets        └─▶ journald  (journal)
 //! ```
@@ -18,6 +18,7 @@ mod local_time;
 mod record;
 mod router;
 mod scope;
+mod syslog;
 mod throttle;
 
 use std::path::PathBuf;
@@ -32,6 +33,7 @@ pub use line::OsError;
 pub use local_time::LocalTime;
 pub use router::{Setup, install};
 pub use scope::{in_files_only, scoped, select};
+pub use syslog::{Syslog, SyslogSender, SyslogServer};
 pub use throttle::Throttle;
 #[doc(hidden)]
 pub use tracing;
@@ -49,6 +51,7 @@ pub enum Destination {
     /// The journal, under systemd.
     Stderr,
     File(PathBuf),
+    Syslog(Syslog),
 }
 
 /// The files that `sets` name, each once, in the order in which [`Setup::files`] wants them.
@@ -56,7 +59,7 @@ pub fn files_of(sets: &[Vec<Target>]) -> Vec<&PathBuf> {
     let mut seen = std::collections::HashSet::new();
     let paths = sets.iter().flatten().filter_map(|target| match &target.destination {
         Destination::File(path) => Some(path),
-        Destination::Stderr => None,
+        Destination::Stderr | Destination::Syslog(_) => None,
     });
     paths.filter(|path| seen.insert(*path)).collect()
 }

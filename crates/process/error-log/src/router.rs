@@ -14,7 +14,9 @@ use tracing_subscriber::{Layer, Registry};
 
 use crate::journal::Journal;
 use crate::record::Record;
-use crate::{Destination, Level, Target, backlog, files_of, line, scope};
+use crate::{
+    Destination, Level, SyslogSender, SyslogServer, Target, backlog, files_of, line, scope,
+};
 
 /// Libraries that log through `tracing` too. Their callers report what matters to an operator.
 const SILENCED: [&str; 2] = ["h2::", "hickory_"];
@@ -65,6 +67,18 @@ enum Sink {
     Stderr,
     Journal(Arc<Journal>),
     File(Arc<File>),
+    Syslog(Arc<SyslogSender>),
+}
+
+impl Sink {
+    /// Under systemd, the journal reads the local syslog socket too.
+    fn may_reach_journal(&self) -> bool {
+        match self {
+            Self::Stderr | Self::Journal(_) => true,
+            Self::File(_) => false,
+            Self::Syslog(sender) => sender.settings.server == SyslogServer::Unix("/dev/log".into()),
+        }
+    }
 }
 
 impl Routes {
@@ -73,7 +87,12 @@ impl Routes {
             files_of(setup.sets).into_iter().zip(setup.files.into_iter().map(Arc::new)).collect();
         let journal = setup.journal.then(|| Journal::connect(setup.role).ok()).flatten();
         let stderr = journal.map_or(Sink::Stderr, |journal| Sink::Journal(Arc::new(journal)));
-        let sink = |target: &Target| match &target.destination {
+        let mut senders = HashMap::new();
+        let mut sink = |target: &Target| match &target.destination {
+            Destination::Syslog(syslog) => {
+                let create = || Arc::new(SyslogSender::new(syslog.clone()));
+                Sink::Syslog(senders.entry(syslog.clone()).or_insert_with(create).clone())
+            }
             Destination::File(path) if let Some(file) = files.get(path) => Sink::File(file.clone()),
             _ => stderr.clone(),
         };
@@ -81,7 +100,7 @@ impl Routes {
             let mut set: Vec<_> =
                 targets.iter().map(|target| (sink(target), target.level)).collect();
             if matches!(stderr, Sink::Journal(_))
-                && set.iter().all(|(sink, _)| matches!(sink, Sink::File(_)))
+                && !set.iter().any(|(sink, _)| sink.may_reach_journal())
             {
                 let most = targets.iter().map(|target| target.level).max().unwrap_or(Level::Error);
                 set.push((stderr.clone(), most.min(Level::Notice)));
@@ -124,7 +143,8 @@ impl Layer<Registry> for Router {
     fn on_event(&self, event: &Event<'_>, _: Context<'_, Registry>) {
         let record = Record::of(event);
         let line = line::format(&record);
-        let is_muted = |sink: &Sink| scope::files_only() && !matches!(sink, Sink::File(_));
+        let is_muted =
+            |sink: &Sink| scope::files_only() && matches!(sink, Sink::Stderr | Sink::Journal(_));
         let sinks: Vec<_> =
             routes().sinks(record.level()).filter(|sink| !is_muted(sink)).cloned().collect();
         backlog::submit(line.len() + record.text_len(), move || {
@@ -134,6 +154,9 @@ impl Layer<Registry> for Router {
                     Sink::Stderr => drop(io::stderr().write_all(line.as_bytes())),
                     Sink::Journal(journal) => journal.send(&record),
                     Sink::File(mut file) => drop(file.write_all(line.as_bytes())),
+                    Sink::Syslog(sender) => {
+                        drop(sender.send(&sender.header(record.level()), line.as_bytes()));
+                    }
                 }
             }
         });

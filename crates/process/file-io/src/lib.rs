@@ -15,4 +15,4 @@ pub use file::{FileSlice, SharedFile, WeakFile, truncated, try_read_at};
 pub use open::{metadata, open, real_path, try_real_path};
 pub use pool::{in_background, offload};
 pub use priority::defer_to_event_loop;
-pub use spool::Spool;
+pub use spool::{Spool, create_unnamed};

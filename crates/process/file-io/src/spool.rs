@@ -1,5 +1,6 @@
 //! Temporary files for bodies that do not fit in memory.
 
+use std::fs::File;
 use std::io;
 use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
@@ -7,6 +8,13 @@ use std::path::{Path, PathBuf};
 use bytes::Bytes;
 
 use crate::{FileSlice, SharedFile, offload};
+
+/// A file with no name, on the file system of `directory`. It blocks.
+pub fn create_unnamed(directory: &Path) -> io::Result<File> {
+    // The first way needs `O_TMPFILE`, and knows only some of the ways in which that is refused.
+    tempfile::tempfile_in(directory)
+        .or_else(|_| Ok(tempfile::NamedTempFile::new_in(directory)?.into_file()))
+}
 
 /// An append-only file, usually with no name, so that no crash can leave it behind.
 #[derive(Debug)]
@@ -18,13 +26,7 @@ pub struct Spool {
 impl Spool {
     pub async fn create(directory: &Path) -> io::Result<Self> {
         let directory = directory.to_owned();
-        // The first way needs `O_TMPFILE`, and knows only some of the ways in which that is refused.
-        let create = move || {
-            tempfile::tempfile_in(&directory).or_else(|_| {
-                io::Result::Ok(tempfile::NamedTempFile::new_in(&directory)?.into_file())
-            })
-        };
-        let file = offload(create).await?;
+        let file = offload(move || create_unnamed(&directory)).await?;
         Ok(Self { file: SharedFile::new(file), len: 0 })
     }
 

@@ -12,6 +12,7 @@ use std::path::PathBuf;
 use std::rc::Rc;
 use std::time::Duration;
 
+use error_log::SyslogSender;
 use request::Request;
 use settings::{AccessLog, Config, LogPath, Template};
 use variables::Variables;
@@ -26,6 +27,7 @@ const MOST_NAMED: usize = 64;
 pub struct AccessLogs {
     /// By configuration index.
     fixed: Vec<Rc<Sink>>,
+    syslogs: Vec<Rc<Sink>>,
     named: RefCell<HashMap<PathBuf, Rc<Sink>>>,
 }
 
@@ -34,7 +36,11 @@ impl AccessLogs {
         let sinks = config.log_files.iter().zip(files);
         let fixed =
             sinks.map(|(path, file)| Sink::new(path.clone(), Destination::Open(file.into())));
-        Self { fixed: fixed.collect(), named: RefCell::default() }
+        let syslogs = config.syslogs.iter().map(|syslog| {
+            let sender = SyslogSender::new(syslog.clone()).into();
+            Sink::new(syslog.server.to_string().into(), Destination::Syslog(sender))
+        });
+        Self { fixed: fixed.collect(), syslogs: syslogs.collect(), named: RefCell::default() }
     }
 
     #[inline]
@@ -68,7 +74,7 @@ impl AccessLogs {
 
     pub async fn flush_all(&self) {
         let named: Vec<_> = self.named.borrow().values().cloned().collect();
-        for sink in self.fixed.iter().chain(&named) {
+        for sink in self.fixed.iter().chain(&self.syslogs).chain(&named) {
             sink.flush().await;
         }
     }
@@ -77,6 +83,7 @@ impl AccessLogs {
     fn sink(&self, request: &Request, log: &AccessLog) -> Option<Rc<Sink>> {
         match &log.path {
             LogPath::File(id) => self.fixed.get(id.0).cloned(),
+            LogPath::Syslog(index) => self.syslogs.get(*index).cloned(),
             LogPath::Dynamic(template) => self.named_sink(request, template),
         }
     }

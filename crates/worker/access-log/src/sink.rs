@@ -1,4 +1,4 @@
-//! One log file, and the lines that wait to be written to it.
+//! One log, and the lines that wait to be written to it.
 
 use std::cell::{Cell, RefCell};
 use std::collections::VecDeque;
@@ -9,9 +9,10 @@ use std::rc::Rc;
 use std::sync::Arc;
 use std::time::Duration;
 
+use error_log::SyslogSender;
 use flate2::Compression;
 use flate2::write::GzEncoder;
-use settings::AccessLog;
+use settings::{AccessLog, LogPath};
 use tokio::sync::Notify;
 
 /// How long a line of a log without `buffer=` waits for others to share its write.
@@ -27,6 +28,8 @@ pub(super) enum Destination {
     Open(Arc<File>),
     /// Opened for each write, so it needs no reopening.
     ByPath,
+    /// Each line is a message. As it may hold any byte, it is gathered with its length before it.
+    Syslog(Arc<SyslogSender>),
 }
 
 pub(super) struct Sink {
@@ -70,8 +73,14 @@ impl Sink {
                 self.path.display()
             );
         }
-        write(&mut lines);
-        if lines.len() >= threshold {
+        let is_syslog = matches!(log.path, LogPath::Syslog(_));
+        if is_syslog {
+            push_with_length(&mut lines, write)
+        } else {
+            write(&mut lines)
+        }
+        // Gathered datagrams would leave in a burst, which their receiver may drop.
+        if lines.len() >= threshold || is_syslog {
             self.urgent.notify_one();
         }
         if !self.tended.replace(true) {
@@ -130,6 +139,26 @@ impl Sink {
     }
 }
 
+fn push_with_length(lines: &mut Vec<u8>, write: impl FnOnce(&mut Vec<u8>)) {
+    let start = lines.len();
+    lines.extend(0usize.to_ne_bytes());
+    let text_start = lines.len();
+    write(lines);
+    let length = lines.len() - text_start;
+    lines[start..text_start].copy_from_slice(&length.to_ne_bytes());
+}
+
+/// A line that is refused does not keep the next from being tried.
+fn send_each(sender: &SyslogSender, mut lines: &[u8]) -> io::Result<()> {
+    let (header, mut outcome) = (sender.header(sender.settings.severity), Ok(()));
+    while let Some((length, rest)) = lines.split_first_chunk() {
+        let line;
+        (line, lines) = rest.split_at(usize::from_ne_bytes(*length));
+        outcome = outcome.and(sender.send(&header, line));
+    }
+    outcome
+}
+
 fn write(
     destination: &Destination,
     path: &Path,
@@ -138,6 +167,7 @@ fn write(
 ) -> io::Result<()> {
     let mut file = match destination {
         Destination::Open(file) => file.clone(),
+        Destination::Syslog(sender) => return send_each(sender, lines),
         Destination::ByPath => Arc::new(File::options().append(true).create(true).open(path)?),
     };
     if let Some(level) = gzip {

@@ -2,14 +2,15 @@
 //! working state to itself, and ends in an [`Action`].
 //!
 //! ```text
-//! Handlers::handle ─┬─ caching ──▶ the engine ──▶ gateway ──▶ an origin, by HTTP or FastCGI
+//! Handlers::handle ─┬─ caching ──▶ the engine ──▶ gateway ──▶ an origin, by HTTP, FastCGI or uwsgi
 //!                   ├─ purge
-//!                   ├─ files
+//!                   ├─ files, empty_gif
 //!                   └─ monitoring, stub_status
 //! ```
 
 mod caching;
 mod document;
+mod empty_gif;
 pub mod files;
 mod gateway;
 mod monitoring;
@@ -70,6 +71,7 @@ impl Handlers {
                 Box::pin(self.purging.location(request, zone, key)).await
             }
             Handler::Files => Box::pin(files::serve(request)).await,
+            Handler::EmptyGif => empty_gif::serve(request),
             Handler::StubStatus => stub_status::serve(request),
             Handler::Metrics => self.monitoring.metrics(request),
             Handler::Dashboard => self.monitoring.dashboard(request),

@@ -32,8 +32,9 @@ pub fn reply<T>(request: &mut Request, mut head: Head, payload: Payload<T>) -> R
         } else {
             None
         },
-        server: supplies(request, &head, "server").then(|| product(request)),
-        adds_date: supplies(request, &head, "date"),
+        server: (!request.options.omits_server && supplies(request, &head, "server"))
+            .then(|| product(request)),
+        adds_date: !request.options.omits_date && supplies(request, &head, "date"),
         has_trailers: filter::has_trailers(request, head.status),
         sendfile: settings.sendfile,
         ends_with_client: request.options.ends_with_client,

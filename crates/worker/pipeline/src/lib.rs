@@ -19,6 +19,7 @@ mod by_location;
 mod delivery;
 mod error_page;
 mod filter;
+mod header_edits;
 mod intake;
 mod phases;
 mod redirects;

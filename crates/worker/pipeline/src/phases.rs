@@ -13,7 +13,7 @@ use crate::by_location::ByLocation;
 use crate::filter::Filters;
 use crate::redirects::Redirects;
 use crate::try_files::try_files;
-use crate::{error_page, intake, routing};
+use crate::{error_page, header_edits, intake, routing};
 
 /// Where a request goes on. Each phase leads to the next.
 #[derive(Clone, Copy, PartialEq, PartialOrd)]
@@ -111,6 +111,9 @@ impl Phases {
             routing::from_server(request).await?;
         }
         routing::within_location(request, redirects).await?;
+        if !request.location().header_edits.request.is_empty() {
+            header_edits::edit_request(request).map_err(Action::Status)?;
+        }
         prepare_real_root(request).await;
         if !request.is_subrequest() {
             for check in self.checks.of(request.route().location_id) {

@@ -31,6 +31,9 @@ pub struct ResponseOptions {
     pub close_after: Option<JoinHandle<()>>,
     /// The connection cannot serve another request.
     pub closes: bool,
+    /// The configuration has removed `Server` or `Date`, so none is to be added.
+    pub omits_server: bool,
+    pub omits_date: bool,
 }
 
 impl ResponseOptions {
@@ -42,6 +45,7 @@ impl ResponseOptions {
         self.ranges = false;
         self.offset = 0;
         self.ends_with_client = false;
+        (self.omits_server, self.omits_date) = (false, false);
     }
 
     /// A body that lacks its beginning can only be sent as a range of the unchanged content.

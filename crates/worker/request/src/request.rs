@@ -105,6 +105,11 @@ impl Request {
         (&mut self.route, &self.received.head)
     }
 
+    /// The one exception to what the client sent never changing: `more_set_input_headers`.
+    pub fn edit_fields(&mut self) -> &mut wire::Headers {
+        &mut self.received.head.headers
+    }
+
     /// What `look` sees if the request is a GET.
     pub fn as_get<T>(&mut self, look: impl FnOnce(&Self) -> T) -> T {
         let method = std::mem::replace(&mut self.route.method, Method::Get);

@@ -133,14 +133,16 @@ impl<'a> Call<'a, '_> {
         self.text_of(self.arg())
     }
 
-    pub fn header_name(&self) -> Result<String> {
+    pub fn header_name_of(&self, word: &[u8]) -> Result<String> {
         let is_token = |byte: &u8| byte.is_ascii_graphic() && *byte != b':';
-        if self.arg().is_empty() || !self.arg().iter().all(is_token) {
-            return Err(
-                self.invalid(self.arg(), "a header's name is ASCII, with no space or colon")
-            );
+        if word.is_empty() || !word.iter().all(is_token) {
+            return Err(self.invalid(word, "a header's name is ASCII, with no space or colon"));
         }
-        self.text()
+        self.text_of(word)
+    }
+
+    pub fn header_name(&self) -> Result<String> {
+        self.header_name_of(self.arg())
     }
 
     pub fn path_under(&self, directory: &Path, word: &[u8]) -> Result<PathBuf> {

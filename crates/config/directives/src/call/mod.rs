@@ -47,7 +47,7 @@ impl Call<'_, '_> {
         &mut self.draft.config.http
     }
 
-    /// The settings that a `proxy_` or `fastcgi_` directive belongs to.
+    /// The settings that a `proxy_`, `fastcgi_` or `uwsgi_` directive belongs to.
     pub fn gateway(&mut self) -> &mut Gateway {
         self.scope.gateway(self.directive.protocol())
     }

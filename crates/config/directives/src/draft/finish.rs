@@ -10,15 +10,18 @@ use std::fs::File;
 use std::io::Read;
 use syntax::{Fault, Result};
 
-const HIDDEN_BY_BOTH: [&str; 5] = [
+const HIDDEN_BY_ALL: [&str; 5] = [
     "x-accel-expires",
     "x-accel-redirect",
     "x-accel-limit-rate",
     "x-accel-buffering",
     "x-accel-charset",
 ];
-const HIDDEN: [(Protocol, &[&str]); 2] =
-    [(Protocol::Http, &["date", "server", "x-pad"]), (Protocol::FastCgi, &["status"])];
+const HIDDEN: [(Protocol, &[&str]); 3] = [
+    (Protocol::Http, &["date", "server", "x-pad"]),
+    (Protocol::FastCgi, &["status"]),
+    (Protocol::Uwsgi, &[]),
+];
 
 impl Draft<'_> {
     /// Completes a block's settings, before the blocks inside it copy them.
@@ -28,11 +31,8 @@ impl Draft<'_> {
                 &scope.inherited.hidden[protocol as usize],
                 &scope.inherited.passed[protocol as usize],
             );
-            let names = own
-                .iter()
-                .chain(&HIDDEN_BY_BOTH)
-                .map(|name| name.to_string())
-                .chain(hidden.clone());
+            let names =
+                own.iter().chain(&HIDDEN_BY_ALL).map(|name| name.to_string()).chain(hidden.clone());
             scope.gateway(protocol).hide_headers =
                 names.filter(|name| !passed.contains(name)).collect();
         }
@@ -46,6 +46,15 @@ impl Draft<'_> {
         if scope.context == Context::Server && !scope.inherited.has_access_log {
             scope.location.logs.access = vec![self.default_access_log()];
         }
+        let (inherited, response) = (&mut scope.inherited, &mut scope.location.response);
+        inherited
+            .add_headers
+            .settle(&mut response.add_headers, scope.seen.contains_key("add_header"));
+        inherited
+            .add_trailers
+            .settle(&mut response.add_trailers, scope.seen.contains_key("add_trailer"));
+        self.choose_store_or_cache(scope);
+        self.give_upstreams_a_resolver(scope);
         self.check_charset(scope);
         self.check_pass(scope);
         self.check_server_algorithms(scope);
@@ -60,38 +69,6 @@ impl Draft<'_> {
                 "\"source_charset\" differs from \"charset\", and recoding is not supported";
             self.problems
                 .error(place, Fault::new(message, "convert the files, or make the two equal"));
-        }
-    }
-
-    fn check_pass(&mut self, scope: &Scope) {
-        let Handler::Pass(pass) = &scope.location.handler else { return };
-        let Gateway { cache, tls, .. } = scope.location.gateway(pass.protocol);
-        if pass.protocol == Protocol::FastCgi && cache.zone.is_some() && cache.key.is_none() {
-            let remedy = "add: fastcgi_cache_key $scheme$host$request_uri;";
-            self.problems.warn(
-                &scope.place,
-                Fault::new("no \"fastcgi_cache_key\" for \"fastcgi_cache\"", remedy),
-            );
-        }
-        let is_plain = matches!(&pass.target, Target::Fixed(target) if !target.tls);
-        if is_plain || pass.protocol == Protocol::FastCgi {
-            return;
-        }
-        self.check_ciphers(
-            "proxy_ssl_ciphers",
-            &tls.ciphers,
-            tls.versions,
-            &scope.inherited.proxy_ssl_ciphers,
-        );
-        if tls.verify && tls.trusted_certificate.is_none() {
-            let message = "no proxy_ssl_trusted_certificate for proxy_ssl_verify";
-            let remedy = "name the CAs to trust, such as /etc/ssl/certs/ca-certificates.crt";
-            self.problems.error(&scope.place, Fault::new(message, remedy));
-        }
-        if tls.certificate.is_some() && tls.certificate_key.is_none() {
-            let message =
-                "no \"proxy_ssl_certificate_key\" is defined for \"proxy_ssl_certificate\"";
-            self.problems.error(&scope.place, Fault::new(message, "add it"));
         }
     }
 

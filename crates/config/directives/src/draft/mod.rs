@@ -1,13 +1,17 @@
 //! The settings while they are being made, with what the directives leave for one another.
 
+mod added_fields;
 mod finish;
 mod listeners;
 mod logs;
+mod misnamed;
+mod origins;
 mod scope;
 mod tls;
 mod user;
 mod variables;
 
+pub(crate) use added_fields::Inheritance;
 pub(crate) use listeners::Listen;
 pub(crate) use logs::plain_log;
 pub(crate) use scope::Scope;
@@ -26,6 +30,7 @@ pub(crate) struct Draft<'a> {
     pub layout: &'a Layout,
     /// Variables that the configuration defines, by lower-case name.
     pub variables: HashMap<String, Variable>,
+    pub misnamed: misnamed::MisnamedVariables,
     /// By lower-case name and, for an implicit one, port.
     pub upstreams: HashMap<(String, Option<u16>), UpstreamId>,
     pub pems: HashMap<PathBuf, PemId>,
@@ -53,6 +58,7 @@ impl<'a> Draft<'a> {
             problems,
             layout,
             variables: HashMap::new(),
+            misnamed: Default::default(),
             upstreams: HashMap::new(),
             pems: HashMap::new(),
             log_files: HashMap::new(),

@@ -1,5 +1,6 @@
 //! The state of one block while it is read.
 
+use super::added_fields::AddedFields;
 use crate::context::Context;
 use settings::*;
 use std::collections::{HashMap, HashSet};
@@ -25,14 +26,16 @@ pub(crate) struct Scope {
 #[derive(Clone, Default)]
 pub(crate) struct Inherited {
     /// `*_hide_header` and `*_pass_header`, each by [`Protocol`].
-    pub hidden: [Vec<String>; 2],
-    pub passed: [Vec<String>; 2],
+    pub hidden: [Vec<String>; Protocol::ALL.len()],
+    pub passed: [Vec<String>; Protocol::ALL.len()],
     pub redirects_off: bool,
+    pub add_headers: AddedFields,
+    pub add_trailers: AddedFields,
     pub has_access_log: bool,
     /// Where each was written.
     pub ssl_ciphers: Place,
     pub ssl_ecdh_curve: Place,
-    pub proxy_ssl_ciphers: Place,
+    pub origin_ssl_ciphers: [Place; Protocol::ALL.len()],
     pub source_charset: Option<(Vec<u8>, Place)>,
 }
 
@@ -66,6 +69,7 @@ impl Scope {
         match protocol {
             Protocol::Http => &mut self.location.proxy,
             Protocol::FastCgi => &mut self.location.fastcgi,
+            Protocol::Uwsgi => &mut self.location.uwsgi,
         }
     }
 }

@@ -1,21 +1,9 @@
 //! Names of variables, and the text and patterns that use them.
 
 use super::Draft;
+use super::misnamed::Misnamed;
 use settings::*;
-use syntax::{Fault, Node, Result, quote, suggest};
-
-/// Variables of nginx modules that have no counterpart here.
-const FOREIGN_PREFIXES: [&str; 9] = [
-    "geoip_",
-    "http3",
-    "invalid_referer",
-    "limit_conn_",
-    "proxy_protocol_",
-    "secure_link",
-    "ssl_",
-    "uid_",
-    "upstream_trailer_",
-];
+use syntax::{Fault, Node, Result, quote};
 
 impl Draft<'_> {
     /// Finds every definition first, because a variable may be used above the line that defines it.
@@ -76,31 +64,38 @@ impl Draft<'_> {
         }
     }
 
-    fn variable(&self, name: &[u8]) -> Result<Variable> {
+    /// An unknown name is noted and given a stand-in, so that the rest of the line is checked too.
+    fn variable(&self, name: &[u8]) -> Variable {
         let name = String::from_utf8_lossy(name).to_ascii_lowercase();
         let found = self.variables.get(&name).cloned().or_else(|| Variable::built_in(&name));
-        found.or_else(|| Variable::of_family(&name)).ok_or_else(|| {
-            let fixed = BUILT_IN_VARIABLES.iter().flat_map(|(names, ..)| names.iter().copied());
-            let similar =
-                suggest(name.as_bytes(), fixed.chain(self.variables.keys().map(String::as_str)));
-            let remedy = if FOREIGN_PREFIXES.iter().any(|prefix| name.starts_with(prefix)) {
-                "the feature that gives it a value is not supported, so remove it"
-            } else {
-                "define it with \"set\" or \"map\""
-            };
-            Fault::new(
-                format!("unknown {} variable", quote(&name)),
-                similar.unwrap_or(remedy.into()),
-            )
+        found.or_else(|| Variable::of_family(&name)).unwrap_or_else(|| {
+            self.misnamed.note(Misnamed::Unknown(name));
+            Variable::Arg(String::new())
         })
     }
 
-    /// A word that is one variable and nothing else.
+    /// A word that is one variable. All after the `$` is its name, as in `$arg_a-b`.
     pub fn lone_variable(&self, word: &[u8]) -> Result<Variable> {
-        match self.template(word)?.parts.as_slice() {
-            [Part::Variable(variable)] => Ok(variable.clone()),
-            _ => Err(format!("{} is not a variable", quote(word)).into()),
+        let name = match word {
+            [b'$', digit @ b'1'..=b'9'] => return Ok(Variable::Capture(digit - b'0')),
+            [b'$', b'{', name @ .., b'}'] | [b'$', name @ ..] if !name.is_empty() => name,
+            _ => return Err(format!("{} is not a variable", quote(word)).into()),
+        };
+        let variable = self.variable(name);
+        let is_header = matches!(
+            variable,
+            Variable::Http(_)
+                | Variable::SentHttp(_)
+                | Variable::SentTrailer(_)
+                | Variable::UpstreamHttp(_)
+        );
+        // In nginx these match nothing, and a rule that has never applied must not begin to.
+        if (is_header && name.contains(&b'-')) || (name.contains(&b'$') && is_of_family(name)) {
+            self.misnamed.note(Misnamed::NeverSet(word.into()));
+            // No header's name is empty.
+            return Ok(Variable::Http(String::new()));
         }
+        Ok(variable)
     }
 
     pub fn template(&self, text: &[u8]) -> Result<Template> {
@@ -131,7 +126,7 @@ impl Draft<'_> {
                     ));
                 }
                 [digit @ b'1'..=b'9'] => Variable::Capture(digit - b'0'),
-                _ => self.variable(name)?,
+                _ => self.variable(name),
             }));
             rest = after;
         }
@@ -156,6 +151,10 @@ impl Draft<'_> {
             _ => Ok(None),
         }
     }
+}
+
+fn is_of_family(name: &[u8]) -> bool {
+    Variable::of_family(&String::from_utf8_lossy(name).to_ascii_lowercase()).is_some()
 }
 
 fn split_name(text: &[u8]) -> (&[u8], &[u8]) {

@@ -13,7 +13,7 @@ use settings::{BUILT_IN_VARIABLES, VARIABLE_FAMILIES};
 enum Block {
     Heading(&'static str),
     Paragraph(String),
-    /// A directive, with its twin for FastCGI if it has one.
+    /// A directive, with its twins for other protocols.
     Entry(&'static [Directive]),
     Table {
         columns: [&'static str; 2],
@@ -63,9 +63,9 @@ fn blocks() -> Vec<Block> {
     blocks
 }
 
-fn are_twins(proxy: &Directive, fastcgi: &Directive) -> bool {
-    fastcgi.name == proxy.name.replace("proxy_", "fastcgi_")
-        && proxy.description == fastcgi.description
+fn are_twins(first: &Directive, next: &Directive) -> bool {
+    let stem = |it: &Directive| it.name.strip_prefix(it.protocol().prefix()).map(String::from);
+    stem(first).is_some() && stem(first) == stem(next) && first.description == next.description
 }
 
 fn codes<'a>(words: impl Iterator<Item = &'a str>) -> String {

@@ -1,4 +1,4 @@
-//! The parameters of `proxy_cache_path` and `fastcgi_cache_path`.
+//! The parameters of `proxy_cache_path` and its twins.
 
 use crate::call::{Call, name_and_size, parameter};
 use settings::{CachePath, Eviction};

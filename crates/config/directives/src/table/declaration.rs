@@ -2,6 +2,7 @@
 
 use crate::call::Call;
 use crate::signature::Signature;
+use settings::Protocol;
 use syntax::Result;
 
 /// Declares a section of directives, each as:
@@ -12,7 +13,8 @@ use syntax::Result;
 ///     |call| EFFECT;
 /// ```
 ///
-/// A name that starts with `*_` stands for both `proxy_` and `fastcgi_`.
+/// A name that starts with `*_` stands for `proxy_`, `fastcgi_` and `uwsgi_`. One that starts with
+/// `proxy_ssl_` has a twin for uwsgi.
 macro_rules! section {
     ($title:literal $(
         $name:literal $syntax:literal in $contexts:ident $(= $default:literal)? $(, $modifier:ident)*
@@ -57,15 +59,18 @@ pub(crate) struct Section {
 
 impl Section {
     pub fn new(title: &'static str, rows: Vec<Directive>) -> Self {
-        let spellings = |row: Directive| match row.name.strip_prefix('*') {
-            Some(rest) => ["proxy", "fastcgi"]
-                .map(|prefix| Signature {
-                    name: format!("{prefix}{rest}"),
-                    ..row.signature.clone()
-                })
-                .map(|signature| Directive { signature, apply: row.apply })
-                .into(),
-            None => vec![row],
+        let spellings = |row: Directive| {
+            let names = match row.name.strip_prefix('*') {
+                Some(rest) => Protocol::ALL.map(|it| format!("{}{rest}", it.prefix())).into(),
+                None if row.name.starts_with("proxy_ssl_") => {
+                    vec![row.name.clone(), row.name.replacen("proxy", "uwsgi", 1)]
+                }
+                None => vec![row.name.clone()],
+            };
+            names.into_iter().map(move |name| Directive {
+                signature: Signature { name, ..row.signature.clone() },
+                apply: row.apply,
+            })
         };
         Self { title, directives: rows.into_iter().flat_map(spellings).collect() }
     }

@@ -1,6 +1,6 @@
 use super::gateway;
 use crate::call::Call;
-use settings::{Pattern, SetHeader};
+use settings::Pattern;
 use syntax::Result;
 
 section! { "FastCGI origins"
@@ -9,7 +9,7 @@ section! { "FastCGI origins"
         |c| gateway::pass(c)?;
     "fastcgi_param" "NAME VALUE [if_not_empty]" in LEVELS, repeats
         "A parameter for the application. The request's headers are sent as `HTTP_*`."
-        |c| c.extend([param(c)?], |c| &mut c.gateway().set_headers);
+        |c| gateway::param(c)?;
     "fastcgi_index" "FILE" in LEVELS
         "Appended to `$fastcgi_script_name` when that ends in `/`."
         |c| c.gateway().index = Some(c.template()?);
@@ -22,14 +22,6 @@ section! { "FastCGI origins"
     "fastcgi_catch_stderr" "TEXT" in LEVELS, repeats
         "Counts a response as invalid if the application logs this text before it."
         |c| c.extend([c.arg().into()], |c| &mut c.gateway().catch_stderr);
-}
-
-fn param(c: &Call) -> Result<SetHeader> {
-    Ok(SetHeader {
-        name: c.text()?,
-        value: c.draft.template(&c.args[1])?,
-        if_not_empty: c.has(2, "if_not_empty")?,
-    })
 }
 
 fn split_path_info(c: &Call) -> Result<Pattern> {

@@ -13,6 +13,24 @@ section! { "Static files"
     "index" "FILE..." in LEVELS = "index.html", repeats
         "The files to try for a URI that ends in `/`."
         |c| c.extend(c.templates()?, |c| &mut c.location().files.index);
+    "autoindex" "on | off" in LEVELS = "off"
+        "Lists a directory that has no index file, without the names that begin with a dot."
+        |c| c.location().files.autoindex.enabled = c.flag()?;
+    "autoindex_format" "html | xml | json | jsonp" in LEVELS = "html"
+        "The listing's form. `jsonp` takes its function from the argument `callback`."
+        |c| c.location().files.autoindex.format = c.choice(&[
+            ("html", ListingFormat::Html), ("xml", ListingFormat::Xml),
+            ("json", ListingFormat::Json), ("jsonp", ListingFormat::Jsonp),
+        ])?;
+    "autoindex_exact_size" "on | off" in LEVELS = "on"
+        "Whether HTML shows sizes in bytes, or rounded to `K`, `M` and `G`."
+        |c| c.location().files.autoindex.exact_size = c.flag()?;
+    "autoindex_localtime" "on | off" in LEVELS = "off"
+        "Whether HTML shows local times, or UTC."
+        |c| c.location().files.autoindex.local_time = c.flag()?;
+    "empty_gif" "" in LOCATION
+        "Answers with a transparent GIF of one pixel."
+        |c| c.location().handler = Handler::EmptyGif;
     "types" "{ }" in LEVELS = "{ text/html html; image/gif gif; image/jpeg jpg; }", repeats
         "Each line is a media type and its file name extensions."
         |c| types(c);

@@ -1,4 +1,5 @@
 use crate::call::Call;
+use crate::draft::Inheritance;
 use settings::*;
 use syntax::Result;
 
@@ -9,6 +10,12 @@ section! { "Responses"
     "add_trailer" "NAME VALUE [always]" in LEVELS_IF, repeats
         "Adds a trailer in the same way."
         |c| c.extend([header(c)?], |c| &mut c.location().response.add_trailers);
+    "add_header_inherit" "on | off | merge" in LEVELS_IF = "on"
+        "Whether a block has the outer `add_header` lines: if it has none of its own, never, or after its own."
+        |c| c.scope.inherited.add_headers.inheritance = inheritance(c)?;
+    "add_trailer_inherit" "on | off | merge" in LEVELS_IF = "on"
+        "The same for `add_trailer`."
+        |c| c.scope.inherited.add_trailers.inheritance = inheritance(c)?;
     "expires" "[modified] TIME | @TIME | epoch | max | off" in LEVELS_IF = "off"
         "Sets `Expires` and `Cache-Control`. A negative time gives `no-cache`. It takes variables."
         |c| c.location().response.expires = expires(c)?;
@@ -73,6 +80,10 @@ fn header(c: &Call) -> Result<AddHeader> {
         value: c.draft.template(&c.args[1])?,
         always: c.has(2, "always")?,
     })
+}
+
+fn inheritance(c: &Call) -> Result<Inheritance> {
+    c.choice(&[("on", Inheritance::On), ("off", Inheritance::Off), ("merge", Inheritance::Merge)])
 }
 
 fn expires(c: &Call) -> Result<ExpiresSetting> {

@@ -5,7 +5,7 @@ use settings::*;
 use std::net::IpAddr;
 use syntax::{Fault, Result, quote};
 
-section! { "Passing requests on, by HTTP or FastCGI"
+section! { "Passing requests on, by any protocol"
     "*_connect_timeout" "TIME" in LEVELS = "60s"
         "How long connecting to a server may take."
         |c| c.gateway().connect_timeout = c.time()?;
@@ -59,6 +59,16 @@ section! { "Passing requests on, by HTTP or FastCGI"
     "fastcgi_temp_path" "DIRECTORY [LEVEL...]" in LEVELS = "fastcgi_temp"
         "The same for FastCGI."
         |c| c.gateway().temp_path = c.path()?;
+    "uwsgi_temp_path" "DIRECTORY [LEVEL...]" in LEVELS = "uwsgi_temp"
+        "The same for uwsgi."
+        |c| c.gateway().temp_path = c.path()?;
+    "*_store" "on | off | FILE" in LEVELS = "off"
+        "Keeps the body of each 200 as a plain file, dated by `Last-Modified`: with `on`, the file that the URI \
+         names under `root` or `alias`. It takes variables, needs buffering, and excludes a cache."
+        |c| c.gateway().store = store_path(c)?;
+    "*_store_access" "WHO:r|rw..." in LEVELS = "user:rw"
+        "What `user`, `group` and `all` may do with those files, and with the directories that are made for them."
+        |c| c.gateway().store_access = store_access(c)?;
     "*_limit_rate" "SIZE" in LEVELS = "0"
         "Bytes a second that are read from the origin. `0` is no limit. It takes variables."
         |c| c.gateway().limit_rate = c.size_template()?;
@@ -85,7 +95,38 @@ section! { "Passing requests on, by HTTP or FastCGI"
         |c| c.gateway().force_ranges = c.flag()?;
 }
 
-/// `proxy_pass` and `fastcgi_pass`.
+fn store_path(c: &Call) -> Result<Option<StorePath>> {
+    match c.arg() {
+        b"off" => Ok(None),
+        b"on" => Ok(Some(StorePath::OfUri)),
+        b"" => Err(c.invalid(c.arg(), "it must be on, off or a path")),
+        _ => Ok(Some(StorePath::Given(c.template()?))),
+    }
+}
+
+fn store_access(c: &Call) -> Result<u32> {
+    let mut rights = [0o6, 0, 0];
+    for word in c.args {
+        let text = c.text_of(word)?;
+        let (who, what) = text.split_once(':').unwrap_or((&text, ""));
+        let who = c.choice_of(who.as_bytes(), &[("user", 0), ("group", 1), ("all", 2)])?;
+        rights[who] = c.choice_of(what.as_bytes(), &[("r", 0o4), ("rw", 0o6)])?;
+    }
+    Ok(rights.iter().fold(0, |mode, rights| mode << 3 | rights))
+}
+
+/// `fastcgi_param` and `uwsgi_param`.
+pub(super) fn param(c: &mut Call) -> Result {
+    let param = SetHeader {
+        name: c.text()?,
+        value: c.draft.template(&c.args[1])?,
+        if_not_empty: c.has(2, "if_not_empty")?,
+    };
+    c.extend([param], |c| &mut c.gateway().set_headers);
+    Ok(())
+}
+
+/// `proxy_pass`, `fastcgi_pass` and `uwsgi_pass`.
 pub(super) fn pass(c: &mut Call) -> Result {
     let protocol = c.directive.protocol();
     let template = c.template()?;

@@ -56,7 +56,7 @@ const HINTS: &[(context::Set, &str, &str)] = &[
         LEVELS,
         "WORD...",
         "aio directio open_file_cache open_log_file_cache proxy_ssl_certificate_cache http2_push \
-         uwsgi_temp_path scgi_temp_path",
+         scgi_temp_path",
     ),
 ];
 

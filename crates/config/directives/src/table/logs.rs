@@ -1,3 +1,4 @@
+use super::syslog;
 use crate::call::{Call, find_named, parameter};
 use crate::context::Context;
 use crate::draft::plain_log;
@@ -6,39 +7,39 @@ use settings::*;
 use syntax::{Fault, Result, quote};
 
 const DEFAULT_BUFFER: usize = 64 << 10;
-const NO_SYSLOG: &str = "log to a file, or to stderr, which is the journal under systemd";
 
 section! { "Logs"
-    "error_log" "FILE|stderr [LEVEL...]" in LEVELS_MAIN, repeats
+    "error_log" "FILE|stderr|syslog:PARAMETERS [LEVEL...]" in LEVELS_MAIN, repeats
         "The levels are `debug`, `info`, `notice`, `warn`, `error` (the default), `crit`, `alert` and `emerg`. \
-         Without this or `-e`, messages go to `stderr`, which is the journal under systemd."
+         Without this or `-e`, messages go to `stderr`, which is the journal under systemd. `syslog:` takes, \
+         with commas between, `server=HOST[:PORT]` (UDP, 514) or `server=unix:PATH`, `facility=` (`local7`), \
+         `tag=` (`nginx`) and `nohostname`."
         |c| error_log(c)?;
     "log_format" "NAME [escape=default|json|none] TEXT..." in HTTP
         = r#"combined '$remote_addr - $remote_user [$time_local] "$request" $status $body_bytes_sent "$http_referer" "$http_user_agent"'"#,
         repeats, early
         "Defines the form of a line in an access log."
         |c| log_format(c)?;
-    "access_log" "off | FILE [FORMAT [buffer=SIZE] [gzip[=LEVEL]] [flush=TIME] [if=CONDITION]]"
+    "access_log" "off | FILE|syslog:PARAMETERS [FORMAT [buffer=SIZE] [gzip[=LEVEL]] [flush=TIME] [if=CONDITION]]"
         in LEVELS_IF_LIMIT, repeats
-        "Logs each request. The file may be `/dev/stdout` or have variables. See the default paths above."
+        "Logs each request. The file may be `/dev/stdout` or have variables. See the default paths above. \
+         `syslog:` is as for `error_log`, with `severity=` (`info`) and no buffer."
         |c| access_log(c)?;
 }
 
 fn error_log(c: &mut Call) -> Result {
     let destination = match c.arg() {
         b"stderr" => Destination::Stderr,
-        path if path.starts_with(b"syslog:") || path.starts_with(b"memory:") => {
-            return Err(c.unsupported(path, NO_SYSLOG));
+        _ if let Some(syslog) = syslog::read(c)? => Destination::Syslog(syslog),
+        path if path.starts_with(b"memory:") => {
+            return Err(c.unsupported(path, "log to a file, to syslog, or to stderr"));
         }
         _ => Destination::File(c.path()?),
     };
     let level = match c.args.get(1) {
         None => Level::Error,
         Some(word) if word.starts_with(b"debug_") => Level::Debug,
-        Some(word) => {
-            let levels = "it must be debug, info, notice, warn, error, crit, alert or emerg";
-            c.text_of(word)?.parse().map_err(|_| c.invalid(word, levels))?
-        }
+        Some(word) => syslog::level(c, word)?,
     };
     if let Some(word) = c.args.iter().skip(2).find(|word| !word.starts_with(b"debug_")) {
         return Err(c.unknown(word));
@@ -93,14 +94,7 @@ fn access_log(c: &mut Call) -> Result {
         c.scope.access_log_off = true;
         return c.args.get(1).map_or(Ok(()), |word| Err(c.unknown(word)));
     }
-    if c.arg().starts_with(b"syslog:") {
-        return Err(c.unsupported(c.arg(), "log to a file, or to /dev/stdout"));
-    }
-    let template = c.template()?;
-    let mut log = plain_log(match template.as_literal() {
-        Some(_) => LogPath::File(c.draft.log_file(c.path()?)),
-        None => LogPath::Dynamic(template),
-    });
+    let mut log = plain_log(log_path(c)?);
     if let Some(name) = c.args.get(1) {
         let names = c.draft.config.http.log_formats.iter().map(|format| &format.name);
         log.format = LogFormatId(find_named(name, names, "log format", "log_format")?);
@@ -120,6 +114,20 @@ fn access_log(c: &mut Call) -> Result {
     Ok(())
 }
 
+fn log_path(c: &mut Call) -> Result<LogPath> {
+    if let Some(syslog) = syslog::read(c)? {
+        let known = &mut c.draft.config.syslogs;
+        let index = known.iter().position(|it| *it == syslog).unwrap_or(known.len());
+        known.extend((index == known.len()).then_some(syslog));
+        return Ok(LogPath::Syslog(index));
+    }
+    let template = c.template()?;
+    Ok(match template.as_literal() {
+        Some(_) => LogPath::File(c.draft.log_file(c.path()?)),
+        None => LogPath::Dynamic(template),
+    })
+}
+
 fn check_buffer(c: &mut Call, log: &AccessLog) -> Result {
     let buffering = |log: &AccessLog| (log.buffer, log.flush, log.gzip);
     match (&log.path, log.buffer) {
@@ -127,6 +135,9 @@ fn check_buffer(c: &mut Call, log: &AccessLog) -> Result {
             Err(Fault::new("no buffer is defined for access_log", "add buffer=64k"))
         }
         (_, None) => Ok(()),
+        (LogPath::Syslog(_), _) => {
+            Err(Fault::new("logs to syslog cannot be buffered", "drop buffer= and gzip"))
+        }
         (LogPath::Dynamic(_), _) => {
             Err(Fault::new("buffered logs cannot have variables in name", "drop the buffer"))
         }

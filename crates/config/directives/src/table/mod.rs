@@ -15,6 +15,7 @@ mod files;
 mod filters;
 mod gateway;
 mod geo;
+mod header_edits;
 mod hints;
 mod limit_req;
 mod listen;
@@ -27,8 +28,10 @@ mod refused;
 mod rewrite;
 mod routing;
 mod standards;
+mod syslog;
 mod tls;
 mod upstream;
+mod uwsgi;
 
 pub(crate) use declaration::{Directive, Section};
 pub(crate) use refused::{REFUSALS, Refusal};
@@ -49,10 +52,12 @@ pub(crate) static SECTIONS: LazyLock<Vec<Section>> = LazyLock::new(|| {
         access::section(),
         files::section(),
         filters::section(),
+        header_edits::section(),
         upstream::section(),
         gateway::section(),
         proxy::section(),
         fastcgi::section(),
+        uwsgi::section(),
         caching::section(),
         standards::section(),
         purge::section(),

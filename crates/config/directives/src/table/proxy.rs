@@ -66,7 +66,7 @@ section! { "HTTP origins"
         |c| { let so_far = c.gateway().tls.versions; c.gateway().tls.versions = tls::versions(c, so_far)? };
     "proxy_ssl_ciphers" "LIST" in LEVELS = "DEFAULT"
         "As `ssl_ciphers`."
-        |c| (c.gateway().tls.ciphers, c.scope.inherited.proxy_ssl_ciphers) = tls::ciphers(c)?;
+        |c| (c.gateway().tls.ciphers, c.scope.inherited.origin_ssl_ciphers[c.directive.protocol() as usize]) = tls::ciphers(c)?;
 }
 
 fn matcher(c: &Call, word: &[u8], always_caseless: bool) -> Result<Matcher> {

@@ -41,7 +41,6 @@ pub(crate) const REFUSALS: &[Refusal] = &[
     refuse("Lua", "lua_* *_by_lua*", KEEP_NGINX),
     refuse("Perl", "perl perl_*", KEEP_NGINX),
     refuse("njs", "js_*", KEEP_NGINX),
-    refuse("uwsgi", "uwsgi_*", "have the application speak HTTP, and use proxy_pass"),
     refuse("SCGI", "scgi_*", "have the application speak HTTP or FastCGI"),
     refuse("gRPC", "grpc_*", KEEP_NGINX),
     refuse("memcached", "memcached_*", KEEP_NGINX),
@@ -69,13 +68,8 @@ pub(crate) const REFUSALS: &[Refusal] = &[
         "limit_conn limit_conn_*",
         "use limit_req, or max_conns in an upstream",
     ),
-    refuse(
-        "directory listings",
-        "autoindex* random_index fancyindex*",
-        "write an index file, or list at the origin",
-    ),
+    refuse("other directory listings", "random_index fancyindex*", "use autoindex"),
     refuse("WebDAV", "dav_* create_full_put_path min_delete_depth", KEEP_NGINX),
-    refuse("mirroring to files", "proxy_store* fastcgi_store*", "use proxy_cache"),
     refuse(
         "extra requests",
         "mirror mirror_* post_action add_before_body add_after_body addition_types",
@@ -88,7 +82,6 @@ pub(crate) const REFUSALS: &[Refusal] = &[
         "use gzip, or have the origin send each coding with Vary",
     ),
     refuse("media and XML filters", "image_filter* mp4* flv xslt_* xml_*", AT_ORIGIN),
-    refuse("a built-in image", "empty_gif", "use return 204, or serve a file"),
     refuse("GeoIP", "geoip*", "list the networks in a geo block"),
     refuse(
         "referer and browser checks",
@@ -96,12 +89,6 @@ pub(crate) const REFUSALS: &[Refusal] = &[
         "use a map",
     ),
     refuse("tracking cookies", "userid*", "use add_header with $request_id"),
-    refuse("headers-more", "more_*", "use add_header, proxy_hide_header and proxy_set_header"),
-    refuse(
-        "merged header lists",
-        "add_header_inherit add_trailer_inherit",
-        "repeat the outer lines, or include them",
-    ),
     refuse(
         "conditions on 103",
         "early_hints",

@@ -10,12 +10,13 @@ const MAX_WEIGHT: u64 = 100_000;
 
 section! { "Upstreams"
     "upstream" "NAME { }" in HTTP, repeats, early
-        "A group of servers for `proxy_pass` or `fastcgi_pass`. They take turns, by weight, unless it says otherwise."
+        "A group of servers to pass to. They take turns, by weight, unless it says otherwise."
         |c| c.enter(Context::Upstream, add_upstream);
-    "server" "ADDRESS [weight=NUMBER] [max_fails=NUMBER] [fail_timeout=TIME] [max_conns=NUMBER] [backup] [down]"
+    "server" "ADDRESS [weight=NUMBER] [max_fails=NUMBER] [fail_timeout=TIME] [max_conns=NUMBER] [backup] [down] [resolve]"
         in UPSTREAM, repeats
         "After `max_fails` (1) failures within `fail_timeout` (10s), a server rests for that time. \
-         A name is resolved when the configuration is read."
+         A name is resolved when the configuration is read, or with `resolve` by the `resolver`, whenever its \
+         answer expires. It keeps its addresses while the name servers fail."
         |c| server(c)?;
     "zone" "NAME [SIZE]" in UPSTREAM
         "Makes the workers share the counts of failures and connections. The size is worked out."
@@ -44,10 +45,10 @@ section! { "Upstreams"
     "keepalive_timeout" "TIME" in UPSTREAM = "60s"
         "How long an idle connection is kept."
         |c| c.scope.upstream.keepalive.timeout = c.time()?;
-    "resolver" "ADDRESS... [valid=TIME] [ipv4=on|off] [ipv6=on|off]" in LEVELS
-        "Name servers, for a pass with variables. Answers are kept for their TTL, or for `valid`."
+    "resolver" "ADDRESS... [valid=TIME] [ipv4=on|off] [ipv6=on|off]" in LEVELS_UPSTREAM
+        "Name servers, for a pass with variables and for `server ... resolve`. Answers are kept for their TTL, or for `valid`."
         |c| c.location().resolver = Some(resolver(c)?);
-    "resolver_timeout" "TIME" in LEVELS = "30s"
+    "resolver_timeout" "TIME" in LEVELS_UPSTREAM = "30s"
         "How long a lookup may take."
         |c| c.location().resolver_timeout = c.time()?;
 }
@@ -64,7 +65,9 @@ fn add_upstream(c: &mut Call, scope: Scope) -> Result {
     let servers = &scope.upstream.servers;
     let lacks_servers = !c.node.children().iter().any(|node| node.name == b"server")
         || (!servers.is_empty() && servers.iter().all(|server| server.backup));
-    store(c, key, Upstream { name, ..scope.upstream });
+    let Location { resolver, resolver_timeout, .. } = scope.location;
+    let resolver_timeout = scope.seen.contains_key("resolver_timeout").then_some(resolver_timeout);
+    store(c, key, Upstream { name, resolver, resolver_timeout, ..scope.upstream });
     if lacks_servers {
         return Err(Fault::new(
             "no servers are inside upstream",
@@ -124,15 +127,12 @@ fn plain_server(name: String, url: &Url, port: u16) -> Result<UpstreamServer> {
             resolve(host)?.into_iter().map(|ip| Address::Tcp(SocketAddr::new(ip, port))).collect()
         }
     };
+    Ok(UpstreamServer { addresses, ..without_addresses(name) })
+}
+
+fn without_addresses(name: String) -> UpstreamServer {
     let fail_timeout = Duration::from_secs(10);
-    Ok(UpstreamServer {
-        name,
-        addresses,
-        weight: 1,
-        max_fails: 1,
-        fail_timeout,
-        ..UpstreamServer::default()
-    })
+    UpstreamServer { name, weight: 1, max_fails: 1, fail_timeout, ..UpstreamServer::default() }
 }
 
 fn address<'a>(c: &Call, word: &'a [u8]) -> Result<Url<'a>> {
@@ -141,14 +141,15 @@ fn address<'a>(c: &Call, word: &'a [u8]) -> Result<Url<'a>> {
 }
 
 fn server(c: &mut Call) -> Result {
-    if c.args.iter().any(|word| word == b"resolve" || word.starts_with(b"service=")) {
-        return Err(c.unsupported(
-            b"resolve",
-            "put the name in a variable, and pass to that with a \"resolver\"",
-        ));
-    }
     let url = address(c, c.arg())?;
-    let mut server = plain_server(c.text()?, &url, url.port.unwrap_or(80))?;
+    let port = url.port.unwrap_or(80);
+    let mut server = match url.host {
+        Host::Name(host) if c.args[1..].iter().any(|word| word == b"resolve") => {
+            let name = ResolvedName { host: host.into(), port, place: c.node.place.clone() };
+            UpstreamServer { resolve: Some(name), ..without_addresses(c.text()?) }
+        }
+        _ => plain_server(c.text()?, &url, port)?,
+    };
     let takes_backups =
         matches!(c.scope.upstream.balance, Balance::RoundRobin | Balance::LeastConn);
     for word in &c.args[1..] {
@@ -158,6 +159,10 @@ fn server(c: &mut Call) -> Result {
             (b"max_conns", Some(value)) => server.max_conns = c.number_from(value, 0)?,
             (b"fail_timeout", Some(value)) => server.fail_timeout = c.time_of(value)?,
             (b"down", None) => server.down = true,
+            (b"resolve", None) => {}
+            (b"service", Some(_)) => {
+                return Err(c.unsupported(word, "give the port, and a name that has addresses"));
+            }
             (b"backup", None) if takes_backups => server.backup = true,
             (b"backup", None) => {
                 return Err(

@@ -95,6 +95,59 @@ fn what_nginx_rejects_is_rejected() {
 }
 
 #[test]
+fn origins_logs_and_header_edits_are_checked() {
+    for (text, expected) in [
+        ("upstream u { server a.test resolve; }", "no resolver defined"),
+        ("proxy_cache_path c keys_zone=z:1m; proxy_cache z; proxy_store on;", "is incompatible"),
+        ("proxy_store_access world:r;", "\"world\""),
+        ("uwsgi_modifier1 256;", "from 0 to 255"),
+        ("access_log syslog:tag=a;", "no syslog server"),
+        ("access_log syslog:server=127.0.0.1 combined gzip;", "cannot be buffered"),
+        ("error_log syslog:server=127.0.0.1,tag=a-b;", "letters, digits and underscores"),
+        ("error_log syslog:server=127.0.0.1,facility=local8;", "\"local8\""),
+        ("more_set_headers -s;", "needs a list"),
+        ("more_set_headers -r 'A: b';", "\"-r\""),
+        ("more_set_headers 'A-*: b';", "can only be removed"),
+    ] {
+        assert_only(&format!("http {{ {text} }}"), expected);
+    }
+}
+
+#[test]
+fn a_condition_takes_any_name_as_one_variable() {
+    let text = "http { server { if ($arg_a-b = 1) { } if ($http_x.y) { } } }";
+    assert_eq!(problems(text), [""; 0]);
+    assert_only("http { server { if ($http_user-agent) { } } }", "is always empty");
+}
+
+#[test]
+fn every_unknown_variable_of_a_line_is_named() {
+    let found = problems("http { log_format f '$one $uri $two' '$three'; access_log a f; }");
+    assert_eq!(found.len(), 3, "{found:#?}");
+    for name in ["one", "two", "three"] {
+        assert!(found.iter().any(|it| it.contains(&format!("unknown \"{name}\""))), "{found:#?}");
+    }
+}
+
+#[test]
+fn a_directive_that_cannot_be_read_is_not_blamed_again_where_its_variable_is_used() {
+    for (definition, variable, expected) in [
+        ("js_set $made f;", "$made", "(njs)"),
+        ("set_by_lua_block $made { return 1 }", "$made", "(Lua)"),
+        ("geoip2 a.mmdb { $made country iso_code; }", "$made", "(GeoIP)"),
+        ("geoip_country a.dat;", "$geoip_country_code", "(GeoIP)"),
+        ("mapp $uri $made { default 1; }", "$made", "did you mean \"map\""),
+    ] {
+        assert_only(&format!("http {{ add_header X {variable}; {definition} }}"), expected);
+    }
+}
+
+#[test]
+fn a_map_is_not_offered_its_own_output() {
+    assert_only("http { map $tenant $tenants { default 1; } }", "define it with");
+}
+
+#[test]
 fn hints_and_features_that_are_off_pass_in_silence() {
     let text = "events { use epoll; multi_accept on; }
         http { aio threads; open_file_cache max=10 inactive=1m; types_hash_max_size 2048; autoindex off; ssi off; }";

@@ -2,6 +2,9 @@
 
 mod hashing;
 mod health;
+mod last_answer;
+mod membership;
+mod name_health;
 mod selection;
 mod server;
 #[cfg(test)]
@@ -12,6 +15,7 @@ use std::sync::atomic::AtomicU64;
 
 use settings::{Address, Balance, Upstream, UpstreamServer, ZONE_WORDS_PER_PEER};
 
+pub use membership::Membership;
 pub use selection::Affinity;
 pub(crate) use selection::Selection;
 
@@ -26,7 +30,7 @@ pub struct Group {
     pub(crate) pool: Option<Rc<Pool>>,
     servers: Vec<Server>,
     balance: &'static Balance,
-    ring: Ring,
+    ring: Rc<Ring>,
 }
 
 impl Group {
@@ -35,12 +39,10 @@ impl Group {
         let mut blocks = zone.unwrap_or_default().chunks_exact(ZONE_WORDS_PER_PEER);
         let mut servers = Vec::new();
         for settings in &upstream.servers {
-            // Directives that spell the same name share their points on the ring.
-            let directive =
-                upstream.servers.iter().take_while(|it| it.name != settings.name).count();
+            let directive = directive_of(upstream, settings);
             for address in &settings.addresses {
                 let health = blocks.next().map_or_else(Health::private, Health::shared);
-                servers.push(Server::new(address, directive, settings, health));
+                servers.push(Server::new(address, directive, settings, health.into()));
             }
         }
         let is_consistent = matches!(upstream.balance, Balance::Hash { consistent: true, .. });
@@ -49,7 +51,11 @@ impl Group {
             pool: (upstream.keepalive.connections > 0).then(|| Pool::new(&upstream.keepalive)),
             servers,
             balance: &upstream.balance,
-            ring: if is_consistent { Ring::new(&upstream.servers) } else { Ring::default() },
+            ring: Rc::new(if is_consistent {
+                Ring::new(&upstream.servers)
+            } else {
+                Ring::default()
+            }),
         })
     }
 
@@ -58,14 +64,25 @@ impl Group {
         let server = |address| {
             let backup = matches!(address, Address::Tcp(address) if address.is_ipv6());
             let settings = UpstreamServer { weight: 1, backup, ..UpstreamServer::default() };
-            Server::new(&address, 0, &settings, Health::private())
+            Server::new(&address, 0, &settings, Health::private().into())
         };
         Rc::new(Self {
             name: name.into(),
             pool: None,
             servers: addresses.map(server).collect(),
             balance: &Balance::Random { two: false },
-            ring: Ring::default(),
+            ring: Rc::default(),
+        })
+    }
+
+    /// This group with further servers. The two share their kept connections.
+    fn with(&self, more: impl Iterator<Item = Server>) -> Rc<Self> {
+        Rc::new(Self {
+            name: self.name.clone(),
+            pool: self.pool.clone(),
+            servers: self.servers.iter().cloned().chain(more).collect(),
+            balance: self.balance,
+            ring: self.ring.clone(),
         })
     }
 
@@ -77,6 +94,11 @@ impl Group {
     pub fn keeps_connections(&self) -> bool {
         self.pool.is_some()
     }
+}
+
+/// Directives that spell the same name share their points on the ring.
+fn directive_of(upstream: &Upstream, server: &UpstreamServer) -> usize {
+    upstream.servers.iter().take_while(|it| it.name != server.name).count()
 }
 
 /// A server in use. It counts as one of that server's connections until it is dropped.

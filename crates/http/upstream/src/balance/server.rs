@@ -6,6 +6,7 @@ use settings::{Address, UpstreamServer};
 
 use super::health::{Health, Word};
 
+#[derive(Clone)]
 pub(crate) struct Server {
     pub address: Address,
     /// The address as text.
@@ -18,7 +19,7 @@ pub(crate) struct Server {
     max_fails: u64,
     fail_timeout_ms: u64,
     max_conns: u64,
-    health: Health,
+    health: Rc<Health>,
 }
 
 /// Milliseconds on a clock that all processes share.
@@ -32,7 +33,7 @@ impl Server {
         address: &Address,
         directive: usize,
         settings: &UpstreamServer,
-        health: Health,
+        health: Rc<Health>,
     ) -> Self {
         Self {
             address: address.clone(),

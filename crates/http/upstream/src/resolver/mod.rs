@@ -17,7 +17,7 @@ use std::time::Duration;
 use futures_util::future::{FutureExt, LocalBoxFuture, Shared, WeakShared};
 use tokio::time::{Instant, timeout_at};
 
-use lookup::{Answer, ResolveError, look_up};
+pub(crate) use lookup::{Answer, ResolveError, look_up};
 
 /// Names that one worker remembers.
 const MOST_NAMES: usize = 4096;

@@ -30,7 +30,7 @@ impl ZoneChoice {
                 anyhow::anyhow!("cannot read \"{}\" ({error}); {remedy}", file.display())
             })?;
             bail!(
-                "\"{}\" has no proxy_cache_path or fastcgi_cache_path that can be read; check it with -t",
+                "\"{}\" has no proxy_cache_path, fastcgi_cache_path or uwsgi_cache_path that can be read; check it with -t",
                 file.display()
             );
         }

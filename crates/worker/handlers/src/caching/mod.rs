@@ -1,4 +1,4 @@
-//! Between a request and the cache, for `proxy_cache` and `fastcgi_cache` alike.
+//! Between a request and the cache, for `proxy_cache` and its twins.
 //!
 //! ```text
 //! handle ─┬─ slice ─▶ a subrequest for each part after the first

@@ -4,9 +4,10 @@ use std::io::ErrorKind;
 
 use request::{Action, Request};
 use variables::{FilePath, Variables, climbs};
-use wire::Scratch;
+use wire::{Method, Scratch};
 
 use super::failure::status_of;
+use super::listing;
 
 /// Redirects to the first index file that exists, since another location may handle it.
 pub async fn find(request: &Request, directory: &FilePath) -> Result<Action, u16> {
@@ -30,6 +31,9 @@ pub async fn find(request: &Request, directory: &FilePath) -> Result<Action, u16
             Err(error) if error.kind() == ErrorKind::NotFound => {}
             Err(error) => return Err(status_of(request, &path, &error)),
         }
+    }
+    if request.location().files.autoindex.enabled && request.route().method != Method::Post {
+        return Box::pin(listing::serve(request, directory)).await.map(Action::Respond);
     }
     file_io::metadata(directory.as_ref())
         .await

@@ -2,6 +2,7 @@
 
 mod failure;
 mod index;
+mod listing;
 mod serve;
 
 pub use failure::log_unless_absent;

@@ -31,14 +31,14 @@ pub async fn fetch(
     options: FetchOptions<'_>,
 ) -> Result<Reply, Failure> {
     let settings = request.location().gateway(pass.protocol);
-    let upload = upload::prepare(request, settings).await.map_err(Failure::Refused)?;
+    let upload = upload::prepare(request, pass.protocol).await.map_err(Failure::Refused)?;
     let mut url = Scratch::default();
     let destination = Destination::of(request, pass, &mut url).map_err(|cause| {
         tracing::error!("{cause} in the address to pass to{}", request.context());
         Failure::Refused(500)
     })?;
     let origin = match destination {
-        Destination::Fixed(fixed) => origins.origin(fixed.upstream),
+        Destination::Fixed(fixed) => origins.origin(fixed.upstream).await,
         Destination::Dynamic(url) => origins.look_up(request, &url).await?,
     };
     let group = &origin.group;
@@ -74,10 +74,12 @@ pub async fn fetch(
 
     let (client, earlier) = (request.client().clone(), request.record.upstream.tries.len());
     let mut observer = TryObserver { origins, request, settings, refusal: None };
+    let outlives_client =
+        options.cacheable || settings.ignore_client_abort || settings.store.is_some();
     let answer = tokio::select! {
         biased;
         answer = call.send(&mut observer) => answer,
-        () = client.gone(), if !options.cacheable && !settings.ignore_client_abort => {
+        () = client.gone(), if !outlives_client => {
             tracing::info!(
                 "client prematurely closed connection, so upstream connection is closed too{}",
                 observer.request.context()

@@ -1,4 +1,4 @@
-//! `proxy_pass` and `fastcgi_pass`: between a request and the `upstream` crate.
+//! `proxy_pass`, `fastcgi_pass` and `uwsgi_pass`: between a request and the `upstream` crate.
 //!
 //! ```text
 //! Request ──▶ fetch ──▶ Reply ──▶ relay ──▶ Action
@@ -17,6 +17,7 @@ mod present;
 mod protocol;
 mod redirects;
 mod relay;
+mod store;
 mod upload;
 
 pub use fetch::fetch;

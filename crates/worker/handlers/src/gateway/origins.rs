@@ -4,19 +4,20 @@ use std::rc::Rc;
 
 use metrics::{Counters, OriginCounters};
 use request::Request;
-use settings::{Config, Handler, Host, Location, LocationId, Target, UpstreamId, Url};
+use settings::{
+    Config, Handler, Host, Location, LocationId, OriginTls, Protocol, Target, UpstreamId, Url,
+};
 use tls::Connector;
-use upstream::{Failure, Group, Resolver};
+use upstream::{Failure, Group, Membership, Resolver};
 
 /// A group of servers, and where its tries are counted.
-#[derive(Clone)]
 pub(super) struct Origin {
     pub group: Rc<Group>,
     pub counters: OriginCounters,
 }
 
 pub struct Origins {
-    origins: Vec<Origin>,
+    origins: Vec<(Rc<Membership>, OriginCounters)>,
     dynamic: OriginCounters,
     resolvers: Vec<Resolver>,
     /// By location, for those that may pass to `https`.
@@ -41,11 +42,9 @@ impl Origins {
     ) -> anyhow::Result<Self> {
         let http = &child.config.http;
         let origins = http.upstreams.iter().map(|upstream| {
-            let zone = upstream.region().and_then(|(name, _)| child.regions.get(&name));
-            Origin {
-                group: Group::new(upstream, zone),
-                counters: counters.origin(&label(upstream)),
-            }
+            let members =
+                Membership::start(upstream, &http.resolvers, |name| child.regions.get(name));
+            (members, counters.origin(&label(upstream)))
         });
         Ok(Self {
             origins: origins.collect(),
@@ -60,8 +59,9 @@ impl Origins {
         (self.release_descriptors)();
     }
 
-    pub(super) fn origin(&self, id: UpstreamId) -> Origin {
-        self.origins[id.0].clone()
+    pub(super) async fn origin(&self, id: UpstreamId) -> Origin {
+        let (members, counters) = &self.origins[id.0];
+        Origin { group: members.group().await, counters: *counters }
     }
 
     pub(super) fn connector(&self, location: LocationId) -> Option<&Connector> {
@@ -83,7 +83,7 @@ impl Origins {
             is_named && if upstream.implicit { upstream.port == port } else { url.port.is_none() }
         });
         let addresses = match (known, url.host, port) {
-            (Some(index), ..) => return Ok(self.origin(UpstreamId(index))),
+            (Some(index), ..) => return Ok(self.origin(UpstreamId(index)).await),
             (_, Host::Unix(path), _) => vec![settings::Address::Unix(path.into())],
             (_, _, None) => {
                 tracing::error!("no port in upstream \"{}\"{}", url.name(), request.context());
@@ -119,11 +119,11 @@ fn connectors(config: &Config) -> Result<Vec<Option<Connector>>, tls::Problem> {
     let locations = &config.http.locations;
     let mut connectors: Vec<Option<Connector>> = Vec::new();
     for location in locations {
-        let settings = &location.proxy.tls;
-        let connector = may_use_tls(location).then(|| {
+        let connector = tls_settings(location).map(|settings| {
             let mut earlier = locations.iter().zip(&connectors);
-            let equal = earlier
-                .find_map(|(other, made)| made.as_ref().filter(|_| other.proxy.tls == *settings));
+            let equal = earlier.find_map(|(other, made)| {
+                made.as_ref().filter(|_| tls_settings(other) == Some(settings))
+            });
             equal.cloned().map_or_else(|| Connector::new(config, settings), Ok)
         });
         connectors.push(connector.transpose()?);
@@ -131,7 +131,9 @@ fn connectors(config: &Config) -> Result<Vec<Option<Connector>>, tls::Problem> {
     Ok(connectors)
 }
 
-fn may_use_tls(location: &Location) -> bool {
-    let Handler::Pass(pass) = &location.handler else { return false };
-    !matches!(&pass.target, Target::Fixed(fixed) if !fixed.tls)
+/// `None` if the location never uses TLS.
+fn tls_settings(location: &Location) -> Option<&OriginTls> {
+    let Handler::Pass(pass) = &location.handler else { return None };
+    let is_plain = matches!(&pass.target, Target::Fixed(fixed) if !fixed.tls);
+    (!is_plain && pass.protocol != Protocol::FastCgi).then(|| &location.gateway(pass.protocol).tls)
 }

@@ -7,12 +7,18 @@ use upstream::{BufferLimits, Failure};
 use super::fetch::{CLIENT_CLOSED, fetch};
 use super::message::{FetchOptions, Reply};
 use super::origins::Origins;
-use super::{fields, present};
+use super::{fields, present, store};
 
 /// Passes the request on without a cache.
 pub async fn handle(origins: &Origins, request: &mut Request, pass: &'static Pass) -> Action {
     match fetch(origins, request, pass, FetchOptions::default()).await {
-        Ok(reply) => relay(request, pass, reply, true),
+        Ok(mut reply) => {
+            let settings = request.location().gateway(pass.protocol);
+            if let Some(path) = &settings.store {
+                Box::pin(store::keep(request, settings, path, &mut reply)).await;
+            }
+            relay(request, pass, reply, true)
+        }
         Err(failure) => fail(failure),
     }
 }

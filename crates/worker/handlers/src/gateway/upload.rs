@@ -3,18 +3,20 @@
 use bytes::Bytes;
 use futures_util::FutureExt;
 use request::{Content, Request, body};
-use settings::Gateway;
+use settings::Protocol;
 use upstream::Upload;
 use variables::Variables;
 use wire::{Body, Chunk, Source};
 
 /// The error is the status to answer with.
-pub(super) async fn prepare(request: &mut Request, settings: &Gateway) -> Result<Upload, u16> {
+pub(super) async fn prepare(request: &mut Request, protocol: Protocol) -> Result<Upload, u16> {
+    let settings = request.location().gateway(protocol);
+    let needs_length = settings.http_1_0 || protocol == Protocol::Uwsgi;
     if let Content::Unread(length) = request.content
         && !settings.request_buffering
         && settings.pass_request_body
         && settings.body.is_none()
-        && (length.is_some() || !settings.http_1_0)
+        && (length.is_some() || !needs_length)
         && let Some(body) = stream_unless_whole(request).await
     {
         return Ok(Upload::Streamed { body, chunked: length.is_none() });

@@ -1,4 +1,4 @@
-//! The fields that the configuration adds: `expires`, `add_header` and `add_trailer`.
+//! The fields that the configuration adds: `more_set_headers`, `expires`, `add_header` and `add_trailer`.
 
 use request::Request;
 use settings::{ExpiresSetting, Location};
@@ -6,6 +6,21 @@ use variables::Variables;
 use wire::{Head, Headers, Response};
 
 use super::interface::Filter;
+use crate::header_edits::edit_response;
+
+/// `more_set_headers` and `more_clear_headers`.
+pub struct Edits;
+
+impl Filter for Edits {
+    fn is_used_in(&self, location: &Location) -> bool {
+        !location.header_edits.response.is_empty()
+    }
+
+    fn apply(&self, request: &mut Request, response: &mut Response) -> Result<(), u16> {
+        edit_response(request, &mut response.head);
+        Ok(())
+    }
+}
 
 /// `expires`.
 pub struct Expires;

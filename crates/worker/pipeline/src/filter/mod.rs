@@ -16,6 +16,7 @@ use crate::by_location::ByLocation;
 /// Every filter, in the order in which they run, which is nginx's.
 const FILTERS: &[&dyn Filter] = &[
     &conditions::Conditional,
+    &headers::Edits,
     &headers::Expires,
     &headers::AddHeader,
     &content::SubFilter,
@@ -43,9 +44,10 @@ impl Filters {
         Ok(())
     }
 
-    /// A 101 has no content to filter, and only gets what `add_header` gives.
+    /// A 101 has no content to filter, and only gets the fields that are configured.
     pub fn apply_to_upgrade(&self, request: &mut Request, head: &mut Head) {
         head.length = None;
+        crate::header_edits::edit_response(request, head);
         headers::add_headers(request, head);
     }
 }

@@ -1,8 +1,10 @@
 //! The protocols that origins speak. Each is one module here, and a reader in `upstream`.
 
+mod cgi;
 mod fastcgi;
 mod http;
 mod interface;
+mod uwsgi;
 
 use request::Request;
 use settings::{Pass, Protocol};
@@ -14,6 +16,7 @@ pub(super) fn of(protocol: Protocol) -> &'static dyn OriginProtocol {
     match protocol {
         Protocol::Http => &http::Http,
         Protocol::FastCgi => &fastcgi::FastCgi,
+        Protocol::Uwsgi => &uwsgi::Uwsgi,
     }
 }
 

@@ -1,0 +1,83 @@
+//! `server ... resolve`. The origin is the proxy itself, on two addresses of the loopback.
+
+use std::sync::{Arc, Mutex};
+
+use testbed::{Proxy, Setup, wait_until};
+
+use crate::name_servers::{A, ASKED, GOOD, SERVER_FAILURE, record, serve};
+
+const NO_SUCH_NAME: u16 = 3;
+
+/// The last bytes of the name's addresses, or the name server's error.
+type Answer = Arc<Mutex<Result<&'static [u8], u16>>>;
+
+fn start(first: Result<&'static [u8], u16>, group: &str) -> (Proxy, Answer) {
+    let answer = Arc::new(Mutex::new(first));
+    let current = answer.clone();
+    let name_server = serve(move |query| {
+        let address = |last: &u8| record(ASKED, A, 1, &[127, 0, 0, *last]);
+        vec![match *current.lock().unwrap() {
+            Ok(found) => query.reply(GOOD, &Vec::from_iter(found.iter().map(address))),
+            Err(code) => query.reply(GOOD | code, &[]),
+        }]
+    });
+    let proxy = Setup::new()
+        .http(format!("upstream u {{ {group} server a.test:%PORT2% resolve; keepalive 4; }}"))
+        .http(format!("resolver {} ipv6=off valid=1s;", name_server.address))
+        .http("server { listen 127.0.0.1:%PORT2%; listen 127.0.0.2:%PORT2%; return 200 $server_addr; }")
+        .location("proxy_pass http://u; add_header X-Tried $upstream_addr always;")
+        .start();
+    (proxy, answer)
+}
+
+#[test]
+fn requests_follow_the_name_as_it_changes() {
+    for group in ["", "zone u 64k; least_conn;", "hash $uri consistent;"] {
+        let (proxy, answer) = start(Ok(&[1]), group);
+        assert_eq!(proxy.get("/").text(), "127.0.0.1");
+        *answer.lock().unwrap() = Ok(&[2]);
+        wait_until("the new address", || proxy.get("/").text() == "127.0.0.2");
+        (0..4).for_each(|_| assert_eq!(proxy.get("/").text(), "127.0.0.2"));
+        *answer.lock().unwrap() = Ok(&[2, 1]);
+        wait_until("both addresses", || proxy.get("/").body != proxy.get("/").body);
+    }
+}
+
+#[test]
+fn a_name_that_does_not_exist_stops_no_start_and_has_no_servers() {
+    for group in ["", "random two;", "ip_hash;", "hash $uri consistent;"] {
+        let (proxy, answer) = start(Err(NO_SUCH_NAME), group);
+        assert_eq!(proxy.get("/").status, 502);
+        proxy.wait_for_log("a.test could not be resolved");
+        *answer.lock().unwrap() = Ok(&[1]);
+        wait_until("the name to appear", || proxy.get("/").status == 200);
+        *answer.lock().unwrap() = Err(NO_SUCH_NAME);
+        wait_until("the name to go", || proxy.get("/").status == 502);
+    }
+}
+
+#[test]
+fn addresses_outlast_a_failing_name_server_and_a_reload() {
+    let (proxy, answer) = start(Ok(&[2]), "");
+    assert_eq!(proxy.get("/").text(), "127.0.0.2");
+    *answer.lock().unwrap() = Err(SERVER_FAILURE);
+    proxy.wait_for_log("a.test could not be resolved");
+    assert_eq!(proxy.get("/").text(), "127.0.0.2");
+    proxy.reload();
+    assert_eq!(proxy.get("/").text(), "127.0.0.2");
+}
+
+#[test]
+fn a_dead_address_goes_on_resting_when_another_joins() {
+    let (proxy, answer) = start(Ok(&[1, 3]), "zone u 64k;");
+    proxy.edit_configuration("resolve;", "resolve fail_timeout=1h;");
+    proxy.reload();
+    let tried = || proxy.get("/").header("X-Tried").unwrap().to_owned();
+    wait_until("the dead address to fail", || tried().contains("127.0.0.3"));
+    *answer.lock().unwrap() = Ok(&[1, 2, 3]);
+    wait_until("the new address", || {
+        let tried = tried();
+        assert!(!tried.contains("127.0.0.3"), "{tried}");
+        tried.contains("127.0.0.2")
+    });
+}
