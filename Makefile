@@ -3,7 +3,7 @@ CARGO ?= cargo
 BENCH ?=
 # `make simulate SIMULATE="--from 500 --seeds 1000"`; `make simulate SIMULATE=--help` lists the choices.
 SIMULATE ?= --seeds 1000000
-BENCH_PACKAGES = nginx varnish wrk nghttp2-client strace openssl util-linux
+BENCH_PACKAGES = nginx varnish haproxy wrk nghttp2-client strace openssl util-linux
 
 .PHONY: build run test test-peers simulate lint bench soak help
 
@@ -29,7 +29,7 @@ lint: ## Check formatting, lints, and that imports point one way
 	$(CARGO) clippy --locked --test soak --test release -- -D warnings
 	$(CARGO) run --quiet --locked -p circles --example check
 
-bench: ## Compare with nginx and Varnish, installing them if need be
+bench: ## Compare with nginx, Varnish and HAProxy, installing them if need be
 	tests/install-packages $(BENCH_PACKAGES)
 	$(CARGO) bench --locked --bench compare -- $(BENCH)
 

@@ -56,6 +56,8 @@ impl Bench {
     pub fn setup(&self) -> Setup {
         let setup = Setup::new()
             .set("ORIGIN", self.origin)
+            .set("MEBIBYTES", 2048)
+            .set("VCL", "")
             .wrapper(&["taskset", "-c", &self.cores[0].to_string()])
             .main("error_log error.log warn;")
             .events(format!("worker_connections {};", self.descriptors.min(12_000)))
@@ -69,7 +71,7 @@ impl Bench {
         self.options.programs.iter().fold(setup, Setup::programs)
     }
 
-    /// Starts one server. Varnish and the bare loop take only the origin from `setup`.
+    /// Starts one server. Those that are not like nginx take only `ORIGIN`, `MEBIBYTES` and `VCL` from `setup`.
     pub fn start(&self, peer: Peer, setup: Setup) -> Server {
         let open_files = self.descriptors.saturating_sub(1000).max(100);
         let tuning = format!(
@@ -113,8 +115,13 @@ impl Bench {
             format!("Linux {}", rustix::system::uname().release().to_string_lossy()),
         ];
         facts.extend(
-            [("nginx", "-v", "nginx/"), ("varnishd", "-V", "varnish-"), ("wrk", "-v", "/")]
-                .map(version),
+            [
+                ("nginx", "-v", "nginx/"),
+                ("varnishd", "-V", "varnish-"),
+                ("haproxy", "-v", "version "),
+                ("wrk", "-v", "/"),
+            ]
+            .map(version),
         );
         facts.push(format!("medians of {rounds} rounds of {seconds} s"));
         facts.extend((shrink > 1).then(|| format!("**a trial, with sizes divided by {shrink}**")));

@@ -42,7 +42,7 @@ pub fn draw(groups: &[Group]) -> String {
         "<svg xmlns='http://www.w3.org/2000/svg' width='{WIDTH}' height='{y}' viewBox='0 0 {WIDTH} {y}' role='img'>\n\
          <title>{title}</title>\n<style>{STYLE}</style>\n<rect class='page' width='100%' height='100%' rx='6'/>\n\
          <text class='strong title' x='16' y='26'>{title}</text>\n\
-         <text x='16' y='45'>Longer is better. 1× is the best of nginx and Varnish; µs is the CPU time of one request.</text>\n\
+         <text x='16' y='45'>Longer is better. 1× is the best peer; µs is the CPU time of one request.</text>\n\
          {shapes}</svg>\n"
     )
 }

@@ -1,4 +1,4 @@
-//! The benchmark: the product beside nginx and Varnish, in one run.
+//! The benchmark: the product beside nginx, Varnish and HAProxy, in one run.
 //!
 //! ```text
 //!  server core:  one Server at a time is under load; the others stand idle
@@ -9,6 +9,8 @@
 
 mod bench;
 mod chart;
+mod content;
+mod fixed_rate;
 mod load;
 mod options;
 mod origin;

@@ -1,10 +1,13 @@
--- For wrk, given PREFIX COUNT SEED: asks for one of COUNT keys at random, or for a new key if COUNT is 0.
+-- For wrk, given PREFIX COUNT SEED [NAME VALUE]: asks for one of COUNT keys at random, or for a new key if COUNT is 0.
 -- luacheck: globals wrk init request done
 
 local before, after, count
 local serial = 0
 
 function init(args)
+  if args[4] then
+    wrk.headers[args[4]] = args[5]
+  end
   before, after = wrk.format("GET", args[1] .. "@"):match("^(.-)@(.*)$")
   count = tonumber(args[2])
   math.randomseed(tonumber(args[3]))

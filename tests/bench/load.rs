@@ -1,15 +1,17 @@
 //! Putting load on a server, and checking what it answers.
 
+use std::io::Read;
 use std::process::Command;
 use std::sync::atomic::{AtomicU64, Ordering};
 
+use flate2::read::GzDecoder;
 use testbed::{Client, Request, in_parallel};
 
 use crate::bench::{Bench, median, quantile};
-use crate::origin;
+use crate::content;
 use crate::server::{Peer, Server};
 
-const CONNECTIONS: u64 = 64;
+pub const CONNECTIONS: u64 = 64;
 /// For each second of a round. h2load is given a count, since with a duration it sometimes never stops.
 const H2_REQUESTS: u64 = 50_000;
 const SECURE: &str = "https://127.0.0.1:%PORT2%";
@@ -21,12 +23,48 @@ pub struct Keys {
     pub size: u64,
     /// Zero means that every request is for a new key.
     pub count: u64,
+    pub manner: Manner,
+}
+
+/// How the keys are asked for.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Manner {
+    Usual,
+    Gzip,
+    /// The configuration keeps these requests from the cache.
+    LoggedIn,
+    NewConnection,
+}
+
+impl Manner {
+    pub fn header(self) -> Option<(&'static str, &'static str)> {
+        match self {
+            Self::Usual => None,
+            Self::Gzip => Some(("Accept-Encoding", "gzip")),
+            Self::LoggedIn => Some(("Cookie", "session=1")),
+            Self::NewConnection => Some(("Connection", "close")),
+        }
+    }
 }
 
 impl Keys {
     /// The targets `/SIZE/NAME/0` to `/SIZE/NAME/COUNT-1`.
     pub fn new(name: &str, size: u64, count: u64) -> Self {
-        Self { prefix: format!("/{size}/{name}/"), size, count }
+        Self { prefix: format!("/{size}/{name}/"), size, count, manner: Manner::Usual }
+    }
+
+    /// The keys for one round, and a number that no other round has.
+    pub fn for_round(&self) -> (Self, u64) {
+        static ROUNDS: AtomicU64 = AtomicU64::new(0);
+        let round = ROUNDS.fetch_add(1, Ordering::Relaxed);
+        let new = (self.count == 0).then(|| Self::new(&format!("new{round}"), self.size, 0));
+        (new.unwrap_or_else(|| self.clone()), round)
+    }
+
+    /// With wrk's `Host`, since that is part of Varnish's key.
+    pub fn request(&self, index: u64, host: impl ToString) -> Request {
+        let request = Request::get(&self.target(index)).with("Host", host);
+        self.manner.header().into_iter().fold(request, |it, (name, value)| it.with(name, value))
     }
 
     pub fn target(&self, index: u64) -> String {
@@ -36,15 +74,25 @@ impl Keys {
     /// Requests one object and checks its every byte.
     pub fn fetch(&self, client: &mut Client, index: u64) {
         let (target, mut offset) = (self.target(index), 0);
-        // wrk's `Host`, since it is part of Varnish's key.
-        let request = Request::get(&target).with("Host", client.stream().peer_addr().unwrap());
-        let response = client.begin(request).finish_into(|piece| {
-            assert!(
-                origin::is_right(&target, offset, piece),
-                "{target} is wrong after byte {offset}"
-            );
+        let server = client.stream().peer_addr().unwrap();
+        let mut check = |piece: &[u8]| {
+            let is_right = content::is_right(&target, offset, piece);
+            assert!(is_right, "{target} is wrong after byte {offset}");
             offset += piece.len() as u64;
-        });
+        };
+        client.begin(self.request(index, server));
+        let response = if self.manner == Manner::Gzip {
+            client.finish().inspect(|response| {
+                let mut page = Vec::new();
+                GzDecoder::new(&response.body[..]).read_to_end(&mut page).expect("gzip");
+                check(&page);
+            })
+        } else {
+            client.finish_into(check)
+        };
+        if self.manner == Manner::NewConnection {
+            *client = Client::connect(server.port());
+        }
         assert_eq!((response.map(|it| it.status), offset), (Ok(200), self.size), "{target}");
     }
 
@@ -90,12 +138,12 @@ impl Sample {
 }
 
 /// What a load generator reports.
-struct Totals {
+pub struct Totals {
     requests: u64,
     failed: u64,
     bytes: u64,
     seconds: f64,
-    p99_microseconds: f64,
+    pub p99_microseconds: f64,
 }
 
 impl Bench {
@@ -113,29 +161,26 @@ impl Bench {
         protocol: Protocol,
         seconds: u32,
     ) -> Sample {
-        static RUNS: AtomicU64 = AtomicU64::new(0);
-        let run = RUNS.fetch_add(1, Ordering::Relaxed);
-        let keys = &if keys.count == 0 {
-            Keys::new(&format!("new{run}"), keys.size, 0)
-        } else {
-            keys.clone()
-        };
+        let (keys, run) = &keys.for_round();
+        let run = *run;
         let (name, fetched_before) = (server.peer.name(), self.origin_requests());
         let (totals, cpu) = server.cpu_during(|| match protocol {
             Protocol::Plain => wrk(server, "http://%LISTEN%", keys, seconds, run),
             Protocol::Tls => wrk(server, SECURE, keys, seconds, run),
             Protocol::Http2 => {
-                h2load(server, keys, self.scaled(H2_REQUESTS) * u64::from(seconds), run)
+                h2load(server, keys, self.scaled(H2_REQUESTS) * u64::from(seconds), run, "")
             }
         });
         let Totals { requests, failed, bytes, seconds, p99_microseconds } = totals;
         assert!(requests > 0 && failed == 0, "{name}: {failed} of {requests} requests failed");
+        let least = if keys.manner == Manner::Gzip { keys.size / 10 } else { keys.size };
         assert!(
-            bytes >= requests * keys.size,
+            bytes >= requests * least,
             "{name}: {bytes} bytes are too few for {requests} responses"
         );
         let fetched = self.origin_requests() - fetched_before;
-        let as_meant = if keys.count == 0 { fetched >= requests } else { fetched == 0 };
+        let are_hits = keys.count > 0 && keys.manner != Manner::LoggedIn;
+        let as_meant = if !are_hits { fetched >= requests } else { fetched == 0 };
         assert!(
             as_meant || server.peer == Peer::BareLoop,
             "{name}: {fetched} of {requests} requests reached the origin"
@@ -158,8 +203,10 @@ fn output_of(command: &mut Command) -> String {
 fn wrk(server: &Server, url: &str, keys: &Keys, seconds: u32, seed: u64) -> Totals {
     let (proxy, Keys { prefix, count, .. }) = (&server.proxy, keys);
     proxy.write("keys.lua", include_str!("keys.lua"));
+    let header = keys.manner.header().map(|(name, value)| format!(" {name} {value}"));
+    let header = header.unwrap_or_default();
     let arguments = format!(
-        "-t1 -c{CONNECTIONS} -d{seconds}s --timeout 30s -s keys.lua {url} -- {prefix} {count} {seed}"
+        "-t1 -c{CONNECTIONS} -d{seconds}s --timeout 30s -s keys.lua {url} -- {prefix} {count} {seed}{header}"
     );
     let text = output_of(
         Command::new("wrk").args(proxy.expand(&arguments).split(' ')).current_dir(proxy.prefix()),
@@ -174,7 +221,7 @@ fn wrk(server: &Server, url: &str, keys: &Keys, seconds: u32, seed: u64) -> Tota
 }
 
 /// As many requests in flight as with wrk: 16 connections of 4 streams.
-fn h2load(server: &Server, keys: &Keys, requests: u64, seed: u64) -> Totals {
+pub fn h2load(server: &Server, keys: &Keys, requests: u64, seed: u64, pace: &str) -> Totals {
     let (proxy, base) = (&server.proxy, server.proxy.expand(SECURE));
     let mut urls: Vec<_> =
         (0..keys.count).map(|index| format!("{base}{}\n", keys.target(index))).collect();
@@ -182,7 +229,7 @@ fn h2load(server: &Server, keys: &Keys, requests: u64, seed: u64) -> Totals {
     proxy.write("urls", urls.concat());
     proxy.write("latencies", "");
     let arguments = format!(
-        "-t1 -c{} -m4 -n{} -N30 -i urls --log-file latencies",
+        "-t1 -c{} -m4 -n{} -N30 -i urls --log-file latencies{pace}",
         CONNECTIONS / 4,
         requests.max(CONNECTIONS)
     );

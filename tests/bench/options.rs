@@ -6,7 +6,7 @@ use clap::{Parser, value_parser};
 use crate::scenarios;
 use crate::server::Peer;
 
-/// Compares cache-master with nginx and Varnish. Files go under $TMPDIR, which should be a real disk.
+/// Compares cache-master with nginx, Varnish and HAProxy. Files go under $TMPDIR, which should be a real disk.
 #[derive(Parser)]
 #[command(bin_name = "cargo bench --bench compare --")]
 pub struct Options {
@@ -17,7 +17,7 @@ pub struct Options {
     #[arg(
         long,
         value_delimiter = ',',
-        default_value = "cache-master,nginx,nginx-tuned,varnish,bare-loop"
+        default_value = "cache-master,nginx,nginx-tuned,varnish,haproxy,bare-loop"
     )]
     pub peers: Vec<Peer>,
     /// Measurements of each figure, of which the median is reported
@@ -32,6 +32,9 @@ pub struct Options {
     /// Leaves out the count of system calls
     #[arg(long)]
     pub no_syscalls: bool,
+    /// Leaves out the rounds at a fixed rate
+    #[arg(long)]
+    pub no_latency: bool,
     /// The directory of the four programs [default: this build]
     #[arg(long)]
     pub programs: Option<PathBuf>,

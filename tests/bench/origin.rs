@@ -1,4 +1,4 @@
-//! A bare epoll loop that answers `GET /SIZE/ANYTHING` with SIZE bytes: the target, then filler.
+//! A bare epoll loop that answers `GET /SIZE/ANYTHING` with SIZE bytes, or a range of them.
 //!
 //! It is the origin and, in a process of its own, the limit for any server that reads and writes.
 
@@ -6,33 +6,17 @@ use std::fs::File;
 use std::io::{self, ErrorKind, Read, Write};
 use std::net::{Ipv4Addr, TcpListener, TcpStream};
 use std::os::fd::AsRawFd;
-use std::sync::LazyLock;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use rustix::buffer::spare_capacity;
 use rustix::event::epoll::{self, EventData, EventFlags};
 use rustix::net::SendFlags;
 
+use crate::content::Filler;
+
 /// Up to here a body is copied; a longer one goes by `sendfile`.
 const COPIED: u64 = 16 << 10;
 const LISTENER: u64 = u64::MAX;
-
-/// Repeated for as long as a body needs.
-static FILLER: LazyLock<Vec<u8>> = LazyLock::new(|| testbed::seeded(0, 1 << 20));
-
-/// Whether `piece` is what the body for `target` has at `offset`.
-pub fn is_right(target: &str, mut offset: u64, mut piece: &[u8]) -> bool {
-    while !piece.is_empty() {
-        let in_target = target.as_bytes().get(offset as usize..).filter(|rest| !rest.is_empty());
-        let expected = in_target.unwrap_or(&FILLER[offset as usize % FILLER.len()..]);
-        let count = expected.len().min(piece.len());
-        if piece[..count] != expected[..count] {
-            return false;
-        }
-        (offset, piece) = (offset + count as u64, &piece[count..]);
-    }
-    true
-}
 
 pub fn listen(port: u16) -> io::Result<TcpListener> {
     let listener = TcpListener::bind((Ipv4Addr::LOCALHOST, port))?;
@@ -42,8 +26,10 @@ pub fn listen(port: u16) -> io::Result<TcpListener> {
 
 /// Runs for ever, adding one to `requests` for each.
 pub fn serve(listener: TcpListener, requests: &AtomicU64) -> io::Result<()> {
-    let mut filler = tempfile::tempfile()?;
-    filler.write_all(&FILLER)?;
+    let mut fillers = Vec::new();
+    for filler in Filler::ALL {
+        fillers.push_mut(tempfile::tempfile()?).write_all(filler.bytes())?;
+    }
     let poller = epoll::create(epoll::CreateFlags::CLOEXEC)?;
     epoll::add(&poller, &listener, EventData::new_u64(LISTENER), EventFlags::IN)?;
     let (mut connections, mut events) = (Vec::<Option<Connection>>::new(), Vec::with_capacity(256));
@@ -65,7 +51,7 @@ pub fn serve(listener: TcpListener, requests: &AtomicU64) -> io::Result<()> {
                 connections.resize_with(connections.len().max(index + 1), || None);
                 connections[index] = Some(connection);
             } else if let Some(connection) = &mut connections[token as usize]
-                && let Err(error) = connection.advance(&mut buffer, &filler, requests)
+                && let Err(error) = connection.advance(&mut buffer, &fillers, requests)
                 && error.kind() != ErrorKind::WouldBlock
             {
                 connections[token as usize] = None;
@@ -78,6 +64,7 @@ struct Connection {
     stream: TcpStream,
     input: Vec<u8>,
     output: Vec<u8>,
+    filler: Filler,
     /// The part of the body that is still to come from the filler's file.
     unsent: std::ops::Range<u64>,
 }
@@ -86,17 +73,23 @@ impl Connection {
     fn new(stream: TcpStream) -> io::Result<Self> {
         stream.set_nonblocking(true)?;
         stream.set_nodelay(true)?;
-        Ok(Self { stream, input: Vec::new(), output: Vec::new(), unsent: 0..0 })
+        Ok(Self {
+            stream,
+            input: Vec::new(),
+            output: Vec::new(),
+            filler: Filler::Noise,
+            unsent: 0..0,
+        })
     }
 
     /// No client here pipelines, so one read takes all there is.
     fn advance(
         &mut self,
         buffer: &mut [u8],
-        filler: &File,
+        fillers: &[File],
         requests: &AtomicU64,
     ) -> io::Result<()> {
-        self.send(filler)?;
+        self.send(fillers)?;
         match self.stream.read(buffer)? {
             0 => return Err(ErrorKind::UnexpectedEof.into()),
             count => self.input.extend_from_slice(&buffer[..count]),
@@ -106,39 +99,51 @@ impl Connection {
             self.answer().ok_or(ErrorKind::InvalidData)?;
             self.input.clear();
         }
-        self.send(filler)
+        self.send(fillers)
     }
 
     fn answer(&mut self) -> Option<()> {
-        let target = self.input.split(|&byte| byte == b' ').nth(1)?;
-        let digits = target.split(|&byte| byte == b'/').nth(1)?;
-        let size: u64 = str::from_utf8(digits).ok()?.parse().ok()?;
-        let named = target.len().min(size as usize);
-        let copied = if size <= COPIED { size as usize } else { named };
-        let head = b"HTTP/1.1 200 OK\r\nContent-Type: application/octet-stream\r\nCache-Control: max-age=86400\r\n";
-        for part in [
-            head,
-            &b"Content-Length: "[..],
-            digits,
-            b"\r\n\r\n",
-            &target[..named],
-            &FILLER[named..copied],
-        ] {
-            self.output.extend_from_slice(part);
-        }
-        self.unsent = copied as u64..size;
+        let request = str::from_utf8(&self.input).ok()?;
+        let target = request.split(' ').nth(1)?;
+        let size: u64 = target.split('/').nth(1)?.parse().ok()?;
+        self.filler = Filler::of(target.as_bytes());
+        let out = &mut self.output;
+        let (start, end) = match request.split_once("Range: bytes=") {
+            Some((_, range)) => {
+                let (first, last) = range.lines().next()?.split_once('-')?;
+                let (first, last) = (first.parse().ok()?, last.parse::<u64>().ok()?.min(size - 1));
+                let status = "HTTP/1.1 206 Partial Content";
+                write!(out, "{status}\r\nContent-Range: bytes {first}-{last}/{size}\r\n").ok()?;
+                (first, last + 1)
+            }
+            None => out.write_all(b"HTTP/1.1 200 OK\r\n").map(|()| (0, size)).ok()?,
+        };
+        let (kind, length) = (self.filler.media_type(), end - start);
+        write!(
+            out,
+            "Content-Type: {kind}\r\nCache-Control: max-age=86400\r\nContent-Length: {length}\r\n\r\n"
+        )
+        .ok()?;
+        let named = (target.len() as u64).clamp(start, end);
+        let copied = if end <= COPIED { end } else { named };
+        out.extend_from_slice(target.as_bytes().get(start as usize..named as usize).unwrap_or(&[]));
+        out.extend_from_slice(
+            self.filler.bytes().get(named as usize..copied as usize).unwrap_or(&[]),
+        );
+        self.unsent = copied..end;
         Some(())
     }
 
-    fn send(&mut self, filler: &File) -> io::Result<()> {
+    fn send(&mut self, fillers: &[File]) -> io::Result<()> {
+        let (filler, period) = (&fillers[self.filler as usize], self.filler.bytes().len() as u64);
         while !self.output.is_empty() {
             let more = if self.unsent.is_empty() { SendFlags::empty() } else { SendFlags::MORE };
             let count = rustix::net::send(&self.stream, &self.output, more)?;
             self.output.drain(..count);
         }
         while !self.unsent.is_empty() {
-            let mut offset = self.unsent.start % FILLER.len() as u64;
-            let count = (self.unsent.end - self.unsent.start).min(FILLER.len() as u64 - offset);
+            let mut offset = self.unsent.start % period;
+            let count = (self.unsent.end - self.unsent.start).min(period - offset);
             self.unsent.start +=
                 rustix::fs::sendfile(&self.stream, filler, Some(&mut offset), count as usize)?
                     as u64;

@@ -14,6 +14,27 @@ use tempfile::TempDir;
 use testbed::process::{self, Group};
 use testbed::{Client, Proxy, Setup, wait_until};
 
+const VARNISH: &str = "vcl 4.1; backend origin { .host = \"%ORIGIN%\"; } %VCL%\n";
+const HAPROXY: &str = "\
+global
+    nbthread 1
+    maxconn 4000
+cache objects
+    total-max-size %MEBIBYTES%
+    max-object-size 2000000
+    max-age 86400
+listen site
+    mode http
+    bind %LISTEN%
+    timeout connect 30s
+    timeout client 300s
+    timeout server 30s
+    http-reuse always
+    http-request cache-use objects
+    http-response cache-store objects
+    server origin %ORIGIN%
+";
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
 pub enum Peer {
     CacheMaster,
@@ -21,6 +42,7 @@ pub enum Peer {
     /// With open_file_cache and tcp_nopush
     NginxTuned,
     Varnish,
+    Haproxy,
     /// An epoll loop that answers from memory: the limit, not a rival
     BareLoop,
 }
@@ -32,6 +54,7 @@ impl Peer {
             Self::Nginx => "nginx",
             Self::NginxTuned => "nginx tuned",
             Self::Varnish => "Varnish",
+            Self::Haproxy => "HAProxy",
             Self::BareLoop => "bare loop",
         }
     }
@@ -58,7 +81,9 @@ impl Server {
                 proxy.wait_until_warm();
             }
             Peer::Nginx | Peer::NginxTuned => proxy.start_nginx(),
-            Peer::Varnish | Peer::BareLoop => foreign = Some(start_foreign(peer, &proxy, core)),
+            Peer::Varnish | Peer::Haproxy | Peer::BareLoop => {
+                foreign = Some(start_foreign(peer, &proxy, core))
+            }
         }
         wait_until(&format!("{} to listen", peer.name()), || {
             Client::try_connect(proxy.port()).is_ok()
@@ -93,6 +118,11 @@ impl Server {
     /// Bytes that had to come from the device.
     pub fn disk_reads(&self) -> u64 {
         self.total("io", "read_bytes:")
+    }
+
+    /// Bytes read from files, whether or not the kernel had them in memory.
+    pub fn file_reads(&self) -> u64 {
+        self.total("io", "rchar:")
     }
 
     /// The worker processes of the product or nginx.
@@ -137,9 +167,16 @@ fn start_foreign(peer: Peer, proxy: &Proxy, core: usize) -> (Group, TempDir) {
 
     let mut command = Command::new("taskset");
     command.args(["-c", &core.to_string()]);
+    let configure = |text| {
+        let path = directory.path().join("configuration");
+        fs::write(&path, proxy.expand(text)).map(|()| path).unwrap()
+    };
     if peer == Peer::Varnish {
-        let arguments = proxy.expand("-F -a %LISTEN% -b %ORIGIN% -s malloc,2g -T none -n");
+        let arguments = proxy.expand("-F -a %LISTEN% -s malloc,%MEBIBYTES%m -T none -n");
         command.arg(installed("varnishd")).args(arguments.split(' ')).arg(directory.path());
+        command.arg("-f").arg(configure(VARNISH));
+    } else if peer == Peer::Haproxy {
+        command.arg(installed("haproxy")).args(["-db", "-f"]).arg(configure(HAPROXY));
     } else {
         command
             .arg(std::env::current_exe().unwrap())

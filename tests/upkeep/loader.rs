@@ -89,17 +89,19 @@ fn invalid_and_abandoned_files_are_deleted_and_others_left_alone() {
 
     proxy.start();
     wait_for_loader(&proxy);
-    assert_eq!(entries(&proxy), 1);
-    assert_eq!(
-        proxy.cache_files(),
-        Vec::from_iter(std::collections::BTreeSet::from([
-            paths[0].clone(),
-            proxy.path(strangers[2])
-        ]))
-    );
+    // Three are found out only when they are read.
+    let kept = [0, 2, 3, 4].map(|index| paths[index].clone());
+    let mut expected = [&kept[..], &[proxy.path(strangers[2])]].concat();
+    expected.sort();
+    assert_eq!((entries(&proxy), proxy.cache_files()), (4, expected));
     assert_eq!(proxy.temporary_files(), [proxy.path(strangers[3])]);
     assert!(strangers.iter().all(|path| proxy.read(path) == "not the cache's"));
     assert!(links.iter().all(|link| link.is_symlink()));
+
+    std::fs::remove_file(&links[0]).unwrap();
+    fetch(&proxy, 0..1, "HIT");
+    fetch(&proxy, 1..6, "MISS");
+    fetch(&proxy, 0..6, "HIT");
 }
 
 #[test]

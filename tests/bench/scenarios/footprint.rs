@@ -1,13 +1,14 @@
 //! A worker's memory.
 
-use testbed::process;
+use testbed::{process, wait_until};
 
-use crate::bench::Bench;
+use crate::bench::{Bench, CACHE};
 use crate::load::Keys;
 use crate::report::{Report, figure, mebibytes};
 use crate::server::{Peer, Server};
 
-const HOT_TIER_MIB: f64 = 64.0;
+/// The hot tier and the memory tier.
+const TIERS_MIB: f64 = 8.0 + 64.0;
 const COLUMNS: &[&str] = &["what", "server", "memory"];
 const TITLE: &str = "A worker's memory";
 
@@ -43,7 +44,7 @@ pub fn idle_connections(bench: &Bench, report: &mut Report) {
     }
 }
 
-/// The peak, with the hot tier full, over a miss and a hit of one large object.
+/// The peak, with both tiers full, over a miss and a hit of one large object.
 pub fn large_object(bench: &Bench, report: &mut Report) {
     let small = Keys::new("small", 4 << 10, bench.scaled(25_000));
     let large = Keys::new("large", bench.scaled(5_000_000_000), 1);
@@ -58,15 +59,31 @@ pub fn large_object(bench: &Bench, report: &mut Report) {
         );
 
         let peak = mebibytes(worker_memory(&server, "VmHWM"));
-        let what = format!(
-            "peak with a full hot tier and an object of {} GB",
-            figure(large.size as f64 / 1e9)
-        );
+        let what =
+            format!("peak with full tiers and an object of {} GB", figure(large.size as f64 / 1e9));
         report.table(TITLE, COLUMNS).row(&[
             &what,
             &server.peer.name(),
             &format!("{} MiB", figure(peak)),
         ]);
-        report.at_most(format!("worker memory: {what}"), peak, HOT_TIER_MIB + 30.0, " MiB");
+        report.at_most(format!("worker memory: {what}"), peak, TIERS_MIB + 30.0, " MiB");
+    }
+}
+
+/// What four workers take in all for one set of small objects, and read of it after a reload.
+pub fn memory_tier(bench: &Bench, report: &mut Report) {
+    let keys = Keys::new("key", 8000, bench.scaled((60 << 20) / 8000));
+    let setup = bench.setup().workers(4).cache(format!("{CACHE} memory=128m"));
+    for server in bench.start_all(&[Peer::CacheMaster], &setup) {
+        (0..2).for_each(|_| keys.fill(&server));
+        (0..bench.options.rounds).for_each(|_| _ = bench.measure(&server, &keys));
+        let what = "four workers with 60 MiB of 8 KB objects in memory=128m";
+        report.at_most(what, mebibytes(server.memory()), 190.0, " MiB");
+        server.proxy.reload();
+        wait_until("the old workers to exit", || server.workers().len() == 4);
+        let before = server.file_reads();
+        keys.fill(&server);
+        let read = mebibytes(server.file_reads().saturating_sub(before));
+        report.at_most("read from files to serve them all after a reload", read, 1.0, " MiB");
     }
 }

@@ -9,6 +9,7 @@ mod replay;
 mod startup;
 mod throughput;
 mod workers;
+mod workloads;
 
 use crate::bench::Bench;
 use crate::report::Report;
@@ -22,6 +23,7 @@ const OTHERS: &[(&str, Function)] = &[
     ("eviction", interference::eviction),
     ("idle", footprint::idle_connections),
     ("large-object", footprint::large_object),
+    ("memory-tier", footprint::memory_tier),
     ("workers", workers::run),
     ("index", index::run),
     ("replay", replay::run),
@@ -31,7 +33,7 @@ const OTHERS: &[(&str, Function)] = &[
 
 /// Every scenario with its name, in the order in which they run.
 pub fn all() -> impl Iterator<Item = (&'static str, Scenario)> {
-    let workloads = throughput::WORKLOADS.iter().map(|workload| -> (_, Scenario) {
+    let workloads = workloads::WORKLOADS.iter().map(|workload| -> (_, Scenario) {
         (workload.name, Box::new(|bench, report| throughput::run(bench, report, workload)))
     });
     workloads.chain(OTHERS.iter().map(|&(name, run)| -> (_, Scenario) { (name, Box::new(run)) }))

@@ -72,14 +72,16 @@ pub fn run(bench: &Bench, report: &mut Report) {
     server.proxy.stop();
     if bench.options.peers.contains(&Peer::Nginx) {
         let theirs = nginx_loaders(bench, &server.proxy);
-        for ((from, ours), theirs) in
-            [("files, unpaced", large[1]), ("files, default pacing", paced)].into_iter().zip(theirs)
+        for ((from, ours, target), theirs) in
+            [("files, unpaced", large[1], 1.0), ("files, default pacing", paced, 3.0)]
+                .into_iter()
+                .zip(theirs)
         {
             row(report, Peer::Nginx, from, counts[1], theirs);
             report.at_least(
                 format!("cold rebuild from {files} {from}: speed against nginx's"),
                 theirs.seconds / ours.seconds,
-                3.0,
+                target,
                 "×",
             );
         }

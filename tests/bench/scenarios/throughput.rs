@@ -1,70 +1,21 @@
-//! CPU per request, beside the peers.
+//! CPU per request and latency, beside the peers.
 
-use std::process::Command;
-
-use testbed::{Outcome, Setup};
-
-use crate::bench::Bench;
+use super::workloads::Workload;
+use crate::bench::{Bench, median};
 use crate::chart::Group;
-use crate::load::{Keys, Protocol, Sample};
+use crate::load::{Keys, Sample};
 use crate::report::{Report, figure, mebibytes};
 use crate::server::Peer::{self, *};
 use crate::server::Server;
-use crate::syscalls;
+use crate::{fixed_rate, syscalls};
 
-pub struct Workload {
-    pub name: &'static str,
-    size: u64,
-    /// Zero makes every key new.
-    keys: u64,
-    protocol: Protocol,
-    access_log: bool,
-    peers: &'static [Peer],
-    /// Requests per CPU second, as a multiple of the best rival's.
-    target: f64,
-}
-
-const HIT_1K: Workload = Workload {
-    name: "hit-1k",
-    size: 1 << 10,
-    keys: 10_000,
-    protocol: Protocol::Plain,
-    access_log: false,
-    peers: &[CacheMaster, Nginx, NginxTuned, Varnish, BareLoop],
-    target: 2.0,
-};
-const HIT_1M: Workload =
-    Workload { name: "hit-1m", size: 1 << 20, keys: 100, target: 1.2, ..HIT_1K };
-const CACHES: &[Peer] = &[CacheMaster, Nginx, NginxTuned, Varnish];
-const WITH_NGINX: &[Peer] = &[CacheMaster, Nginx, NginxTuned];
-
-pub const WORKLOADS: &[Workload] = &[
-    HIT_1K,
-    Workload { name: "tail-4k", size: 4 << 10, keys: 100_000, target: 1.8, ..HIT_1K },
-    Workload { name: "hit-64k", size: 64 << 10, keys: 2000, target: 1.5, ..HIT_1K },
-    HIT_1M,
-    Workload { name: "miss-4k", size: 4 << 10, keys: 0, peers: CACHES, target: 1.1, ..HIT_1K },
-    Workload { name: "hit-1k-log", access_log: true, peers: WITH_NGINX, target: 1.8, ..HIT_1K },
-    Workload {
-        name: "hit-1k-tls",
-        protocol: Protocol::Tls,
-        peers: WITH_NGINX,
-        target: 1.3,
-        ..HIT_1K
-    },
-    Workload {
-        name: "hit-1k-h2",
-        protocol: Protocol::Http2,
-        peers: WITH_NGINX,
-        target: 1.3,
-        ..HIT_1K
-    },
-    Workload { name: "hit-1m-tls", protocol: Protocol::Tls, peers: WITH_NGINX, ..HIT_1M },
-];
+/// The fixed rate is this share of the slower server's most, so that the clients can keep to it too.
+const SHARE_OF_MOST: f64 = 0.25;
 
 pub fn run(bench: &Bench, report: &mut Report, workload: &Workload) {
-    let keys = Keys::new("key", workload.size, bench.scaled(workload.keys));
-    let servers = bench.start_all(workload.peers, &setup(bench, workload));
+    let keys = workload.keys(bench);
+    let start = |&peer: &Peer| bench.start_all(&[peer], &workload.setup(bench, peer));
+    let servers: Vec<_> = workload.peers.iter().flat_map(start).collect();
     let measure = |server: &Server, seconds| {
         // What one server left unwritten must not slow the next.
         nix::unistd::sync();
@@ -92,6 +43,11 @@ pub fn run(bench: &Bench, report: &mut Report, workload: &Workload) {
         }
     }
     tabulate(report, workload, &servers, &samples);
+    if !bench.options.no_latency {
+        let measured: Vec<_> =
+            servers.iter().zip(samples.iter().map(|it| Sample::median(it))).collect();
+        latency(bench, report, workload, &keys, &measured);
+    }
 
     for server in
         servers.iter().filter(|server| !bench.options.no_syscalls && server.peer != BareLoop)
@@ -104,21 +60,33 @@ pub fn run(bench: &Bench, report: &mut Report, workload: &Workload) {
     }
 }
 
-fn setup(bench: &Bench, workload: &Workload) -> Setup {
-    let setup = bench.setup().http(if workload.access_log {
-        "access_log access.log combined;"
-    } else {
-        ""
-    });
-    if workload.protocol == Protocol::Plain {
-        return setup;
-    }
-    let request = "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=localhost -keyout - -out -";
-    let pem = Outcome::of(Command::new("openssl").args(request.split(' '))).success();
-    let http2 = if workload.protocol == Protocol::Http2 { "http2" } else { "" };
-    setup.file("tls.pem", pem).server(format!(
-        "listen 127.0.0.1:%PORT2% ssl {http2}; ssl_protocols TLSv1.3; ssl_certificate tls.pem; ssl_certificate_key tls.pem;"
-    ))
+/// The product beside nginx, at one rate.
+fn latency(
+    bench: &Bench,
+    report: &mut Report,
+    workload: &Workload,
+    keys: &Keys,
+    measured: &[(&Server, Sample)],
+) {
+    let of = |peer| measured.iter().find(|(server, _)| server.peer == peer);
+    let (Some(ours), Some(theirs)) = (of(CacheMaster), of(Nginx)) else { return };
+    let rate = ours.1.per_second.min(theirs.1.per_second) * SHARE_OF_MOST;
+    let p99 = |server| {
+        nix::unistd::sync();
+        fixed_rate::p99(server, keys, workload.protocol, rate, bench.options.seconds)
+    };
+    let rounds: Vec<_> = (0..bench.options.rounds).map(|_| [ours.0, theirs.0].map(p99)).collect();
+    let [ours, theirs] = [0, 1].map(|server| median(rounds.iter().map(|it| it[server])));
+    let columns = &["workload", "requests/s", "cache-master p99 ms", "nginx p99 ms"];
+    let [rate, our_p99, their_p99] = [rate, ours, theirs].map(figure);
+    let table = report.table("Latency at a fixed rate", columns);
+    table.row(&[&workload.name, &rate, &our_p99, &their_p99]);
+    report.at_most(
+        format!("{}: p99 at a fixed rate, against nginx's", workload.name),
+        ours,
+        theirs,
+        " ms",
+    );
 }
 
 fn tabulate(report: &mut Report, workload: &Workload, servers: &[Server], samples: &[Vec<Sample>]) {
@@ -128,31 +96,28 @@ fn tabulate(report: &mut Report, workload: &Workload, servers: &[Server], sample
     let rivals = || medians.iter().filter(|(peer, _)| peer.is_rival()).map(|(_, sample)| sample);
     let best = rivals().map(|it| it.cpu).reduce(f64::min);
 
-    let columns =
-        &["workload", "server", "CPU µs", "range", "ratio", "requests/s", "p99 ms", "memory MiB"];
+    let columns = &["workload", "server", "CPU µs", "range", "ratio", "requests/s", "memory MiB"];
     for ((server, rounds), (peer, median)) in servers.iter().zip(samples).zip(&medians) {
         let range = [f64::min, f64::max]
             .map(|pick| figure(rounds.iter().map(|it| it.cpu).fold(median.cpu, pick)));
         let ratio = best.map_or(String::new(), |best| format!("{:.2}×", best / median.cpu));
-        let [cpu, rate, p99, memory] =
-            [median.cpu, median.per_second, median.p99, mebibytes(server.memory())].map(figure);
+        let [cpu, rate, memory] =
+            [median.cpu, median.per_second, mebibytes(server.memory())].map(figure);
         let table = report.table("Cost of a request", columns);
-        table.row(&[&name, &peer.name(), &cpu, &range.join("–"), &ratio, &rate, &p99, &memory]);
+        table.row(&[&name, &peer.name(), &cpu, &range.join("–"), &ratio, &rate, &memory]);
     }
 
-    let (Some(best), Some((_, product))) =
-        (best, medians.iter().find(|(peer, _)| *peer == CacheMaster))
-    else {
-        return;
+    let cpu_of = |peers: &[Peer]| {
+        let among = medians.iter().filter(|(peer, _)| peers.contains(peer));
+        among.map(|(peer, sample)| (peer.name(), sample.cpu)).min_by(|a, b| a.1.total_cmp(&b.1))
     };
-    report.at_least(
-        format!("{name}: requests per CPU second, against the best peer"),
-        best / product.cpu,
-        workload.target,
-        "×",
-    );
-    let best_p99 = rivals().map(|it| it.p99).fold(f64::INFINITY, f64::min);
-    report.at_most(format!("{name}: p99, against the best peer's"), product.p99, best_p99, " ms");
+    let (Some(best), Some((_, product))) = (best, cpu_of(&[CacheMaster])) else { return };
+    for &(peers, target) in workload.targets {
+        if let Some((peer, cpu)) = cpu_of(peers) {
+            let what = format!("{name}: requests per CPU second, against {peer}");
+            report.at_least(what, cpu / product, target, "×");
+        }
+    }
     report.chart.push(Group {
         name,
         best,

@@ -1,12 +1,13 @@
 //! A worker's caches, and all that it asks of them.
 
 use std::sync::Arc;
+use std::sync::atomic::AtomicU64;
 use std::time::Duration;
 
 use cache_index::{Cause, Peers, Zone};
 use error_log::throttled;
 use purge::{Rule, Target, View};
-use settings::Http;
+use settings::{CachePath, Http};
 use wire::Headers;
 
 use crate::protocol::{CacheRequest, Context, Origin};
@@ -28,17 +29,21 @@ pub struct Caches {
 pub struct Cache(Reader);
 
 impl Caches {
-    /// Reads the purge journals, blocking. `zones` are in the configuration's order. The worker must
-    /// run [`Self::tend`] from then on.
+    /// Reads the purge journals, blocking. `zones` are in the configuration's order, and `memory` gives
+    /// each its memory tier. The worker must run [`Self::tend`] from then on.
     pub fn open(
         http: &'static Http,
         zones: &'static [Zone],
+        memory: impl Fn(&CachePath) -> Option<&'static [AtomicU64]>,
         peers: Arc<dyn Peers>,
         slot: u16,
     ) -> &'static Self {
         let worker = leak(Worker::new(peers, slot));
         let hot = leak(HotTier::new(http.hot_size, http.hot_files));
-        let open = |(path, zone)| Cache(Reader::new(leak(Store::open(worker, path, zone)), hot));
+        let open = |(path, zone)| {
+            let store = leak(Store::open(worker, path, zone));
+            Cache(Reader::new(store, hot, memory(path).unwrap_or_default()))
+        };
         leak(Self { list: http.caches.iter().zip(zones).map(open).collect(), worker, hot })
     }
 
@@ -103,7 +108,7 @@ impl Cache {
         &self.0.store.purges
     }
 
-    /// A fresh hit from this worker's memory.
+    /// A fresh hit from memory.
     #[inline]
     pub fn hot(&self, request: &CacheRequest, headers: &Headers) -> Option<Served> {
         if request.bypass {

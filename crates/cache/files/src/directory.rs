@@ -68,11 +68,11 @@ impl Directory {
     }
 
     /// Removes the directories that the deletion of `hash` has left empty, since each takes a block
-    /// that `max_size` does not count. With many more `entries` than directories none is likely to
-    /// be empty, and nothing is tried.
+    /// that `max_size` does not count. With more `entries` than directories they would soon have
+    /// to be made again, and nothing is tried.
     pub fn prune(&self, hash: &Hash, entries: u64) {
         let widths = self.widths();
-        if entries < 4 << (4 * widths.clone().sum::<u8>()) {
+        if entries < 1 << (4 * widths.clone().sum::<u8>()) {
             let path = self.path(hash);
             let _ = path.ancestors().skip(1).take(widths.count()).try_for_each(std::fs::remove_dir);
         }

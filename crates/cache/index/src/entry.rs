@@ -10,6 +10,20 @@ pub struct Entry {
 }
 
 impl Entry {
+    pub const BYTES: usize = 16;
+
+    /// For another process that maps the same zone.
+    pub fn to_bytes(self) -> [u8; Self::BYTES] {
+        let place = u64::from(self.node) << 32 | u64::from(self.generation);
+        (u128::from(place) << 64 | u128::from(self.size)).to_ne_bytes()
+    }
+
+    #[inline]
+    pub fn from_bytes(bytes: &[u8; Self::BYTES]) -> Self {
+        let all = u128::from_ne_bytes(*bytes);
+        Self { node: (all >> 96) as NodeId, generation: (all >> 64) as u32, size: all as u64 }
+    }
+
     /// Bytes on disk: the file's length, rounded up to whole blocks.
     pub fn size(&self) -> u64 {
         self.size

@@ -9,6 +9,17 @@ pub struct Time(pub(crate) u64);
 const BOOT: u64 = 1 << 50;
 
 impl Time {
+    /// For another process on the same machine.
+    #[inline]
+    pub fn micros(self) -> u64 {
+        self.0
+    }
+
+    #[inline]
+    pub fn from_micros(micros: u64) -> Time {
+        Time(micros)
+    }
+
     #[inline]
     pub fn now() -> Time {
         let now = host::monotonic();

@@ -18,6 +18,8 @@ pub struct CachePath {
     pub max_size: Option<u64>,
     /// Zero is off.
     pub min_free: u64,
+    /// The bytes of its memory tier, if they are stated.
+    pub memory: Option<u64>,
     /// Whether fills are written under the location's `temp_path`, and not beside their entry.
     pub use_temp_path: bool,
     /// With `use_temp_path`, every `temp_path` that a fill of this cache may be written under.
@@ -26,6 +28,13 @@ pub struct CachePath {
     pub loader: Pacing,
     pub manager: Pacing,
     pub place: Place,
+}
+
+impl CachePath {
+    /// The name of its memory tier's shared region. The number is the version of the format.
+    pub fn memory_region(&self) -> String {
+        format!("memory-1:{}", self.name)
+    }
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]

@@ -43,6 +43,15 @@ pub struct Http {
     pub session_secret: [u8; 32],
 }
 
+impl Http {
+    /// The bytes of the memory tier of `cache`.
+    pub fn memory_of(&self, cache: &CachePath) -> u64 {
+        const USUAL: u64 = 64 << 20;
+        let usual = if self.hot_size == 0 { 0 } else { USUAL };
+        cache.memory.unwrap_or(cache.max_size.map_or(usual, |max_size| max_size.min(usual)))
+    }
+}
+
 impl Config {
     /// The name and size in bytes of each block of shared memory that this configuration needs.
     pub fn regions(&self) -> Vec<(String, usize)> {

@@ -135,12 +135,6 @@ impl<S: Service> Acceptor<S> {
             settings::Address::Tcp(_) => end_of(net::getsockname(&client).ok()),
             settings::Address::Unix(_) => Address::Unix,
         };
-        let socket = match Socket::new(client) {
-            Ok(socket) => socket,
-            Err(error) => {
-                return error_log::throttled!(Crit, "cannot watch a new connection: {error}");
-            }
-        };
         let opened = Instant::now();
         let registration = self.connections.register(opened);
         let endpoint_id = local.ip().map_or(listener.endpoint, |ip| listener.endpoint_at(ip));
@@ -156,7 +150,7 @@ impl<S: Service> Acceptor<S> {
             requests: Cell::new(0),
             tls: None,
         };
-        self.protocols.serve(connection, socket, registration);
+        self.protocols.serve(connection, Socket::new(client), registration);
     }
 }
 

@@ -8,7 +8,7 @@ use std::sync::atomic::AtomicU64;
 use memmap2::{MmapOptions, MmapRaw};
 use rustix::fs::SealFlags;
 
-use crate::memory_file::{memory_file, seal};
+use crate::memory_file::{anonymous_file, memory_file, seal};
 
 const WORD: usize = size_of::<AtomicU64>();
 
@@ -22,8 +22,15 @@ pub struct Region {
 impl Region {
     /// Makes a region of at least `bytes`. The name only labels it in `/proc`.
     pub fn create(name: &str, bytes: usize) -> io::Result<Self> {
-        let label: String = name.chars().filter(char::is_ascii_graphic).take(200).collect();
-        let file = memory_file(&label)?;
+        Self::in_file(memory_file(&label(name))?, bytes)
+    }
+
+    /// As [`Self::create`], but never in `/dev/shm`, which could run out as the region is first used.
+    pub fn create_large(name: &str, bytes: usize) -> io::Result<Self> {
+        Self::in_file(anonymous_file(&label(name))?, bytes)
+    }
+
+    fn in_file(file: File, bytes: usize) -> io::Result<Self> {
         file.set_len((Self::words_for(bytes) * WORD) as u64)?;
         // A child that could shrink the file would make every other process fault.
         seal(&file, SealFlags::empty());
@@ -54,6 +61,10 @@ impl Region {
         // SAFETY: as in `words`, and the mapping is never unmapped.
         unsafe { std::slice::from_raw_parts(map.as_ptr().cast(), map.len() / WORD) }
     }
+}
+
+fn label(name: &str) -> String {
+    name.chars().filter(char::is_ascii_graphic).take(200).collect()
 }
 
 impl AsFd for Region {

@@ -7,10 +7,11 @@ use rustix::fs::{MemfdFlags, SealFlags};
 
 /// `label` only shows in `/proc`. Where `memfd_create` is refused, it is a deleted file in `/dev/shm`.
 pub fn memory_file(label: &str) -> io::Result<File> {
-    match rustix::fs::memfd_create(label, MemfdFlags::CLOEXEC | MemfdFlags::ALLOW_SEALING) {
-        Ok(file) => Ok(file.into()),
-        Err(_) => Ok(tempfile::NamedTempFile::new_in("/dev/shm")?.into_file()),
-    }
+    anonymous_file(label).or_else(|_| Ok(tempfile::NamedTempFile::new_in("/dev/shm")?.into_file()))
+}
+
+pub(crate) fn anonymous_file(label: &str) -> io::Result<File> {
+    Ok(rustix::fs::memfd_create(label, MemfdFlags::CLOEXEC | MemfdFlags::ALLOW_SEALING)?.into())
 }
 
 /// Forbids a change of size, and whatever `more` names. Seals only guard against a child that has

@@ -23,6 +23,7 @@ pub struct Scenario {
     pub is_watched: bool,
     pub is_s3fifo: bool,
     pub has_hot_tier: bool,
+    pub memory: usize,
 
     pub lock: bool,
     pub lock_age: u64,
@@ -97,7 +98,8 @@ impl Scenario {
             max_size: one_in(4).then(|| pick(&[128 << 10, 256 << 10, 400 << 10])),
             is_watched: one_in(8),
             is_s3fifo: one_in(4),
-            has_hot_tier: !one_in(5),
+            has_hot_tier: !one_in(3),
+            memory: pick(&[0, 8 << 10, 64 << 10]),
             lock: !one_in(3),
             lock_age: pick(&[5000, 5000, 5000, 300]),
             revalidate: one_in(2),

@@ -7,6 +7,8 @@ use std::collections::BTreeMap;
 use std::fs::File;
 use std::os::fd::{AsFd, AsRawFd, BorrowedFd};
 use std::rc::Rc;
+use std::sync::atomic::AtomicU64;
+use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, Mutex};
 
 use cache_engine::Caches;
@@ -49,6 +51,8 @@ pub struct Server {
     pub limits: Cell<Limits>,
     pub children: RefCell<Vec<&'static Child>>,
     channels: Arc<Channels>,
+    /// The memory tier, which lasts as long as the master.
+    memory: Cell<&'static [AtomicU64]>,
 }
 
 #[derive(Default)]
@@ -81,8 +85,8 @@ impl Server {
         let config = Box::leak(Box::new(
             directives::load_text(text, &options).expect("a configuration").config,
         ));
-        let (owner, limits, children, channels) = Default::default();
-        let server = Self { world, config, owner, limits, children, channels };
+        let (owner, limits, children, channels, memory) = Default::default();
+        let server = Self { world, config, owner, limits, children, channels, memory };
         server.limits.set(server.limits_for(world.scenario.max_size));
         server.open();
         server
@@ -113,6 +117,8 @@ impl Server {
     }
 
     fn open(&self) {
+        self.memory
+            .set(Vec::from_iter((0..self.world.scenario.memory / 8).map(|_| 0.into())).leak());
         let owner = Owner::open(self.spec(self.config.http.caches[0].zone_size)).expect("a zone");
         owner.set_limits(self.limits.get()).unwrap();
         self.staff(owner.as_fd(), owner.purge_word());
@@ -165,6 +171,11 @@ impl Server {
         self.world.note(Incident::Death, None, 300 + self.world.disk_time());
         self.world.trace(format_args!("a {:?} is killed", child.role));
         end(child);
+        // It may have been half way through a record, and a lap behind.
+        let memory = self.memory.get();
+        let torn =
+            memory.iter().skip(fastrand::usize(..=memory.len())).take(fastrand::usize(..200));
+        torn.for_each(|word| word.store(fastrand::u64(..), Relaxed));
         self.channels.wake_those(|_, _| true);
         sleep(fastrand::u64(..20)).await;
         if !child.is_quitting.get() {
@@ -224,7 +235,8 @@ impl Server {
         let (world, http, peers) = (self.world, &self.config.http, self.channels.clone());
         let (slot, wakes) = (self.children.borrow().len() as u16, Arc::new(Notify::new()));
         peers.0.lock().unwrap().insert(slot, (role, wakes.clone()));
-        let caches = (role == Role::Worker).then(|| Caches::open(http, zones, peers.clone(), slot));
+        let caches = (role == Role::Worker)
+            .then(|| Caches::open(http, zones, |_| Some(self.memory.get()), peers.clone(), slot));
         let worker = caches.map(|caches| Worker::new(world, http, caches));
         let process = world.machine.start_process();
         let child = Child {

@@ -1,4 +1,4 @@
-//! From a key to what is stored for it: in the hot tier, in the zone, or on a disk not yet indexed.
+//! From a key to what is stored for it: in memory, in the zone, or on a disk not yet indexed.
 
 use std::rc::Rc;
 
@@ -30,8 +30,8 @@ pub(crate) struct Found {
 }
 
 impl Reader {
-    /// A fresh hit from the hot tier, if it `suits` the request. It allocates nothing. Its only
-    /// system call is a look at the file once a second, if that is open or the manager cannot watch it.
+    /// A fresh hit from memory, if it `suits` the request. One from the hot tier allocates nothing. Its
+    /// only system call is a look at the file once a second, if that is open or is not watched.
     #[inline]
     pub fn hot(
         &self,
@@ -44,11 +44,11 @@ impl Reader {
             (stored.is_judged(stamp) || stored.is_live(stamp)) && stored.is_on_disk(now)
         };
         let touch = |stored: &Stored| self.store.zone().touch(stored.entry, now);
-        let mut stored = self.copy_of(key, None).filter(usable)?;
+        let mut stored = self.copy_of(key, None, now).filter(usable)?;
         if let Some(name) = stored.description.other_variant(request) {
             touch(&stored).then_some(())?;
             let family = stored.description.family()?;
-            let variant = self.copy_of(key, Some(&name)).filter(usable)?;
+            let variant = self.copy_of(key, Some(&name), now).filter(usable)?;
             stored = Some(variant).filter(|it| it.description.is_member(family, &name))?;
         }
         let now = clock::now();
@@ -64,12 +64,20 @@ impl Reader {
     }
 
     #[inline]
-    fn copy_of(&self, key: &[u8], variant: Option<&Key>) -> Option<Rc<Stored>> {
-        self.hot.get(self.hot_hash(key, variant)).filter(|stored| {
+    fn copy_of(&self, key: &[u8], variant: Option<&Key>, now: Time) -> Option<Rc<Stored>> {
+        let hash = self.hot_hash(key, variant);
+        let is_ours = |stored: &Rc<Stored>| {
             std::ptr::eq(stored.store, self.store)
                 && *stored.description.key == *key
-                && variant.is_none_or(|name| *name == stored.name)
-        })
+                && self.store.zone().is_current(stored.entry)
+        };
+        let copy = self.hot.get(hash).filter(is_ours).or_else(|| self.recall(hash, key, now));
+        copy.filter(|stored| variant.is_none_or(|name| *name == stored.name))
+    }
+
+    #[inline(never)]
+    fn recall(&self, hash: u64, key: &[u8], now: Time) -> Option<Rc<Stored>> {
+        Some(self.hot.offer(hash, self.memory.recall(self.store, hash, key, now)?))
     }
 
     /// Finds the response for `request`. `coming` is the family of a main file that is being written.
@@ -120,15 +128,14 @@ impl Reader {
             if lookup.full && tries.next().is_some() && Box::pin(self.store.evict()).await {
                 continue;
             }
-            let copy = self.copy_of(key, variant.as_ref());
-            let had_copy = copy.is_some();
+            let copy = lookup.entry.and_then(|_| self.copy_of(key, variant.as_ref(), now));
             let is_good =
                 |copy: &Rc<Stored>| Some(copy.entry) == lookup.entry && copy.is_on_disk(now);
             let read = match copy.filter(is_good) {
                 Some(copy) => Ok(Some(copy)),
                 None if lookup.entry.is_none() && !lookup.try_disk => Err(Reason::Absent),
                 None => {
-                    let read = self.read(key, name, &lookup, now).await;
+                    let read = self.read(key, name, hash, &lookup, now).await;
                     read.map(|read| read.map(|it| self.hot.offer(hash, it)))
                 }
             };
@@ -144,7 +151,7 @@ impl Reader {
                 Err(Reason::DiskError) => (lookup.entry, Err(Reason::DiskError)),
                 Err(reason) => (None, Err(reason)),
             };
-            if had_copy && stored.is_err() {
+            if stored.is_err() {
                 self.hot.remove(hash);
             }
             return Found { main, name, lookup, entry, stored, family: None, main_entry: None };

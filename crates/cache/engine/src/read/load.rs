@@ -4,7 +4,6 @@ use std::cell::RefCell;
 use std::fs::File;
 use std::io::{self, Read};
 
-use bytes::Bytes;
 use cache_files::{Damage, FIRST_READ, Prefix, ReadError};
 use cache_index::{Entry, Key, Time};
 use file_io::SharedFile;
@@ -14,7 +13,7 @@ use super::Reader;
 use super::{Content, Description};
 
 /// A file up to this size is read whole. For a larger one, `sendfile` beats the copy.
-const SMALL: usize = 20 << 10;
+pub(super) const SMALL: usize = 20 << 10;
 /// The format's offsets have 16 bits.
 const LONGEST_PREFIX: u64 = 1 << 16;
 
@@ -32,13 +31,14 @@ pub(super) struct Loaded {
 }
 
 impl Reader {
-    /// `None` unless all is well and in the kernel's caches.
+    /// `None` unless all is well and in the kernel's caches. A small file is shown to `keep`.
     pub(super) fn try_load(
         &self,
         name: &Key,
         key: &[u8],
         entry: Entry,
         now: Time,
+        keep: impl FnOnce(&[u8]),
     ) -> Option<Loaded> {
         let file = self.store.root.open(&self.store.storage.directory, name, now)?;
         BUFFER.with_borrow_mut(|buffer| {
@@ -55,12 +55,21 @@ impl Reader {
                 Some(recorded) if recorded.len == body.len() as u64 => count as u64,
                 _ => rustix::fs::fstat(&file).ok()?.st_size as u64,
             };
-            decode(&prefix, body, file, file_len, key).ok()
+            let loaded = Loaded::new(&prefix, body, file, file_len, key).ok()?;
+            if loaded.is_all_in(&buffer[..count]) {
+                keep(&buffer[..count]);
+            }
+            Some(loaded)
         })
     }
 
     /// Also the second opinion on a file that looked damaged: it may have been read mid-update.
-    pub(super) async fn load(&self, name: &Key, key: &[u8]) -> Result<Loaded, ReadError> {
+    pub(super) async fn load(
+        &self,
+        name: &Key,
+        key: &[u8],
+        keep: impl FnOnce(&[u8]),
+    ) -> Result<Loaded, ReadError> {
         let path = self.store.storage.directory.path(name);
         let (file, file_len, bytes) = file_io::offload(move || {
             host::access_disk(host::Access::Read)?;
@@ -77,37 +86,55 @@ impl Reader {
         })
         .await?;
         let prefix = Prefix::parse(&bytes)?;
-        Ok(decode(&prefix, &bytes[prefix.body_start..], file, file_len, key)?)
+        let loaded = Loaded::new(&prefix, &bytes[prefix.body_start..], file, file_len, key)?;
+        if loaded.is_all_in(&bytes) {
+            keep(&bytes);
+        }
+        Ok(loaded)
     }
 }
 
-/// `body` is as much of it as was read with the prefix.
-fn decode(
+impl Loaded {
+    /// `body` is as much of it as was read with the prefix.
+    fn new(
+        prefix: &Prefix,
+        body: &[u8],
+        file: File,
+        file_len: u64,
+        key: &[u8],
+    ) -> Result<Self, Damage> {
+        let (description, len) = decode(prefix, file_len, key)?;
+        let mut unread = prefix.record.and_then(|record| record.body);
+        let content = if len == 0 || (len == body.len() as u64 && file_len <= SMALL as u64) {
+            if unread.take().is_some_and(|it| it.checksum != cache_files::checksum(body)) {
+                return Err(Damage::Checksum);
+            }
+            Content::of(&description.head, body)
+        } else {
+            let slice = SharedFile::new(file).slice(prefix.body_start as u64, len);
+            Content::File { slice, check: None }
+        };
+        Ok(Self { description, content, file_len, unread })
+    }
+
+    /// Whether `bytes` are the whole file, and have been checked.
+    fn is_all_in(&self, bytes: &[u8]) -> bool {
+        bytes.len() as u64 == self.file_len && bytes.len() <= SMALL
+    }
+}
+
+/// What a file of `file_len` bytes holds for `key`, and the length of its body.
+#[inline]
+pub(super) fn decode(
     prefix: &Prefix,
-    body: &[u8],
-    file: File,
     file_len: u64,
     key: &[u8],
-) -> Result<Loaded, Damage> {
+) -> Result<(Description, u64), Damage> {
     if prefix.key != key {
         return Err(Damage::Name);
     }
     let head = prefix.parse_head()?;
     let len = prefix.check_size(&head, file_len)?;
-    let mut unread = prefix.record.and_then(|record| record.body);
-    let content = if len == 0 && head.allows_body() && head.length.is_some_and(|length| length > 0)
-    {
-        unread = None;
-        Content::Absent
-    } else if len == body.len() as u64 && file_len <= SMALL as u64 {
-        if unread.take().is_some_and(|recorded| recorded.checksum != cache_files::checksum(body)) {
-            return Err(Damage::Checksum);
-        }
-        Content::Memory(Bytes::copy_from_slice(body))
-    } else {
-        let slice = SharedFile::new(file).slice(prefix.body_start as u64, len);
-        Content::File { slice, check: None }
-    };
     let head = wire::Head { length: head.length.or(Some(len)), ..head };
-    Ok(Loaded { description: Description::new(prefix, head), content, file_len, unread })
+    Ok((Description::new(prefix, head), len))
 }

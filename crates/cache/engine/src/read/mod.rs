@@ -5,16 +5,20 @@ mod description;
 mod find;
 mod hot;
 mod load;
+mod memory;
 mod open;
 mod prefetch;
 mod stored;
 mod weight;
+
+use std::sync::atomic::AtomicU64;
 
 pub(crate) use check::CHECKED_FIRST;
 use check::Checks;
 pub(crate) use description::{Description, Family};
 pub(crate) use find::Found;
 pub(crate) use hot::HotTier;
+use memory::MemoryTier;
 pub(crate) use stored::{Content, Stored};
 
 use crate::store::Store;
@@ -23,13 +27,15 @@ use crate::store::Store;
 pub(crate) struct Reader {
     pub store: &'static Store,
     hot: &'static HotTier,
+    memory: MemoryTier,
     checks: Checks,
-    /// Keeps clients from choosing keys that collide in the hot tier.
+    /// Keeps clients from choosing keys that collide in memory, and zones from sharing records.
     seed: u64,
 }
 
 impl Reader {
-    pub fn new(store: &'static Store, hot: &'static HotTier) -> Self {
-        Self { store, hot, checks: Checks::default(), seed: fastrand::u64(..) }
+    pub fn new(store: &'static Store, hot: &'static HotTier, memory: &'static [AtomicU64]) -> Self {
+        let (memory, seed) = (MemoryTier::new(memory), store.zone().secret());
+        Self { store, hot, memory, checks: Checks::default(), seed }
     }
 }

@@ -17,6 +17,7 @@ impl Reader {
         &'static self,
         key: &[u8],
         name: Key,
+        hash: u64,
         lookup: &Lookup,
         now: Time,
     ) -> Result<Option<Stored>, Reason> {
@@ -24,9 +25,10 @@ impl Reader {
             Some(entry) => entry,
             None => Box::pin(self.adopt(key, name, now)).await?,
         };
-        let mut loaded = match self.try_load(&name, key, entry, now) {
+        let keep = |file: &[u8]| self.memory.offer(hash, &name, entry, file, now);
+        let mut loaded = match self.try_load(&name, key, entry, now, keep) {
             Some(loaded) => loaded,
-            None => Box::pin(self.load_or_drop(key, name, Some(entry))).await?,
+            None => Box::pin(self.load_or_drop(key, name, Some(entry), keep)).await?,
         };
         if let Content::File { slice, .. } = &loaded.content {
             self.store.hold(&slice.file, name, Pinned::Entry(entry), Some(loaded.file_len));
@@ -51,7 +53,7 @@ impl Reader {
     /// Indexes a file that the loader has yet to reach. What is read here is not served: a fill may
     /// replace the file before it has an entry by which to tell.
     async fn adopt(&'static self, key: &[u8], name: Key, now: Time) -> Result<Entry, Reason> {
-        let file_len = self.load_or_drop(key, name, None).await?.file_len;
+        let file_len = self.load_or_drop(key, name, None, |_| {}).await?.file_len;
         let adopted = self.store.zone().adopt(&name, file_len, now);
         self.store.grew();
         adopted.map_err(|_| Reason::Absent)
@@ -62,8 +64,9 @@ impl Reader {
         key: &[u8],
         name: Key,
         entry: Option<Entry>,
+        keep: impl FnOnce(&[u8]),
     ) -> Result<Loaded, Reason> {
-        match self.load(&name, key).await {
+        match self.load(&name, key, keep).await {
             Ok(loaded) => Ok(loaded),
             Err(error) => Err(self.unreadable(name, entry, error).await),
         }

@@ -11,7 +11,7 @@ use cache_rules::{Lifetime, Millis, Stale, Status};
 use file_io::FileSlice;
 use purge::Verdict;
 use settings::Gateway;
-use wire::Body;
+use wire::{Body, Head};
 
 use super::Description;
 use super::check::Check;
@@ -52,6 +52,18 @@ pub(crate) enum Content {
     },
     /// The answer to a HEAD request.
     Absent,
+}
+
+impl Content {
+    /// That of a file which has `head` and all of `body`.
+    #[inline]
+    pub fn of(head: &Head, body: &[u8]) -> Self {
+        if body.is_empty() && head.allows_body() && head.length.is_some_and(|length| length > 0) {
+            Self::Absent
+        } else {
+            Self::Memory(Bytes::copy_from_slice(body))
+        }
+    }
 }
 
 impl Stored {

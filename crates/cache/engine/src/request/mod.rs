@@ -27,7 +27,7 @@ mod wait;
 use std::rc::Rc;
 
 use cache_index::{Claim, Outcome, Time};
-use cache_rules::{Millis, Reason, Trouble};
+use cache_rules::{Millis, Reason, Status, Trouble};
 use purge::InFlight;
 
 use self::decision::{History, Plan};
@@ -46,6 +46,21 @@ enum State {
     Revalidate(Attempt, Answer),
     Store(Attempt, Answer),
     Done(Served),
+}
+
+impl State {
+    /// For a request that may neither be answered from the cache nor stored in it.
+    fn uncached() -> Self {
+        let subject = Subject {
+            current: None,
+            is_refresh: false,
+            family: None,
+            is_doubtful: true,
+            status: Status::Bypass,
+            reason: Reason::Bypass,
+        };
+        Self::Fetch(Attempt { permit: Err(Reason::NoCacheRule), subject })
+    }
 }
 
 /// A lookup that found nothing to serve as it is.
@@ -99,6 +114,7 @@ pub(crate) async fn run(
         Transaction { reader, request, context, origin, began, history, coming: None };
     let first = match transaction.context.handover.take() {
         Some(handover) => Box::pin(transaction.take_over(handover)).await,
+        None if request.bypass && transaction.origin.expects_veto() => State::uncached(),
         None => transaction.lookup().await,
     };
     match first {

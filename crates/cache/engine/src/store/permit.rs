@@ -109,16 +109,22 @@ impl Permit {
     }
 
     pub async fn reserve(&self, growth: Growth) -> Result<(), Reason> {
-        let (storage, claim) = (&self.store.storage, self.claim);
-        let reserved = storage.zone.reserve(claim, growth);
+        if self.try_reserve(growth)? {
+            return Ok(());
+        }
+        let place = self.placement();
+        file_io::offload(move || place.make_room(growth)).await
+    }
+
+    /// False if that takes [`Placement::make_room`].
+    pub fn try_reserve(&self, growth: Growth) -> Result<bool, Reason> {
+        let reserved = self.store.zone().reserve(self.claim, growth);
         self.store.grew();
         match reserved {
-            Err(Refusal::NoRoom) => {
-                file_io::offload(move || storage.make_room(claim, growth)).await
-            }
-            other => other,
+            Ok(()) => Ok(true),
+            Err(Refusal::NoRoom) => Ok(false),
+            Err(_) => Err(Reason::NoRoom),
         }
-        .map_err(|_| Reason::NoRoom)
     }
 
     /// Lets readers have the first `written` bytes of the body.

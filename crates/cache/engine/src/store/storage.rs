@@ -54,6 +54,14 @@ impl From<Reason> for Unpublished {
 }
 
 impl Placement {
+    /// Evicts until the file can grow.
+    pub fn make_room(&self, growth: Growth) -> Result<(), Reason> {
+        let storage = self.storage;
+        let wake = |holders| storage.peers.wake_all(holders);
+        let made = storage.zone.make_room(self.claim, growth, |name| storage.unlink(name), wake);
+        made.map_err(|_| Reason::NoRoom)
+    }
+
     /// Takes the sole right to change the file.
     pub fn begin(&self, publication: Publication) -> Result<(), Unpublished> {
         let zone = self.storage.zone;
@@ -91,12 +99,6 @@ impl Storage {
 
     pub(super) fn evict(&self) -> bool {
         self.zone.evict(Cause::Nodes, Time::now(), |name| self.unlink(name)).unwrap_or(false)
-    }
-
-    /// Evicts until `claim` can grow.
-    pub(super) fn make_room(&self, claim: Claim, growth: Growth) -> Result<(), Refusal> {
-        let wake = |holders| self.peers.wake_all(holders);
-        self.zone.make_room(claim, growth, |name| self.unlink(name), wake)
     }
 
     fn unlink(&self, name: &Key) -> io::Result<()> {

@@ -73,10 +73,17 @@ impl Fill {
 
     async fn store_at_once(mut self, batch: Batch) -> Filled {
         let write = async |fill: &Self| {
-            fill.permit.reserve(Growth::To(fill.draft.body_start + batch.len)).await?;
+            let growth = Growth::To(fill.draft.body_start + batch.len);
+            let has_room = fill.permit.try_reserve(growth)?;
             let (place, draft) = (fill.permit.placement(), fill.draft.clone());
             let pieces = batch.pieces.clone();
-            file_io::offload_batched(move || writer::write_whole(place, &draft, &pieces)).await
+            file_io::offload_batched(move || {
+                if !has_room {
+                    place.make_room(growth)?;
+                }
+                writer::write_whole(place, &draft, &pieces)
+            })
+            .await
         };
         let published = self.publish_with(write).await;
         let body = batch.put_back(Body::Empty);

@@ -33,6 +33,14 @@ impl Zone {
         header.counters.loader.store(0, SeqCst);
     }
 
+    /// A number that changes when anyone begins to write or remove a file. `None` if someone may
+    /// be at the file of `key` already.
+    pub fn quiet_since(&self, key: &Key) -> Option<u32> {
+        let (shard, found) = self.locate(key);
+        let is_claimed = found.is_some_and(|id| shard.node(id).is_claimed());
+        (!is_claimed).then(|| self.memory.header().pool.last_claim_number.get())
+    }
+
     /// Adds a file of `length` bytes that was found on disk, unless its key already has an entry.
     pub fn adopt(&self, key: &Key, length: u64, now: Time) -> Result<Entry, Refusal> {
         let size = self.size_on_disk(length)?;

@@ -37,6 +37,11 @@ impl Zone {
         )
     }
 
+    /// A random number that all its processes agree on, and no other zone has.
+    pub fn secret(&self) -> u64 {
+        self.hash(&Key::default())
+    }
+
     #[inline]
     pub(crate) fn place(&self, key: &Key) -> Place {
         let (hash, geometry) = (self.hash(key), self.memory.geometry());

@@ -1,11 +1,9 @@
 //! The loading of one cache.
 
-use std::fs::File;
 use std::io;
-use std::os::unix::fs::MetadataExt;
 use std::time::Duration;
 
-use cache_files::{Found, Kind, ReadError, Walk};
+use cache_files::{Damage, Found, HEADER_LEN, Kind, Walk};
 use cache_index::{Cause, Entry, Key, Peers, Refusal, Time};
 use error_log::{OsError, notice, throttled};
 
@@ -32,19 +30,11 @@ pub struct Load {
     files: u64,
     /// The zone has had no room for a file. What room appears later is for keys that are asked for.
     is_full: bool,
-    buffer: Vec<u8>,
 }
 
 impl Load {
     pub fn new(cache: Cache) -> Load {
-        Load {
-            cache,
-            stage: Stage::Unclaimed,
-            found: Vec::new(),
-            files: 0,
-            is_full: false,
-            buffer: Vec::new(),
-        }
+        Load { cache, stage: Stage::Unclaimed, found: Vec::new(), files: 0, is_full: false }
     }
 
     /// Does one batch, and returns the pause before the next; None when the cache is loaded.
@@ -138,29 +128,27 @@ impl Load {
         }
     }
 
+    /// Only the file's size matters here. It is checked when it is first read.
     fn load_entry(&mut self, file: &Found) -> io::Result<()> {
         let zone = self.cache.zone;
-        // A known entry is checked when it is first served. Here only its size matters.
-        if let Some(entry) = zone.peek(&file.hash) {
-            zone.correct(entry, file.stat()?.len);
+        let (known, quiet) = (zone.peek(&file.hash), zone.quiet_since(&file.hash));
+        let length = file.stat()?.len;
+        if let Some(entry) = known {
+            zone.correct(entry, length);
             self.mark_found(entry);
             return Ok(());
         }
-        let opened = file.open()?;
-        let length = match self.validate(file, &opened) {
-            Ok(length) => length,
-            Err(ReadError::Io(error)) => return Err(error),
-            Err(ReadError::Damaged(damage)) => {
-                throttled!(
-                    Error,
-                    zone = self.cache.name(),
-                    "cache file \"{}\" is deleted: {damage}",
-                    file.path().display()
-                );
-                self.delete(file, &opened, Cause::Damaged);
-                return Ok(());
-            }
-        };
+        if length < HEADER_LEN as u64 {
+            throttled!(
+                Error,
+                zone = self.cache.name(),
+                "cache file \"{}\" is deleted: {}",
+                file.path().display(),
+                Damage::TooSmall { needed: HEADER_LEN }
+            );
+            self.delete(file, Cause::Damaged);
+            return Ok(());
+        }
         // Keys that have been asked for are worth more than a file that was merely found.
         let adopted = if self.is_full || zone.is_at_watermark() {
             Err(Refusal::Full)
@@ -168,8 +156,10 @@ impl Load {
             zone.adopt(&file.hash, length, Time::now())
         };
         match adopted {
-            // It was evicted while it was read.
-            Ok(entry) if opened.metadata()?.nlink() == 0 => self.confirm(&file.hash, entry),
+            // It may have been removed meanwhile.
+            Ok(entry) if quiet.is_none() || zone.quiet_since(&file.hash) != quiet => {
+                self.confirm(&file.hash, entry);
+            }
             Ok(entry) => self.mark_found(entry),
             Err(refusal @ (Refusal::Full | Refusal::TooLarge)) => {
                 self.is_full |= refusal == Refusal::Full;
@@ -178,7 +168,7 @@ impl Load {
                     zone = self.cache.name(),
                     "the cache has more files than its zone has room for; raise the size in keys_zone"
                 );
-                self.delete(file, &opened, Cause::Nodes);
+                self.delete(file, Cause::Nodes);
             }
             // It is being replaced or deleted, or the zone is.
             Err(_) => {}
@@ -186,22 +176,11 @@ impl Load {
         Ok(())
     }
 
-    /// Returns the length of a file whose name, head and size agree. The body is not read.
-    fn validate(&mut self, found: &Found, file: &File) -> Result<u64, ReadError> {
-        // Without this, reading each head would pull the start of each body into the page cache.
-        let _ = rustix::fs::fadvise(file, 0, None, rustix::fs::Advice::Random);
-        let length = file.metadata()?.len();
-        let prefix = cache_files::read_prefix(file, &mut self.buffer)?;
-        prefix.check_name(&found.hash)?;
-        prefix.check_size(&prefix.parse_head()?, length)?;
-        Ok(length)
-    }
-
-    fn delete(&self, found: &Found, file: &File, cause: Cause) {
-        let path = found.path();
-        let unlink = |_: &Key| self.cache.deleted(&path, found.remove());
-        let is_replaced = || cache_files::is_replaced(file, &path);
-        let _ = self.cache.zone.remove_found(&found.hash, is_replaced, cause, unlink);
+    /// Not if a request has given it an entry since it was listed.
+    fn delete(&self, found: &Found, cause: Cause) {
+        let zone = self.cache.zone;
+        let unlink = |_: &Key| self.cache.deleted(&found.path(), found.remove());
+        let _ = zone.remove_found(&found.hash, || zone.peek(&found.hash).is_some(), cause, unlink);
     }
 
     fn mark_found(&mut self, entry: Entry) {

@@ -6,6 +6,7 @@ use std::time::Duration;
 use syntax::{Fault, Result, quote};
 
 const SMALLEST_ZONE: u64 = 8 << 10;
+const LARGEST_MEMORY: u64 = 1 << 40;
 
 pub(super) fn cache_path(c: &mut Call) -> Result {
     let mut cache = CachePath {
@@ -56,6 +57,12 @@ fn apply(c: &Call, word: &[u8], cache: &mut CachePath) -> Result {
         (b"inactive", Some(value)) => cache.inactive = c.time_of(value)?,
         (b"max_size", Some(value)) => cache.max_size = Some(c.size_of(value)?),
         (b"min_free", Some(value)) => cache.min_free = c.size_of(value)?,
+        (b"memory", Some(value)) => {
+            cache.memory = Some(c.size_of(value)?);
+            if cache.memory > Some(LARGEST_MEMORY) {
+                return Err(c.invalid(word, "it can be 1024g at most"));
+            }
+        }
         (b"use_temp_path", Some(value)) => cache.use_temp_path = c.flag_of(value)?,
         (b"policy", Some(value)) => {
             cache.policy =

@@ -6,12 +6,14 @@ use syntax::Result;
 
 section! { "Caching"
     "*_cache_path" "DIRECTORY keys_zone=NAME:SIZE [levels=LEVELS] [inactive=TIME] [max_size=SIZE] [min_free=SIZE] \
-                    [policy=lru|s3fifo] [use_temp_path=on|off] [manager_files=NUMBER] [manager_sleep=TIME] \
+                    [memory=SIZE] [policy=lru|s3fifo] [use_temp_path=on|off] [manager_files=NUMBER] \
+                    [manager_sleep=TIME] \
                     [manager_threshold=TIME] [loader_files=NUMBER] [loader_sleep=TIME] [loader_threshold=TIME] \
                     [purger...]" in HTTP, repeats, early
         "A cache. Its zone is the index, of at least 8k. `levels` are up to three of 1 or 2, as in `1:2`. An entry \
          goes when it has been unused for `inactive` (10m), or by `policy` (`lru`) to keep `max_size` and \
-         `min_free`. With `use_temp_path=off`, files are written in place. The manager and the loader pause for \
+         `min_free`. `memory` (64m, or `max_size` if that is less) holds small responses once for all workers. \
+         With `use_temp_path=off`, files are written in place. The manager and the loader pause for \
          `sleep` (50ms) after `files` (100) or `threshold` (200ms). Unless `loader_files` or `loader_sleep` is \
          given, the loader pauses no longer than its batch took. NGINX Plus's `purger` parameters are hints."
         |c| cache_path(c)?;
@@ -70,8 +72,9 @@ section! { "Caching"
     "slice_read_ahead" "NUMBER" in LEVELS = "2"
         "How many missing slices are fetched ahead of the client."
         |c| c.location().slice_read_ahead = c.number_in(c.arg(), 0, 64)?;
-    "cache_hot_size" "SIZE" in HTTP = "64m"
-        "The memory in each worker for responses that are ready to send. `0` is off."
+    "cache_hot_size" "SIZE" in HTTP = "8m"
+        "The memory in each worker for responses that are ready to send. `0` is off, and also makes `memory=0` the \
+         default of each cache."
         |c| c.http().hot_size = c.size()?;
     "cache_hot_files" "NUMBER" in HTTP = "4096"
         "How many large entries each worker keeps open."

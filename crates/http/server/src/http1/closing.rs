@@ -1,7 +1,9 @@
 //! What happens to a connection between a response and the next request, or its close.
 
+use std::future::poll_fn;
 use std::io::{self, ErrorKind};
-use std::pin::Pin;
+use std::pin::{Pin, pin};
+use std::task::Poll;
 
 use settings::{ClientSettings, LingeringClose};
 use tokio::io::AsyncWrite;
@@ -46,6 +48,17 @@ pub(super) async fn skip_body(session: &Session, settings: &ClientSettings) -> b
         io::Result::Ok(())
     };
     matches!(timeout(settings.lingering_time, skip).await, Ok(Ok(())))
+}
+
+/// Puts the close off until `work` is done. What `is_held_back` for the close does not wait with it.
+pub(super) async fn after(work: impl Future<Output = ()>, session: &Session, is_held_back: bool) {
+    let mut work = pin!(work);
+    if poll_fn(|cx| Poll::Ready(work.as_mut().poll(cx))).await.is_pending() {
+        if is_held_back {
+            session.stream.borrow().socket().push();
+        }
+        work.await;
+    }
 }
 
 /// Closes after a whole response. A client that did not ask for that `may_send_more` at any time.

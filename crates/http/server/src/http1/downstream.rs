@@ -33,7 +33,7 @@ impl Downstream for Session {
         text.extend_from_slice(head.headers.as_bytes());
         text.extend_from_slice(b"\r\n");
         Box::pin(async move {
-            if Output::new(self, text, timeout, None).flush().await.is_err() {
+            if Output::new(self, text, timeout, None).flush(false).await.is_err() {
                 // Half a head may have gone out, and nothing can follow that.
                 let _ = shutdown(self.stream.borrow().socket(), Shutdown::Both);
             }

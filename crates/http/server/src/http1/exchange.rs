@@ -63,6 +63,7 @@ pub(super) async fn run<S: Service>(
         Payload::Close => Ok(()),
     };
     let ending = Ending::of(&sending, &outcome);
+    let is_held_back = sending.waits_for_close();
     service.finish(&mut exchange, sending.sent);
 
     if ending == Ending::KeepAlive
@@ -74,7 +75,7 @@ pub(super) async fn run<S: Service>(
         if ending == Ending::Reset {
             session.stream.borrow().socket().reset_on_close();
         }
-        service.before_close(&mut exchange).await;
+        closing::after(service.before_close(&mut exchange), &session, is_held_back).await;
         if let Err(error) = &outcome {
             tracing::info!("the response was cut: {error}{}", S::context(&exchange));
         }

@@ -135,8 +135,8 @@ impl<'a> Output<'a> {
     }
 
     #[inline]
-    pub(super) async fn flush(&mut self) -> io::Result<()> {
-        self.write(&[], false).await?;
+    pub(super) async fn flush(&mut self, more: bool) -> io::Result<()> {
+        self.write(&[], more).await?;
         if matches!(*self.session.stream.borrow(), Stream::Plain(_)) {
             return Ok(());
         }

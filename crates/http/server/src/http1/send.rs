@@ -5,6 +5,7 @@ use std::io::{self, ErrorKind};
 use std::pin::{Pin, pin};
 use std::task::{Context, Poll};
 
+use settings::LingeringClose;
 use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 use wire::http1::chunked;
 use wire::{Body, Chunk, Headers, Scratch};
@@ -66,7 +67,7 @@ impl Sending<'_> {
             let next = match poll_fn(|cx| Poll::Ready(body.poll_next(cx))).await {
                 Poll::Ready(next) => next,
                 Poll::Pending => {
-                    output.flush().await?;
+                    output.flush(false).await?;
                     next_chunk(body, self.session, self.delivery.ends_with_client).await
                 }
             };
@@ -75,7 +76,7 @@ impl Sending<'_> {
                 Ok(Some(chunk)) => chunk,
                 Ok(None) if promised.is_none() || left == 0 => break,
                 cut => {
-                    output.flush().await?;
+                    output.flush(false).await?;
                     return Err(cut.err().unwrap_or_else(|| ErrorKind::UnexpectedEof.into()));
                 }
             };
@@ -100,7 +101,17 @@ impl Sending<'_> {
                 output.pending.extend_from_slice(part);
             }
         }
-        output.flush().await
+        output.flush(self.waits_for_close()).await
+    }
+
+    /// Whether the kernel is told to hold the last bytes back, to send them in one packet with the close.
+    #[inline]
+    pub fn waits_for_close(&self) -> bool {
+        !self.request.wants_keep_alive
+            && !self.sent.keep_alive
+            && self.sent.head.status != 101
+            && self.session.body_is_read()
+            && self.delivery.settings.lingering_close != LingeringClose::Off
     }
 }
 

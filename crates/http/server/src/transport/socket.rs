@@ -8,24 +8,23 @@ use std::task::{Context, Poll, ready};
 use file_io::FileSlice;
 use rustix::io::Errno;
 use rustix::net::{self, RecvFlags, SendAncillaryBuffer, SendFlags};
-use tokio::io::unix::AsyncFd;
-use tokio::io::{AsyncRead, AsyncWrite, Interest, ReadBuf};
+use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 
-use super::watch::watch;
+use super::watch::LateWatch;
 
 /// tokio's own streams offer neither `MSG_MORE` nor `sendfile`, and are two types.
 #[derive(Debug)]
-pub struct Socket(AsyncFd<OwnedFd>);
+pub struct Socket(LateWatch);
 
 impl Socket {
     /// `fd` must be non-blocking.
-    pub fn new(fd: OwnedFd) -> io::Result<Self> {
-        watch(fd, Interest::READABLE | Interest::WRITABLE).map(Self)
+    pub fn new(fd: OwnedFd) -> Self {
+        Self(LateWatch::new(fd))
     }
 
     /// Whether a read may succeed. It needs no buffer, so an idle connection holds none.
     pub fn poll_readable(&self, cx: &mut Context<'_>) -> Poll<io::Result<()>> {
-        self.0.poll_read_ready(cx).map_ok(drop)
+        self.0.registration().map_or(Poll::Ready(Ok(())), |it| it.poll_read_ready(cx).map_ok(drop))
     }
 
     /// Whether bytes are waiting right now, even if the event loop has not heard of them yet.
@@ -53,8 +52,15 @@ impl Socket {
         room: usize,
         mut receive: impl FnMut() -> Result<usize, Errno>,
     ) -> Poll<io::Result<usize>> {
+        let registration = match self.0.registration() {
+            Some(registration) => registration,
+            None => match self.try_unwatched(&mut receive) {
+                Some(result) => return Poll::Ready(result),
+                None => self.0.register()?,
+            },
+        };
         loop {
-            let mut readiness = ready!(self.0.poll_read_ready(cx))?;
+            let mut readiness = ready!(registration.poll_read_ready(cx))?;
             match receive() {
                 Ok(count) => {
                     // A short read emptied the socket, which saves the call that would say so.
@@ -102,14 +108,39 @@ impl Socket {
         cx: &mut Context<'_>,
         mut send: impl FnMut() -> Result<usize, Errno>,
     ) -> Poll<io::Result<usize>> {
+        let registration = match self.0.registration() {
+            Some(registration) => registration,
+            None => match self.try_unwatched(&mut send) {
+                Some(result) => return Poll::Ready(result),
+                None => self.0.register()?,
+            },
+        };
         loop {
-            let mut readiness = ready!(self.0.poll_write_ready(cx))?;
+            let mut readiness = ready!(registration.poll_write_ready(cx))?;
             match send() {
                 Err(Errno::AGAIN) => readiness.clear_ready(),
                 Err(Errno::INTR) => {}
                 result => return Poll::Ready(Ok(result?)),
             }
         }
+    }
+
+    /// `None` if the event loop has to be asked.
+    #[inline(never)]
+    fn try_unwatched(
+        &self,
+        call: &mut dyn FnMut() -> Result<usize, Errno>,
+    ) -> Option<io::Result<usize>> {
+        match self.0.may_try().then(call)? {
+            Err(Errno::AGAIN | Errno::INTR) => None,
+            result => Some(result.map_err(Into::into)),
+        }
+    }
+
+    /// Sends what the kernel has held back for `more`.
+    pub fn push(&self) {
+        // It fails only on a unix socket, which holds nothing back.
+        let _ = net::sockopt::set_tcp_nodelay(self, true);
     }
 
     /// Makes closing the socket send a reset, which no client takes for the end of a response.
@@ -122,7 +153,7 @@ impl Socket {
 impl AsFd for Socket {
     #[inline]
     fn as_fd(&self) -> BorrowedFd<'_> {
-        self.0.get_ref().as_fd()
+        self.0.as_fd()
     }
 }
 

@@ -11,7 +11,7 @@ use std::fs::File;
 use std::rc::Rc;
 
 use anyhow::{Context, Result};
-use settings::Config;
+use settings::{CachePath, Config};
 use shared_counters::{Region, Role};
 
 pub use listeners::{Listener, Listeners};
@@ -52,6 +52,7 @@ impl Generation {
             let region = keep_or_create(old.regions, &name, bytes)?;
             regions.insert(name, region);
         }
+        regions.extend(memory_tiers(&config, old.regions));
         let snapshot = Rc::new(
             channel::write_snapshot(&config)
                 .context("cannot write the configuration for the children")?,
@@ -85,14 +86,32 @@ impl Generation {
     }
 }
 
+/// They only save time, so a cache goes without one that cannot be made.
+fn memory_tiers(config: &Config, old: &BTreeMap<String, Rc<Region>>) -> Vec<(String, Rc<Region>)> {
+    let tier = |cache: &CachePath| {
+        let (name, bytes) = (cache.memory_region(), config.http.memory_of(cache) as usize);
+        let create = || {
+            let warn = |error: &_| tracing::warn!(zone = cache.name, "no memory tier: {error}");
+            Region::create_large(&name, bytes).inspect_err(warn).ok().map(Rc::new)
+        };
+        let region = (bytes > 0).then(|| kept(old, &name, bytes).or_else(create))??;
+        Some((name, region))
+    };
+    config.http.caches.iter().filter_map(tier).collect()
+}
+
 /// A region lives on for as long as its name and size stay the same.
+fn kept(old: &BTreeMap<String, Rc<Region>>, name: &str, bytes: usize) -> Option<Rc<Region>> {
+    old.get(name).filter(|region| region.words().len() == Region::words_for(bytes)).cloned()
+}
+
 pub fn keep_or_create(
     old: &BTreeMap<String, Rc<Region>>,
     name: &str,
     bytes: usize,
 ) -> Result<Rc<Region>> {
-    match old.get(name).filter(|region| region.words().len() == Region::words_for(bytes)) {
-        Some(region) => Ok(region.clone()),
+    match kept(old, name, bytes) {
+        Some(region) => Ok(region),
         None => Region::create(name, bytes)
             .map(Rc::new)
             .with_context(|| format!("cannot make {bytes} bytes of shared memory for {name:?}")),

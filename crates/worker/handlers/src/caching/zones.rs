@@ -3,7 +3,7 @@
 use cache_engine::{Cache, Caches};
 use metrics::{Counters, ZoneCounters};
 use request::{CacheRecord, Record, Request};
-use settings::{CacheChoice, CacheId};
+use settings::{CacheChoice, CacheId, CachePath};
 use variables::Variables;
 
 /// In the configuration's order.
@@ -17,7 +17,8 @@ impl Zones {
     pub fn open(child: &channel::Child, counters: &Counters) -> Self {
         let paths = &child.config.http.caches;
         let peers = std::sync::Arc::new(child.peers.clone());
-        let caches = Caches::open(&child.config.http, child.zones, peers, child.slot);
+        let memory = |path: &CachePath| child.regions.get(&path.memory_region());
+        let caches = Caches::open(&child.config.http, child.zones, memory, peers, child.slot);
         tokio::task::spawn_local(caches.tend());
         Self { caches, counters: paths.iter().map(|path| counters.zone(&path.name)).collect() }
     }
