@@ -2,7 +2,8 @@
 //!
 //! ```text
 //! clients ◀──▶ http-server ──▶ pipeline ──▶ handlers ──▶ caches, origins, files
-//!                                 └──▶ access logs
+//!                   │             └──▶ access logs
+//!                   └──▶ stream ──▶ origins
 //! master ──▶ orders: wake, reopen, quit, terminate
 //! ```
 
@@ -20,6 +21,7 @@ use http_server::{OpenConnections, Serials, Server};
 use metrics::{Counters, Table};
 use pipeline::Pipeline;
 use request::Environment;
+use stream::Streams;
 use tokio::time::timeout;
 
 use self::event_loop::LOG_PATIENCE;
@@ -45,9 +47,14 @@ async fn work(mut child: Child) -> Result<()> {
     let handlers = Handlers::new(&child, zones, totals, &counters)?;
     let pipeline =
         forever(Pipeline::new(&child, Environment::new(config, totals), handlers, logs)?);
+    let streams = forever(Streams {
+        environment: pipeline.environment(),
+        handlers: pipeline.handlers(),
+        logs,
+    });
     let serials = Serials { offset: child.slot.into(), step: cache_index::MAX_SLOTS.into() };
     let connections = OpenConnections::new(totals, &counters, serials);
-    let mut server = Server::start(pipeline, config, connections, child.listeners)?;
+    let mut server = Server::start(pipeline, streams, config, connections, child.listeners)?;
 
     let mut orders = Orders::new(child.inbox, zones, logs)?;
     orders.report(Report::Ready);

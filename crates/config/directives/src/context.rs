@@ -14,6 +14,9 @@ pub(crate) enum Context {
     Location,
     LocationIf,
     LimitExcept,
+    Stream,
+    StreamUpstream,
+    StreamServer,
 }
 
 impl Context {
@@ -28,6 +31,19 @@ impl Context {
             Location => "location",
             LocationIf => "if in location",
             LimitExcept => "limit_except",
+            Stream => "stream",
+            StreamUpstream => "upstream in stream",
+            StreamServer => "server in stream",
+        }
+    }
+
+    /// The block in `stream` that corresponds to this one in `http`.
+    pub fn in_stream(self) -> Option<Self> {
+        match self {
+            Http => Some(Stream),
+            Upstream => Some(StreamUpstream),
+            Server => Some(StreamServer),
+            _ => None,
         }
     }
 }
@@ -45,6 +61,9 @@ pub(crate) const SERVER_LOCATION: Set = &[Server, Location];
 pub(crate) const LOCATION_IF: Set = &[Location, LocationIf];
 pub(crate) const LOCATION_IF_LIMIT: Set = &[Location, LocationIf, LimitExcept];
 pub(crate) const SCRIPT: Set = &[Server, ServerIf, Location, LocationIf];
+pub(crate) const STREAM: Set = &[Stream];
+pub(crate) const STREAM_SERVER: Set = &[StreamServer];
+pub(crate) const STREAM_LEVELS: Set = &[Stream, StreamServer];
 /// The three levels that most settings are inherited through.
 pub(crate) const LEVELS: Set = &[Http, Server, Location];
 pub(crate) const LEVELS_UPSTREAM: Set = &[Http, Upstream, Server, Location];

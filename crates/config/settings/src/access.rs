@@ -28,7 +28,7 @@ pub struct AccessRule {
 pub struct RealIp {
     /// `set_real_ip_from`. Empty is off.
     pub trusted: Vec<Network>,
-    /// In lower case.
+    /// In lower case. `proxy_protocol` stands for that protocol's header.
     pub header: String,
     pub recursive: bool,
 }

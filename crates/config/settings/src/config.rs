@@ -15,7 +15,7 @@ pub struct Config {
     pub syslogs: Vec<error_log::Syslog>,
 }
 
-/// Everything inside `http { }`, flattened into tables.
+/// Everything inside `http { }` and `stream { }`, flattened into tables.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Http {
     /// The sockets to bind.

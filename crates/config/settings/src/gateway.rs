@@ -134,6 +134,14 @@ pub enum StorePath {
     Given(Template),
 }
 
+impl Gateway {
+    /// Whether the limits on trying the next server leave room after `tries` that took `time`.
+    pub fn allows_another_try(&self, tries: u32, time: Duration) -> bool {
+        let (most, limit) = (self.next_upstream_tries, self.next_upstream_timeout);
+        (most == 0 || tries < most) && (limit.is_zero() || time < limit)
+    }
+}
+
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct SetHeader {
     pub name: String,

@@ -52,6 +52,9 @@ pub struct Endpoint {
     /// In the order written.
     pub servers: Vec<ServerId>,
     pub default_server: ServerId,
+    /// Its servers are those of `stream`.
+    pub stream: bool,
+    pub proxy_protocol: bool,
     pub ssl: bool,
     /// `listen ... http2`. See also [`Server::http2`](crate::Server::http2).
     pub http2: bool,

@@ -1,6 +1,6 @@
 //! Virtual servers.
 
-use crate::{LocationId, Pattern, ServerTls};
+use crate::{LocationId, Pattern, ServerTls, StreamSettings};
 use serde::{Deserialize, Serialize};
 use std::time::Duration;
 
@@ -20,6 +20,7 @@ pub struct Server {
     /// The window that a stream starts with.
     pub http2_body_preread_size: usize,
     pub tls: ServerTls,
+    pub stream: StreamSettings,
 }
 
 /// A host name or a family of them, in lower case. Also a key of `map` with `hostnames`.

@@ -21,6 +21,8 @@ pub struct Upstream {
     pub port: Option<u16>,
     /// Made for the address in a `proxy_pass` or `fastcgi_pass`.
     pub implicit: bool,
+    /// It belongs to `stream`, whose names are apart from those of `http`.
+    pub stream: bool,
     pub servers: Vec<UpstreamServer>,
     pub balance: Balance,
     /// Whether the workers share its state.
@@ -41,6 +43,9 @@ impl Upstream {
             let mut hasher = DefaultHasher::new();
             addresses.hash(&mut hasher);
             names.iter().for_each(|name| name.hash(&mut hasher));
+            if self.stream {
+                "stream".hash(&mut hasher);
+            }
             let name = format!("upstream:{}:{:016x}", self.name, hasher.finish());
             let words = addresses.len() * ZONE_WORDS_PER_PEER + names.len() * ZONE_WORDS_PER_NAME;
             (name, words * size_of::<u64>())
@@ -55,7 +60,8 @@ impl Upstream {
     /// and two words for each.
     pub fn answer_region(&self, name: &ResolvedName) -> (String, usize) {
         let words = 2 + 2 * MOST_RESOLVED;
-        (format!("addresses:{}:{}", self.name, name.host), words * size_of::<u64>())
+        let block = if self.stream { "stream-" } else { "" };
+        (format!("{block}addresses:{}:{}", self.name, name.host), words * size_of::<u64>())
     }
 
     pub fn regions(&self) -> impl Iterator<Item = (String, usize)> {

@@ -1,6 +1,6 @@
 //! Every variable, resolved from its name when the configuration is read.
 
-use crate::{GeoId, MapId, SlotId};
+use crate::{GeoId, MapId, SessionVariable, SlotId, Tlv};
 use serde::{Deserialize, Serialize};
 
 macro_rules! variables {
@@ -20,6 +20,8 @@ macro_rules! variables {
             SentTrailer(String),
             UpstreamHttp(String),
             UpstreamCookie(String),
+            ProxyProtocolTlv(Tlv),
+            Session(SessionVariable),
             $(#[doc = $doc] $variant,)*
         }
 
@@ -64,6 +66,10 @@ variables! {
     ProxyAddXForwardedFor "proxy_add_x_forwarded_for" "The request's `X-Forwarded-For` with `$remote_addr` appended."
     ProxyHost "proxy_host" "The host of `proxy_pass`, with its port unless that is the scheme's."
     ProxyPort "proxy_port" "The port of `proxy_pass`."
+    ProxyProtocolAddr "proxy_protocol_addr" "The client's address, by the PROXY protocol."
+    ProxyProtocolPort "proxy_protocol_port" "The client's port, by the PROXY protocol."
+    ProxyProtocolServerAddr "proxy_protocol_server_addr" "The address that the client connected to, by the PROXY protocol."
+    ProxyProtocolServerPort "proxy_protocol_server_port" "The port that the client connected to, by the PROXY protocol."
     RealipRemoteAddr "realip_remote_addr" "The client's address before `real_ip_header` replaced it."
     RealipRemotePort "realip_remote_port" "The client's port before `real_ip_header` replaced it."
     RealpathRoot "realpath_root" "`$document_root` with its symbolic links resolved."
@@ -137,7 +143,8 @@ impl Variable {
     /// The variable with this fixed, lower-case name.
     pub fn built_in(name: &str) -> Option<Self> {
         let found = BUILT_IN_VARIABLES.iter().find(|(names, ..)| names.contains(&name));
-        found.map(|(_, variable, _)| variable.clone())
+        let tlv = || Tlv::named(name.strip_prefix("proxy_protocol_tlv_")?);
+        found.map(|(_, variable, _)| variable.clone()).or_else(|| tlv().map(Self::ProxyProtocolTlv))
     }
 
     /// The `$arg_*`, `$http_*` or like variable with this lower-case name.

@@ -17,6 +17,7 @@ use tokio::time::{sleep, timeout};
 use crate::connection::{Address, Connection};
 use crate::handshake::Protocols;
 use crate::open::OpenConnections;
+use crate::raw::RawService;
 use crate::service::Service;
 use crate::transport::{Socket, watch};
 
@@ -38,12 +39,13 @@ impl Server {
     /// Begins to serve `sockets`, each of which comes with its index in the configuration.
     pub fn start<S: Service>(
         service: &'static S,
+        streams: &'static dyn RawService,
         config: &'static Config,
         connections: OpenConnections,
         sockets: Vec<(usize, OwnedFd)>,
     ) -> Result<Self> {
         let connections = &*Box::leak(Box::new(connections));
-        let protocols = &*Box::leak(Box::new(Protocols::new(service, config)?));
+        let protocols = &*Box::leak(Box::new(Protocols::new(service, streams, config)?));
         let mut accepting = JoinSet::new();
         for (index, socket) in sockets {
             let listener = &config[ListenerId(index)];
@@ -148,6 +150,7 @@ impl<S: Service> Acceptor<S> {
             serial: registration.serial(),
             opened,
             requests: Cell::new(0),
+            proxy_header: None,
             tls: None,
         };
         self.protocols.serve(connection, Socket::new(client), registration);

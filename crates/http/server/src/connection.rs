@@ -6,6 +6,7 @@ use std::net::{IpAddr, SocketAddr};
 use std::time::Instant;
 
 use settings::{EndpointId, Server, ServerId};
+use wire::proxy_protocol::ProxyHeader;
 
 /// One end of a connection. It prints without its port, as `$remote_addr` does.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -71,6 +72,7 @@ pub struct Connection {
     pub opened: Instant,
     /// Requests so far, the current one included.
     pub requests: Cell<u64>,
+    pub proxy_header: Option<Box<ProxyHeader>>,
     pub tls: Option<Box<TlsSession>>,
 }
 

@@ -12,9 +12,10 @@ use settings::Config;
 use crate::connection::{Connection, TlsSession};
 use crate::idle::IdleTimer;
 use crate::open::Registration;
+use crate::raw::{RawClient, RawService};
 use crate::service::Service;
 use crate::transport::{Socket, Stream};
-use crate::{http1, http2};
+use crate::{http1, http2, proxy_header};
 
 const TLS_HANDSHAKE: u8 = 22;
 /// The start of HTTP/2's preface, which no HTTP/1 method shares.
@@ -23,20 +24,54 @@ const PREFACE: &[u8; 3] = b"PRI";
 /// The protocols that a connection can be handed to.
 pub(crate) struct Protocols<S: 'static> {
     service: &'static S,
+    streams: &'static dyn RawService,
     config: &'static Config,
     tls: tls::Acceptors,
     http1: http1::Spawner,
 }
 
 impl<S: Service> Protocols<S> {
-    pub fn new(service: &'static S, config: &'static Config) -> anyhow::Result<Self> {
+    pub fn new(
+        service: &'static S,
+        streams: &'static dyn RawService,
+        config: &'static Config,
+    ) -> anyhow::Result<Self> {
         let tls =
             tls::Acceptors::new(config).map_err(|problems| anyhow::anyhow!("{problems:?}"))?;
-        Ok(Self { service, config, tls, http1: http1::Spawner::new(service) })
+        Ok(Self { service, streams, config, tls, http1: http1::Spawner::new(service) })
     }
 
     /// Starts the connection's task.
     pub fn serve(
+        &'static self,
+        connection: Connection,
+        socket: Socket,
+        registration: Registration,
+    ) {
+        let endpoint = &self.config[connection.endpoint_id];
+        if endpoint.stream {
+            self.streams.serve(connection, RawClient::new(socket, registration));
+        } else if endpoint.proxy_protocol {
+            tokio::task::spawn_local(self.serve_proxied(connection, socket, registration));
+        } else {
+            self.serve_http(connection, socket, registration);
+        }
+    }
+
+    async fn serve_proxied(
+        &'static self,
+        mut connection: Connection,
+        socket: Socket,
+        registration: Registration,
+    ) {
+        if proxy_header::receive(&mut connection, &socket, &registration, |it| it.head.timeout)
+            .await
+        {
+            self.serve_http(connection, socket, registration);
+        }
+    }
+
+    fn serve_http(
         &'static self,
         connection: Connection,
         socket: Socket,

@@ -7,6 +7,9 @@
 //!
 //! A protocol is one module. It makes a [`Received`], implements `Downstream` so that the service
 //! can read the body, and sends the [`Reply`]. It knows no location and no cache.
+//!
+//! A connection to a `stream` server is accepted and counted like the others, and then is a
+//! [`RawService`]'s.
 
 mod accept;
 mod client;
@@ -18,6 +21,8 @@ mod http2;
 mod idle;
 mod linger;
 mod open;
+mod proxy_header;
+mod raw;
 mod received;
 mod reply;
 mod service;
@@ -27,7 +32,8 @@ pub use accept::Server;
 pub use client::Client;
 pub use connection::{Address, Connection, TlsSession};
 pub use open::{OpenConnections, Serials};
+pub use raw::{RawClient, RawService};
 pub use received::{Announced, Flaw, Received};
 pub use reply::{Delivery, Payload, Reply, Sent};
 pub use service::Service;
-pub use transport::{Pacer, watch};
+pub use transport::{Pacer, Socket, watch};

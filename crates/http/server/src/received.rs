@@ -40,6 +40,18 @@ pub enum Flaw {
 }
 
 impl Received {
+    /// Stands for a connection that carries no HTTP, so that variables and logs work for it too.
+    pub fn without_head(connection: Connection) -> Self {
+        Self {
+            started: connection.opened,
+            connection: Rc::new(connection),
+            head: RequestHead::unparsed(b""),
+            body: Ok(Announced::Nothing),
+            head_length: 0,
+            pipelined: false,
+        }
+    }
+
     /// The path and query.
     #[inline]
     pub fn request_uri(&self) -> &[u8] {

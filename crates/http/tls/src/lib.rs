@@ -16,6 +16,7 @@ mod identity;
 mod names;
 mod odd_name;
 mod p521;
+pub mod preread;
 mod resumption;
 mod server;
 mod verifier;

@@ -3,11 +3,10 @@
 use std::time::Instant;
 
 use bytes::Bytes;
-use settings::Gateway;
 use wire::Head;
 
 use crate::active::ActiveConnection;
-use crate::balance::{Lease, Selection};
+use crate::balance::{Group, Lease, Selection};
 use crate::connection::Connection;
 use crate::error::{Cause, Failure, Phase, TryError};
 use crate::exchange::exchange;
@@ -40,13 +39,8 @@ impl OriginRequest<'_> {
         let (mut tries, mut again) = (0, None);
         loop {
             let (is_retry, may_reuse) = (tries > 0 || again.is_some(), again.is_none());
-            let Some(lease) = again.take().or_else(|| selection.next()) else {
-                let record = ActiveTry::start(self.group.name.clone(), is_retry, observer);
-                record.failed(Failure::NoLiveUpstream);
-                observer.failed(&Phase::Connecting.error(Cause::NoLiveUpstream), &record.server);
-                return Err(Failure::NoLiveUpstream);
-            };
-            let record = ActiveTry::start(lease.server().label.clone(), is_retry, observer);
+            let lease = again.take().or_else(|| selection.next());
+            let (lease, record) = begin_try(self.group, lease, is_retry, observer)?;
             let location = std::ptr::from_ref(self.settings).addr();
             let key = PoolKey {
                 server: lease.server().label.clone(),
@@ -100,12 +94,9 @@ impl OriginRequest<'_> {
     }
 
     fn may_repeat(&self, was_sent: bool, tries: u32, started: Instant) -> bool {
-        let Gateway { next_upstream_tries: most, next_upstream_timeout: limit, .. } =
-            *self.settings;
         let is_harmless = self.is_idempotent || self.settings.next_upstream_non_idempotent;
         (!was_sent || (is_harmless && self.upload.can_repeat()))
-            && (most == 0 || tries < most)
-            && (limit.is_zero() || started.elapsed() < limit)
+            && self.settings.allows_another_try(tries, started.elapsed())
     }
 
     /// Uses a kept connection that suits `key` if there is one, and otherwise opens one.
@@ -143,4 +134,21 @@ impl OriginRequest<'_> {
             was_stale,
         }
     }
+}
+
+/// Puts a try on record: at the server that was chosen, or as one for which there was none.
+pub(crate) fn begin_try(
+    group: &Group,
+    lease: Option<Lease>,
+    is_retry: bool,
+    observer: &mut impl Observer,
+) -> Result<(Lease, ActiveTry), Failure> {
+    let Some(lease) = lease else {
+        let record = ActiveTry::start(group.name.clone(), is_retry, observer);
+        record.failed(Failure::NoLiveUpstream);
+        observer.failed(&Phase::Connecting.error(Cause::NoLiveUpstream), &record.server);
+        return Err(Failure::NoLiveUpstream);
+    };
+    let record = ActiveTry::start(lease.server().label.clone(), is_retry, observer);
+    Ok((lease, record))
 }

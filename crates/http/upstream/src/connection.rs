@@ -2,6 +2,7 @@
 
 use std::io;
 use std::net::SocketAddr;
+use std::os::fd::OwnedFd;
 use std::pin::Pin;
 use std::task::{Context, Poll, ready};
 use std::time::{Duration, Instant};
@@ -9,7 +10,7 @@ use std::time::{Duration, Instant};
 use bytes::{BufMut, BytesMut};
 use settings::Address;
 use tokio::io::{AsyncRead, AsyncWrite};
-use tokio::net::{TcpSocket, UnixSocket};
+use tokio::net::{TcpSocket, TcpStream, UnixSocket, UnixStream};
 use tokio::time::timeout_at;
 
 use crate::error::{Cause, Phase, TryError};
@@ -46,7 +47,11 @@ impl Connection {
         let opened = Instant::now();
         let deadline = (opened + limit).into();
         let connected = timeout_at(deadline, connect(address, connect_options)).await;
-        let mut transport = flatten(connected).map_err(|cause| Phase::Connecting.error(cause))?;
+        let mut transport: Box<dyn Transport> = match flatten(connected) {
+            Ok(Connected::Tcp(stream)) => Box::new(stream),
+            Ok(Connected::Unix(stream)) => Box::new(stream),
+            Err(cause) => return Err(Phase::Connecting.error(cause)),
+        };
         if let Some(session) = &connect_options.tls {
             let handshake = async { session.connect(transport).await.map_err(Cause::io("TLS")) };
             let secured = flatten(timeout_at(deadline, Box::pin(handshake)).await);
@@ -72,14 +77,28 @@ pub(crate) fn flatten<T>(
     timed?
 }
 
-async fn connect(
+pub(crate) enum Connected {
+    Tcp(TcpStream),
+    Unix(UnixStream),
+}
+
+impl Connected {
+    pub fn into_descriptor(self) -> io::Result<OwnedFd> {
+        match self {
+            Self::Tcp(stream) => stream.into_std().map(OwnedFd::from),
+            Self::Unix(stream) => stream.into_std().map(OwnedFd::from),
+        }
+    }
+}
+
+pub(crate) async fn connect(
     address: &Address,
     connect_options: &ConnectOptions,
-) -> Result<Box<dyn Transport>, Cause> {
+) -> Result<Connected, Cause> {
     match address {
         Address::Unix(path) => {
             let socket = UnixSocket::new_stream().map_err(Cause::local("socket()"))?;
-            Ok(Box::new(socket.connect(path).await.map_err(Cause::io("connect()"))?))
+            Ok(Connected::Unix(socket.connect(path).await.map_err(Cause::io("connect()"))?))
         }
         Address::Tcp(address) => {
             let socket = if address.is_ipv4() { TcpSocket::new_v4() } else { TcpSocket::new_v6() };
@@ -93,7 +112,7 @@ async fn connect(
                 socket.set_reuseaddr(local.port() != 0).map_err(Cause::local("setsockopt()"))?;
                 socket.bind(local).map_err(Cause::local("bind()"))?;
             }
-            Ok(Box::new(socket.connect(*address).await.map_err(Cause::io("connect()"))?))
+            Ok(Connected::Tcp(socket.connect(*address).await.map_err(Cause::io("connect()"))?))
         }
     }
 }

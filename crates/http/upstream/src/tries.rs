@@ -77,6 +77,10 @@ impl ActiveTry {
 
     pub fn answered(&self, status: u16) {
         self.status.set(Some(status));
+        self.began_to_answer();
+    }
+
+    pub fn began_to_answer(&self) {
         self.header_time.set(Some(self.started.elapsed()));
     }
 

@@ -12,6 +12,7 @@ mod headers;
 pub mod http1;
 pub mod http2;
 mod message;
+pub mod proxy_protocol;
 pub mod range;
 mod scratch;
 pub mod status;

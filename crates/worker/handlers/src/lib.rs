@@ -78,6 +78,15 @@ impl Handlers {
         }
     }
 
+    /// Opens a connection for a session of `stream`. A failure is logged.
+    pub async fn connect(
+        &self,
+        session: &mut Request,
+        target: &settings::StreamTarget,
+    ) -> Result<(std::os::fd::OwnedFd, upstream::RawOrigin), upstream::Failure> {
+        gateway::connect(&self.origins, session, target).await
+    }
+
     /// Counts a client's request that has ended.
     #[inline]
     pub fn finish(&self, request: &Request) {

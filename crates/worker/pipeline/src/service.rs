@@ -30,6 +30,14 @@ impl Pipeline {
     ) -> anyhow::Result<Self> {
         Ok(Self { environment, phases: Phases::new(child, handlers)?, logs })
     }
+
+    pub fn environment(&self) -> &Environment {
+        &self.environment
+    }
+
+    pub fn handlers(&self) -> &Handlers {
+        &self.phases.handlers
+    }
 }
 
 impl Service for Pipeline {

@@ -5,6 +5,18 @@ use std::net::{IpAddr, SocketAddr};
 use http_server::Address;
 use settings::Network;
 
+use crate::request::Request;
+
+/// Takes the client's address from the PROXY protocol, if `set_real_ip_from` names who sent that.
+pub fn follow_proxy_header(request: &mut Request) {
+    let (connection, trusted) = (request.connection(), &request.location().real_ip.trusted);
+    if let Some(ends) = connection.proxy_header.as_ref().and_then(|header| header.ends)
+        && trusted.iter().any(|network| network.contains(connection.remote.ip()))
+    {
+        request.reroute().remote = ends.client.into();
+    }
+}
+
 /// Walks lists of addresses from their end, for as long as each hop is trusted.
 pub fn follow<'a>(
     peer: Address,

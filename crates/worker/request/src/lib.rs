@@ -31,7 +31,7 @@ pub use content::{BodyFile, Content};
 pub use environment::Environment;
 pub use options::ResponseOptions;
 pub use purpose::Purpose;
-pub use record::{CacheRecord, LimitReqStatus, Record, UpstreamRecord};
+pub use record::{CacheRecord, LimitReqStatus, Record, SessionRecord, UpstreamRecord};
 pub use request::Request;
 pub use route::Route;
 pub use subrequest::{Completed, Entry, SubrequestRunner, Subrequests};

@@ -17,6 +17,15 @@ pub struct Record {
     /// What `gzip` made of the body.
     pub gzip: Option<filters::gzip::Ratio>,
     pub sent: Sent,
+    /// Present if this stands for a session of `stream`.
+    pub session: Option<Box<SessionRecord>>,
+}
+
+#[derive(Default)]
+pub struct SessionRecord {
+    pub bytes_received: u64,
+    /// What `ssl_preread` found.
+    pub offer: tls::preread::Offer,
 }
 
 #[derive(Default)]

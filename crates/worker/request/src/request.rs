@@ -156,6 +156,10 @@ impl Request {
     /// The end of an error log line about this request: `, client: ..., request: "..."`.
     pub fn context(&self) -> impl Display {
         fmt::from_fn(|f| {
+            if self.record.session.is_some() {
+                let address = &self.config()[self.connection().endpoint_id].address;
+                return write!(f, ", client: {}, server: {address}", self.route.remote);
+            }
             write!(f, ", client: {}, server: {}", self.route.remote, self.route.server.name)?;
             write!(f, ", request: \"{}\"", self.head().line().escape_ascii())?;
             match self.head().headers.get("host") {

@@ -11,7 +11,9 @@ use wire::{Chunk, Version, text, uri};
 
 use crate::clock::{self, Format};
 use crate::template::Variables;
-use crate::{assigned, cache, fastcgi, fields, file_path, real_root, upstream};
+use crate::{
+    assigned, cache, fastcgi, fields, file_path, proxy_protocol, real_root, session, upstream,
+};
 
 impl Variables for Request {
     #[inline]
@@ -79,6 +81,15 @@ fn push(request: &Request, variable: &Variable, out: &mut Vec<u8>) -> bool {
         },
         RealipRemoteAddr => connection.remote.push(out),
         RealipRemotePort => drop(number(out, connection.remote.port())),
+        ProxyProtocolAddr
+        | ProxyProtocolPort
+        | ProxyProtocolServerAddr
+        | ProxyProtocolServerPort
+        | ProxyProtocolTlv(_) => {
+            return proxy_protocol::push(connection.proxy_header.as_deref(), variable, out)
+                .is_some();
+        }
+        Session(variable) => return session::variable(request, *variable, out),
         ServerAddr => match &request.config()[connection.endpoint_id].address {
             settings::Address::Tcp(_) => connection.local.push(out),
             unix => put(out, unix.to_string()),

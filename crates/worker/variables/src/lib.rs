@@ -10,8 +10,10 @@ mod clock;
 mod fastcgi;
 mod fields;
 mod file_path;
+mod proxy_protocol;
 mod real_root;
 mod safe_path;
+mod session;
 mod template;
 mod upstream;
 

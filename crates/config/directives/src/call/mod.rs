@@ -56,6 +56,11 @@ impl Call<'_, '_> {
         &mut self.gateway().cache
     }
 
+    /// The port of an address that names none.
+    pub fn default_port(&self) -> Option<u16> {
+        (!self.draft.is_in_stream()).then_some(80)
+    }
+
     /// Adds to a list. The first use in a block drops what the list inherited.
     pub fn extend<T>(
         &mut self,
@@ -82,6 +87,7 @@ impl Call<'_, '_> {
     /// Opens the directive's block, and returns the scope that it will be read in. The reader
     /// goes through it when the directive returns, and then gives that scope to `leave`.
     pub fn enter(&mut self, context: Context, leave: Leave) -> &mut Scope {
+        let context = context.in_stream().filter(|_| self.draft.is_in_stream()).unwrap_or(context);
         &mut self.entered.insert((self.scope.child(context, &self.node.place), leave)).0
     }
 }

@@ -11,6 +11,8 @@ pub(crate) struct Listen {
     pub address: Address,
     pub server: ServerId,
     pub default_server: bool,
+    pub stream: bool,
+    pub proxy_protocol: bool,
     pub ssl: bool,
     pub http2: bool,
     /// Present if the line has a parameter that needs a socket of its own.
@@ -71,6 +73,11 @@ impl Draft<'_> {
                 Fault::new(format!("a duplicate listen {address}"), "remove it"),
             );
         }
+        if let Some(other) = group.iter().find(|listen| listen.stream != group[0].stream) {
+            let message = format!("both \"http\" and \"stream\" listen on {address}");
+            let remedy = format!("change this, or the one in {}", group[0].place);
+            self.problems.error(&other.place, Fault::new(message, remedy));
+        }
         let default = group.iter().find(|listen| listen.default_server).unwrap_or(&group[0]);
         let ssl = group.iter().any(|listen| listen.ssl);
         if ssl {
@@ -81,6 +88,8 @@ impl Draft<'_> {
             address: address.clone(),
             servers: group.iter().map(|listen| listen.server).collect(),
             default_server: default.server,
+            stream: default.stream,
+            proxy_protocol: group.iter().any(|listen| listen.proxy_protocol),
             ssl,
             http2: group.iter().any(|listen| listen.http2),
         });

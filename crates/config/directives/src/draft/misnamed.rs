@@ -1,7 +1,7 @@
 //! Uses of variables that are wrong, noted while a line is read and reported after it.
 
 use super::Draft;
-use settings::{BUILT_IN_VARIABLES, Place};
+use settings::{BUILT_IN_VARIABLES, Place, STREAM_VARIABLES};
 use std::cell::RefCell;
 use std::collections::HashSet;
 use syntax::{Fault, Node, quote, suggest};
@@ -85,6 +85,8 @@ impl Draft<'_> {
         let defined = self.variables.keys().map(String::as_str);
         let defined = defined.filter(|it| !it.as_bytes().eq_ignore_ascii_case(output));
         let fixed = BUILT_IN_VARIABLES.iter().flat_map(|(names, ..)| names.iter().copied());
+        let fixed = fixed.chain(STREAM_VARIABLES.iter().map(|(name, ..)| *name));
+        let fixed = fixed.filter(|name| self.built_in(name).is_some());
         suggest(name.as_bytes(), fixed.chain(defined))
             .unwrap_or("define it with \"set\" or \"map\"".into())
     }

@@ -7,6 +7,7 @@ mod logs;
 mod misnamed;
 mod origins;
 mod scope;
+mod stream;
 mod tls;
 mod user;
 mod variables;
@@ -33,6 +34,10 @@ pub(crate) struct Draft<'a> {
     pub misnamed: misnamed::MisnamedVariables,
     /// By lower-case name and, for an implicit one, port.
     pub upstreams: HashMap<(String, Option<u16>), UpstreamId>,
+    /// The formats that may be named.
+    pub log_formats: Vec<(String, LogFormatId)>,
+    /// The names of `http`, set aside while `stream` is read.
+    http_names: Option<stream::Names>,
     pub pems: HashMap<PathBuf, PemId>,
     pub log_files: HashMap<PathBuf, LogFileId>,
     pub log_buffers: HashMap<LogFileId, AccessLog>,
@@ -60,6 +65,8 @@ impl<'a> Draft<'a> {
             variables: HashMap::new(),
             misnamed: Default::default(),
             upstreams: HashMap::new(),
+            log_formats: Vec::new(),
+            http_names: None,
             pems: HashMap::new(),
             log_files: HashMap::new(),
             log_buffers: HashMap::new(),

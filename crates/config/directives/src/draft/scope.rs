@@ -53,7 +53,10 @@ impl Scope {
             ..self.location.clone()
         };
         (self.location.script, self.location.children) = (script, children);
-        let is_server = matches!(context, Context::Http | Context::Server);
+        let is_server = matches!(
+            context,
+            Context::Http | Context::Server | Context::Stream | Context::StreamServer
+        );
         Self {
             context,
             place: place.clone(),

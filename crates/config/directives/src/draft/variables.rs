@@ -9,10 +9,11 @@ impl Draft<'_> {
     /// Finds every definition first, because a variable may be used above the line that defines it.
     pub fn declare_variables(&mut self, tree: &[Node]) {
         let mut assigned = Vec::new();
-        Node::walk(tree, &mut |node| {
+        let mut declare = |node: &Node| {
+            let [first, last] = [node.args.first(), node.args.last()]
+                .map(|word| word.and_then(|word| self.defined_name(word).ok()));
             let http = &mut self.config.http;
-            match (node.name.as_slice(), node.args.last().and_then(|last| defined_name(last).ok()))
-            {
+            match (node.name.as_slice(), last) {
                 (b"map" | b"split_clients", Some(name)) if node.block.is_some() => {
                     self.variables.insert(name, Variable::Map(MapId(http.maps.len())));
                     http.maps.push(Map::default());
@@ -21,18 +22,20 @@ impl Draft<'_> {
                     self.variables.insert(name, Variable::Geo(GeoId(http.geos.len())));
                     http.geos.push(Geo::default());
                 }
-                (b"set", _) => {
-                    assigned.extend(node.args.first().and_then(|first| defined_name(first).ok()))
-                }
+                (b"set", _) => assigned.extend(first),
                 _ => {}
             }
             assigned.extend(
                 [&node.name].into_iter().chain(&node.args).flat_map(|word| group_names(word)),
             );
-        });
-        for name in assigned.into_iter().filter(|name| Variable::built_in(name).is_none()) {
-            let fallback =
-                self.variables.get(&name).cloned().or_else(|| Variable::of_family(&name));
+        };
+        // The names in `stream` are declared when it is entered.
+        for part in tree.split(|node| node.name == b"stream") {
+            Node::walk(part, &mut declare);
+        }
+        assigned.retain(|name| self.built_in(name).is_none());
+        for name in assigned {
+            let fallback = self.variables.get(&name).cloned().or_else(|| self.of_family(&name));
             if !matches!(fallback, Some(Variable::Slot(_))) {
                 let slots = &mut self.config.http.slots;
                 self.variables.insert(name.clone(), Variable::Slot(SlotId(slots.len())));
@@ -43,7 +46,7 @@ impl Draft<'_> {
 
     /// The map or geo that was declared for `$name`.
     pub fn table_variable(&self, word: &[u8]) -> Result<Option<&Variable>> {
-        Ok(match self.variables.get(&defined_name(word)?) {
+        Ok(match self.variables.get(&self.defined_name(word)?) {
             Some(Variable::Slot(slot)) => self.config[*slot].fallback.as_ref(),
             other => other,
         })
@@ -51,10 +54,22 @@ impl Draft<'_> {
 
     pub fn set_target(&self, word: &[u8]) -> Result<SetTarget> {
         match word.to_ascii_lowercase().as_slice() {
-            b"$args" => Ok(SetTarget::Args),
-            b"$limit_rate" => Ok(SetTarget::LimitRate),
-            _ => self.slot(&defined_name(word)?).map(SetTarget::Slot),
+            b"$args" if !self.is_in_stream() => Ok(SetTarget::Args),
+            b"$limit_rate" if !self.is_in_stream() => Ok(SetTarget::LimitRate),
+            _ => self.slot(&self.defined_name(word)?).map(SetTarget::Slot),
         }
+    }
+
+    /// The lower-case name of a `$name` that a configuration may define.
+    fn defined_name(&self, word: &[u8]) -> Result<String> {
+        let Some([_, ..]) = word.strip_prefix(b"$") else {
+            return Err(Fault::new(
+                format!("invalid variable name {}", quote(word)),
+                "write it as $name",
+            ));
+        };
+        let name = String::from_utf8_lossy(&word[1..]).to_ascii_lowercase();
+        if self.built_in(&name).is_some() { Err(built_in(&name)) } else { Ok(name) }
     }
 
     fn slot(&self, name: &str) -> Result<SlotId> {
@@ -67,8 +82,8 @@ impl Draft<'_> {
     /// An unknown name is noted and given a stand-in, so that the rest of the line is checked too.
     fn variable(&self, name: &[u8]) -> Variable {
         let name = String::from_utf8_lossy(name).to_ascii_lowercase();
-        let found = self.variables.get(&name).cloned().or_else(|| Variable::built_in(&name));
-        found.or_else(|| Variable::of_family(&name)).unwrap_or_else(|| {
+        let found = self.variables.get(&name).cloned().or_else(|| self.built_in(&name));
+        found.or_else(|| self.of_family(&name)).unwrap_or_else(|| {
             self.misnamed.note(Misnamed::Unknown(name));
             Variable::Arg(String::new())
         })
@@ -161,18 +176,6 @@ fn split_name(text: &[u8]) -> (&[u8], &[u8]) {
     text.split_at(
         text.iter().take_while(|&&byte| byte.is_ascii_alphanumeric() || byte == b'_').count(),
     )
-}
-
-/// The lower-case name of a `$name` that a configuration may define.
-fn defined_name(word: &[u8]) -> Result<String> {
-    let Some([_, ..]) = word.strip_prefix(b"$") else {
-        return Err(Fault::new(
-            format!("invalid variable name {}", quote(word)),
-            "write it as $name",
-        ));
-    };
-    let name = String::from_utf8_lossy(&word[1..]).to_ascii_lowercase();
-    if Variable::built_in(&name).is_some() { Err(built_in(&name)) } else { Ok(name) }
 }
 
 fn built_in(name: &str) -> Fault {

@@ -7,7 +7,7 @@ pub use manual::manual_page;
 pub use markdown::reference_page;
 
 use crate::table::{Directive, REFUSALS, Refusal, SECTIONS};
-use settings::{BUILT_IN_VARIABLES, VARIABLE_FAMILIES};
+use settings::{BUILT_IN_VARIABLES, SHARED_VARIABLES, STREAM_VARIABLES, VARIABLE_FAMILIES};
 
 /// A piece of the reference. In its text, backquotes mark code.
 enum Block {
@@ -39,6 +39,12 @@ const PATHS: &str = "Includes and certificates are relative to the main file's d
      such as the default `/etc/cache-master/cache-master.conf`, has the prefix `/var/cache/cache-master` unless `-p` \
      is given, with the pid file `/run/cache-master/master.pid` and the log in `/var/log/cache-master`.";
 
+const TLV: [&str; 2] = [
+    "`$proxy_protocol_tlv_NAME`",
+    "A field of the PROXY protocol: `alpn`, `authority`, `unique_id`, `netns`, `ssl` or a type such as `0xea`; or \
+     `ssl_` and one of `verify`, `version`, `cn`, `cipher`, `sig_alg`, `key_alg` or a type.",
+];
+
 fn blocks() -> Vec<Block> {
     let mut blocks = vec![Block::Heading("Syntax")];
     blocks.extend(SYNTAX.map(|text| Block::Paragraph(text.into())));
@@ -56,6 +62,13 @@ fn blocks() -> Vec<Block> {
     blocks.extend([
         Block::Heading("Variables"),
         Block::Table { columns: ["Variable", "Value"], rows: variables() },
+        Block::Heading("Variables in a stream"),
+        Block::Paragraph(format!(
+            "Of the above, `stream` has those of the PROXY protocol, and `${}`. `$status` is 200, or 400 for \
+             what could not be read, 403, 500 or 502. It also has these.",
+            SHARED_VARIABLES.replace(' ', "`, `$")
+        )),
+        Block::Table { columns: ["Variable", "Value"], rows: stream_variables() },
         Block::Heading("Not supported"),
         Block::Paragraph("These are refused by name, unless they are set to `off`.".into()),
         Block::Table { columns: ["Directives", "Instead"], rows: refusals() },
@@ -79,9 +92,16 @@ fn variables() -> Vec<[String; 2]> {
     let families = VARIABLE_FAMILIES
         .iter()
         .map(|(prefix, _, text)| [format!("`${prefix}NAME`"), text.to_string()]);
-    let mut rows: Vec<_> = fixed.chain(families).collect();
+    let mut rows: Vec<_> = fixed.chain(families).chain([TLV.map(String::from)]).collect();
     rows.sort();
     rows
+}
+
+fn stream_variables() -> Vec<[String; 2]> {
+    STREAM_VARIABLES
+        .iter()
+        .map(|(name, _, text)| [format!("`${name}`"), text.to_string()])
+        .collect()
 }
 
 fn refusals() -> Vec<[String; 2]> {

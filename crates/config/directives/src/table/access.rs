@@ -37,9 +37,9 @@ section! { "Access"
     "set_real_ip_from" "ADDRESS | CIDR | HOST | unix:" in LEVELS, repeats
         "Proxies that are believed about the client's address."
         |c| c.extend(clients(c.arg())?, |c| &mut c.location().real_ip.trusted);
-    "real_ip_header" "HEADER" in LEVELS = "X-Real-IP"
+    "real_ip_header" "HEADER | proxy_protocol" in LEVELS = "X-Real-IP"
         "The header that has that address."
-        |c| c.location().real_ip.header = real_ip_header(c)?;
+        |c| c.location().real_ip.header = c.header_name()?.to_ascii_lowercase();
     "real_ip_recursive" "on | off" in LEVELS = "off"
         "Whether to go on to the left through trusted addresses in it."
         |c| c.location().real_ip.recursive = c.flag()?;
@@ -69,13 +69,6 @@ fn rule(c: &mut Call, allow: bool) -> Result {
         &mut c.location().access.rules
     });
     Ok(())
-}
-
-fn real_ip_header(c: &Call) -> Result<String> {
-    if c.is("proxy_protocol") {
-        return Err(c.unsupported(c.arg(), "have the balancer send X-Forwarded-For, and name that"));
-    }
-    Ok(c.header_name()?.to_ascii_lowercase())
 }
 
 fn limit_except(c: &mut Call, scope: Scope) -> Result {

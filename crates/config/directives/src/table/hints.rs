@@ -2,7 +2,7 @@
 
 use super::{Directive, Section};
 use crate::call::Call;
-use crate::context::{self, EVENTS, HTTP, HTTP_SERVER, LEVELS, MAIN};
+use crate::context::{self, EVENTS, HTTP, HTTP_SERVER, LEVELS, MAIN, STREAM_LEVELS};
 use crate::signature::Signature;
 use syntax::Result;
 
@@ -48,6 +48,7 @@ const HINTS: &[(context::Set, &str, &str)] = &[
          proxy_headers_hash_bucket_size proxy_headers_hash_max_size *_busy_buffers_size \
          *_temp_file_write_size *_send_lowat",
     ),
+    (STREAM_LEVELS, "SIZE", "proxy_buffer_size"),
     (LEVELS, "TIME", "open_file_cache_valid keepalive_min_timeout"),
     (LEVELS, "NUMBER", "open_file_cache_min_uses"),
     (LEVELS, "NUMBER SIZE", "output_buffers gzip_buffers"),

@@ -12,7 +12,7 @@ pub(super) fn listen(c: &mut Call) -> Result {
         let result = apply(c, word, &mut listen);
         c.report(result);
     }
-    for address in addresses(c.arg())? {
+    for address in addresses(c, c.arg())? {
         c.draft.listens.push(Listen { address, ..listen.clone() });
     }
     Ok(())
@@ -26,6 +26,8 @@ pub(super) fn default_listen(c: &Call) -> Listen {
         // Servers do not nest, so the one being read is the next to be stored.
         server: ServerId(c.draft.config.http.servers.len()),
         default_server: false,
+        stream: c.draft.is_in_stream(),
+        proxy_protocol: false,
         ssl: false,
         http2: false,
         options: None,
@@ -33,7 +35,7 @@ pub(super) fn default_listen(c: &Call) -> Listen {
     }
 }
 
-fn addresses(word: &[u8]) -> Result<Vec<Address>> {
+fn addresses(c: &Call, word: &[u8]) -> Result<Vec<Address>> {
     let invalid = |why| {
         let message = format!("{why} in {} of the \"listen\" directive", quote(word));
         Fault::new(message, "write it as 8080, 127.0.0.1:8080, [::1]:8080-8089 or unix:/path")
@@ -47,7 +49,7 @@ fn addresses(word: &[u8]) -> Result<Vec<Address>> {
         Host::Name("*") => vec![Ipv4Addr::UNSPECIFIED.into()],
         host => resolve(host)?,
     };
-    let port = url.port.unwrap_or(80);
+    let port = url.port.or(c.default_port()).ok_or_else(|| invalid("no port"))?;
     let last_port = last_port.map_or(Some(port), parse_port).filter(|&last| last >= port);
     let ports = port..=last_port.ok_or_else(|| invalid("invalid port"))?;
     Ok(ports
@@ -69,15 +71,15 @@ fn split_range(word: &[u8]) -> (&[u8], Option<&[u8]>) {
 fn apply(c: &Call, word: &[u8], listen: &mut Listen) -> Result {
     match word {
         b"default_server" | b"default" => listen.default_server = true,
+        b"udp" if listen.stream => return Err(c.unsupported(word, "only TCP is passed on")),
+        b"ssl" if listen.stream => {
+            return Err(c.unsupported(word, "pass TLS through, and route it with \"ssl_preread\""));
+        }
+        b"http2" | b"quic" if listen.stream => return Err(c.unknown(word)),
         b"ssl" => listen.ssl = true,
         b"http2" => listen.http2 = true,
         b"quic" => return Err(c.unsupported(word, "remove the line, and clients will use HTTP/2")),
-        b"proxy_protocol" => {
-            return Err(c.unsupported(
-                word,
-                "have the balancer send X-Forwarded-For, and use \"real_ip_header\"",
-            ));
-        }
+        b"proxy_protocol" => listen.proxy_protocol = true,
         _ => {
             let mut options = listen.options.clone().unwrap_or_default();
             socket_option(c, word, &mut options)?;

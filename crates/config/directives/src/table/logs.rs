@@ -55,7 +55,7 @@ fn error_log(c: &mut Call) -> Result {
 
 fn log_format(c: &mut Call) -> Result {
     let name = c.text()?;
-    if c.http().log_formats.iter().any(|format| format.name == name) {
+    if c.draft.log_formats.iter().any(|(known, _)| *known == name) {
         return Err(Fault::new(
             format!("duplicate \"log_format\" name {}", quote(name)),
             "choose another",
@@ -63,6 +63,7 @@ fn log_format(c: &mut Call) -> Result {
     }
     // Defined even if its text is wrong, so that its users get no error of their own.
     let id = LogFormatId(c.http().log_formats.len());
+    c.draft.log_formats.push((name.clone(), id));
     c.http().log_formats.push(LogFormat {
         name,
         escape: Escape::Default,
@@ -96,8 +97,13 @@ fn access_log(c: &mut Call) -> Result {
     }
     let mut log = plain_log(log_path(c)?);
     if let Some(name) = c.args.get(1) {
-        let names = c.draft.config.http.log_formats.iter().map(|format| &format.name);
-        log.format = LogFormatId(find_named(name, names, "log format", "log_format")?);
+        let names = c.draft.log_formats.iter().map(|(name, _)| name);
+        log.format = c.draft.log_formats[find_named(name, names, "log format", "log_format")?].1;
+    } else if c.draft.is_in_stream() {
+        return Err(Fault::new(
+            "log format is not specified",
+            "name a \"log_format\" after the file",
+        ));
     }
     for word in c.args.iter().skip(2) {
         match parameter(word) {

@@ -28,6 +28,7 @@ mod refused;
 mod rewrite;
 mod routing;
 mod standards;
+mod stream;
 mod syslog;
 mod tls;
 mod upstream;
@@ -42,7 +43,7 @@ use std::sync::LazyLock;
 use syntax::{Fault, Node, Result, quote, suggest};
 
 pub(crate) static SECTIONS: LazyLock<Vec<Section>> = LazyLock::new(|| {
-    vec![
+    stream::share(vec![
         process::section(),
         routing::section(),
         rewrite::section(),
@@ -62,8 +63,9 @@ pub(crate) static SECTIONS: LazyLock<Vec<Section>> = LazyLock::new(|| {
         standards::section(),
         purge::section(),
         logs::section(),
+        stream::section(),
         hints::section(),
-    ]
+    ])
 });
 
 static BY_NAME: LazyLock<HashMap<&[u8], Vec<&Directive>>> = LazyLock::new(|| {

@@ -35,7 +35,16 @@ pub(crate) const REFUSALS: &[Refusal] = &[
         "load_module",
         "remove the line, as everything that is supported is built in",
     ),
-    refuse("TCP and UDP proxying", "stream", "move the block to an nginx or HAProxy of its own"),
+    refuse(
+        "UDP proxying",
+        "proxy_requests proxy_responses",
+        "move the server to an nginx of its own",
+    ),
+    refuse(
+        "TLS in a stream",
+        "proxy_ssl ssl_alpn ssl_handshake_timeout",
+        "pass it through, and route it with ssl_preread",
+    ),
     refuse("mail proxying", "mail", "move the block to an nginx of its own"),
     refuse("SSI", "ssi ssi_*", KEEP_NGINX),
     refuse("Lua", "lua_* *_by_lua*", KEEP_NGINX),

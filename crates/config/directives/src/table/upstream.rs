@@ -79,7 +79,8 @@ fn add_upstream(c: &mut Call, scope: Scope) -> Result {
 
 fn store(c: &mut Call, key: (String, Option<u16>), upstream: Upstream) -> UpstreamId {
     let id = UpstreamId(c.http().upstreams.len());
-    c.http().upstreams.push(upstream);
+    let stream = c.draft.is_in_stream();
+    c.http().upstreams.push(Upstream { stream, ..upstream });
     c.draft.upstreams.insert(key, id);
     id
 }
@@ -135,14 +136,18 @@ fn without_addresses(name: String) -> UpstreamServer {
     UpstreamServer { name, weight: 1, max_fails: 1, fail_timeout, ..UpstreamServer::default() }
 }
 
-fn address<'a>(c: &Call, word: &'a [u8]) -> Result<Url<'a>> {
+pub(super) fn address<'a>(c: &Call, word: &'a [u8]) -> Result<Url<'a>> {
     Url::parse_address(word)
         .map_err(|why| c.invalid(word, format!("{why}: write HOST:PORT or unix:PATH")))
 }
 
 fn server(c: &mut Call) -> Result {
     let url = address(c, c.arg())?;
-    let port = url.port.unwrap_or(80);
+    let port = url.port.or(c.default_port());
+    if port.is_none() && !matches!(url.host, Host::Unix(_)) {
+        return Err(Fault::new(format!("no port in upstream {}", quote(c.arg())), "add it"));
+    }
+    let port = port.unwrap_or_default();
     let mut server = match url.host {
         Host::Name(host) if c.args[1..].iter().any(|word| word == b"resolve") => {
             let name = ResolvedName { host: host.into(), port, place: c.node.place.clone() };

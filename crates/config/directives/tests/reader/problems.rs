@@ -17,7 +17,7 @@ fn one_run_reports_every_problem_with_its_line_and_remedy() {
                 }
             }
         }
-        stream { server { listen 1; } }";
+        mail { server { listen 1; } }";
     let expected = [
         r#""load_module" is not supported (modules) in main.conf:1; remove the line"#,
         r#"unknown directive "worker_procesess" in main.conf:2; did you mean "worker_processes"?"#,
@@ -29,7 +29,7 @@ fn one_run_reports_every_problem_with_its_line_and_remedy() {
         r#"unknown "urri" variable in main.conf:8; did you mean "uri"?"#,
         r#"invalid number of arguments in "proxy_cache" directive in main.conf:10; is a ";" missing before "proxy_pass"?"#,
         r#""content_by_lua_block" is not supported (Lua) in main.conf:12"#,
-        r#""stream" is not supported (TCP and UDP proxying) in main.conf:16"#,
+        r#""mail" is not supported (mail proxying) in main.conf:16"#,
     ];
     let found = problems(text);
     assert_eq!(found.len(), expected.len(), "{found:#?}");

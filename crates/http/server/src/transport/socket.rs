@@ -8,6 +8,7 @@ use std::task::{Context, Poll, ready};
 use file_io::FileSlice;
 use rustix::io::Errno;
 use rustix::net::{self, RecvFlags, SendAncillaryBuffer, SendFlags};
+use rustix::pipe::{SpliceFlags, splice};
 use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 
 use super::watch::LateWatch;
@@ -100,6 +101,16 @@ impl Socket {
         self.poll_output(cx, || {
             rustix::fs::sendfile(self, &slice.file, Some(&mut { slice.offset }), count)
         })
+    }
+
+    /// Sends up to `count` bytes that wait in `pipe`.
+    pub fn poll_splice(
+        &self,
+        cx: &mut Context<'_>,
+        pipe: BorrowedFd<'_>,
+        count: usize,
+    ) -> Poll<io::Result<usize>> {
+        self.poll_output(cx, || splice(pipe, None, self, None, count, SpliceFlags::NONBLOCK))
     }
 
     #[inline]

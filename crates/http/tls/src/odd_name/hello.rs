@@ -1,7 +1,7 @@
 //! The one extension of a ClientHello (RFC 8446, 4.1.2) that matters here.
 
-const CLIENT_HELLO: u8 = 1;
-const SERVER_NAME: [u8; 2] = [0, 0];
+pub const CLIENT_HELLO: u8 = 1;
+pub const SERVER_NAME: [u8; 2] = [0, 0];
 /// An extension type from the range for private use, which rustls passes over.
 const HIDDEN: [u8; 2] = [0xff, 0x53];
 
@@ -23,7 +23,7 @@ pub fn original(message: &[u8]) -> Option<[&[u8]; 3]> {
 }
 
 /// Where the extension of this type begins, and its content.
-fn find(message: &[u8], kind: [u8; 2]) -> Option<(usize, &[u8])> {
+pub fn find(message: &[u8], kind: [u8; 2]) -> Option<(usize, &[u8])> {
     // The message's length, the version and the random bytes.
     let mut rest = message.strip_prefix(&[CLIENT_HELLO])?.get(3 + 2 + 32..)?;
     // The session id, the cipher suites and the compression methods.
@@ -42,7 +42,7 @@ fn find(message: &[u8], kind: [u8; 2]) -> Option<(usize, &[u8])> {
 }
 
 /// Takes a length of `width` bytes, and that many more.
-fn vector<'a>(rest: &mut &'a [u8], width: usize) -> Option<&'a [u8]> {
+pub fn vector<'a>(rest: &mut &'a [u8], width: usize) -> Option<&'a [u8]> {
     let length = rest.split_off(..width)?.iter().fold(0, |all, byte| all << 8 | usize::from(*byte));
     rest.split_off(..length)
 }

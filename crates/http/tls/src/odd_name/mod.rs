@@ -7,7 +7,7 @@
 //!
 //! Only a handshake that rustls has already refused for its name comes here.
 
-mod hello;
+pub mod hello;
 
 use std::sync::LazyLock;
 

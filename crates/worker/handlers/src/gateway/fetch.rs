@@ -2,15 +2,16 @@
 
 use std::net::{IpAddr, SocketAddr};
 use std::num::NonZeroU64;
+use std::os::fd::OwnedFd;
 use std::rc::Rc;
 
 use metrics::{OriginCounters, OriginError};
 use request::{Request, body};
 use rustix::io::Errno;
-use settings::{Balance, Gateway, Pass};
+use settings::{Balance, Gateway, Pass, StreamTarget, Url};
 use upstream::{
-    Affinity, Cause, ConnectOptions, Failure, Observer, OriginRequest, OriginResponse, Try,
-    TryError,
+    Affinity, Cause, ConnectOptions, Failure, Group, Observer, OriginRequest, OriginResponse,
+    RawOrigin, RawRequest, Try, TryError,
 };
 use variables::Variables;
 use wire::{Body, Head, Scratch, Version};
@@ -50,15 +51,8 @@ pub async fn fetch(
         pooled: group.keeps_connections(),
     };
     let encoded = protocol::of(pass.protocol).encode(&outgoing).map_err(Failure::Refused)?;
-    let key;
-    let affinity = match group.balance() {
-        Balance::Hash { key: template, .. } => {
-            key = request.rendered(template);
-            Affinity::Key(&key)
-        }
-        Balance::IpHash => Affinity::Client(request.route().remote.ip()),
-        _ => Affinity::None,
-    };
+    let mut key = Scratch::default();
+    let affinity = affinity(request, group, &mut key);
     let call = OriginRequest {
         group,
         affinity,
@@ -94,6 +88,49 @@ pub async fn fetch(
     Ok(reply(request, settings, answer?))
 }
 
+/// Opens a connection for a session of `stream`. A failure is logged.
+pub async fn connect(
+    origins: &Origins,
+    request: &mut Request,
+    target: &StreamTarget,
+) -> Result<(OwnedFd, RawOrigin), Failure> {
+    let origin = match target {
+        StreamTarget::Fixed(id) => origins.origin(*id).await,
+        StreamTarget::Dynamic(template) => {
+            let text = request.rendered(template);
+            let url = Url::parse_address(&text).map_err(|cause| {
+                tracing::error!("{cause} in upstream {text:?}{}", request.context());
+                Failure::Refused(500)
+            })?;
+            origins.look_up(request, &url).await.map_err(|_| Failure::Refused(500))?
+        }
+    };
+    let (settings, mut key) = (&request.location().proxy, Scratch::default());
+    let call = RawRequest {
+        group: &origin.group,
+        affinity: affinity(request, &origin.group, &mut key),
+        settings,
+        connect_options: plain_options(request, settings),
+        next_upstream: request.route().server.stream.next_upstream,
+    };
+    let connected =
+        call.connect(&mut TryObserver { origins, request, settings, refusal: None }).await;
+    request.record.upstream.tries.iter().for_each(|record| count(origin.counters, record));
+    connected
+}
+
+/// `key` is room for what a hash is made of.
+fn affinity<'a>(request: &Request, group: &Group, key: &'a mut Scratch) -> Affinity<'a> {
+    match group.balance() {
+        Balance::Hash { key: template, .. } => {
+            *key = request.rendered(template);
+            Affinity::Key(key)
+        }
+        Balance::IpHash => Affinity::Client(request.route().remote.ip()),
+        _ => Affinity::None,
+    }
+}
+
 fn connect_options(
     origins: &Origins,
     request: &Request,
@@ -106,9 +143,13 @@ fn connect_options(
             Some(name) => connector.session(&request.rendered(name)),
             None => connector.session(destination.host().as_bytes()),
         });
+    ConnectOptions { tls, ..plain_options(request, settings) }
+}
+
+fn plain_options(request: &Request, settings: &Gateway) -> ConnectOptions {
     let bind =
         settings.bind.as_ref().and_then(|bind| local_address(request, &request.rendered(bind)));
-    ConnectOptions { tls, bind, tcp_keepalive: settings.socket_keepalive }
+    ConnectOptions { tls: None, bind, tcp_keepalive: settings.socket_keepalive }
 }
 
 fn local_address(request: &Request, text: &[u8]) -> Option<SocketAddr> {

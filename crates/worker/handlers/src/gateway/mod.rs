@@ -20,7 +20,7 @@ mod relay;
 mod store;
 mod upload;
 
-pub use fetch::fetch;
+pub use fetch::{connect, fetch};
 pub use message::{FetchOptions, Reply};
 pub use origins::{Origins, label};
 pub use present::{intercepts, present};

@@ -80,7 +80,9 @@ impl Origins {
                 Host::Unix(_) => upstream.name == url.name(),
                 _ => upstream.name.eq_ignore_ascii_case(url.name()),
             };
-            is_named && if upstream.implicit { upstream.port == port } else { url.port.is_none() }
+            upstream.stream == request.record.session.is_some()
+                && is_named
+                && if upstream.implicit { upstream.port == port } else { url.port.is_none() }
         });
         let addresses = match (known, url.host, port) {
             (Some(index), ..) => return Ok(self.origin(UpstreamId(index)).await),

@@ -29,6 +29,9 @@ pub fn apply(request: &mut Request) {
     if settings.trusted.is_empty() || request.route().remote != request.connection().remote {
         return;
     }
+    if settings.header == "proxy_protocol" {
+        return forwarded::follow_proxy_header(request);
+    }
     let lines = if settings.header == "x-forwarded-for" { usize::MAX } else { 1 };
     let fields = request.head().headers.get_all(&settings.header).take(lines);
     if let Some(remote) =
