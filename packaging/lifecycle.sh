@@ -2,6 +2,7 @@
 # The steps of installing and removing. Each package's scripts start with this file.
 
 has_systemd() { [ -d /run/systemd/system ]; }
+stands_in_for_nginx() { has_systemd && systemctl is-active --quiet cache-master-nginx.service; }
 
 # A system account, whose shared memory logind's RemoveIPC leaves alone.
 add_user() {
@@ -22,15 +23,23 @@ reread_units() {
 }
 
 # The new programs take over the sockets and the index. If they cannot, the old ones keep serving.
+try_to() {
+    cache-master "$@" ||
+        echo "cache-master: the new version is installed, but not running: mend that, then run \"cache-master $*\"" >&2
+}
+
 upgrade_server() {
-    if [ -s /run/cache-master/master.pid ] && ! cache-master upgrade; then
-        echo 'cache-master: the new version is installed, but not running: mend that, then run "cache-master upgrade"' >&2
-    fi
+    if [ -s /run/cache-master/master.pid ]; then try_to upgrade; fi
+    if stands_in_for_nginx; then try_to --nginx upgrade; fi
 }
 
 stop_server() {
+    # The site goes back to nginx, as it would at the next boot.
+    if stands_in_for_nginx && systemctl is-enabled --quiet nginx.service; then
+        systemctl start nginx.service || true
+    fi
     if has_systemd; then
-        systemctl disable --now --quiet cache-master.socket cache-master.service || true
+        systemctl disable --now --quiet cache-master.socket cache-master.service cache-master-nginx.service || true
     fi
     if [ -s /run/cache-master/master.pid ]; then cache-master quit --wait 30 || true; fi
 }

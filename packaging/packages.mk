@@ -7,12 +7,13 @@ PACKAGES := target/packages
 STAGE := target/packaging
 built := $(if $(filter target/release,$(PROGRAMS)),build)
 
-.PHONY: install deb rpm test-packages stage
+.PHONY: install deb rpm image test-packages test-image stage
 
 install: $(built) ## Install under DESTDIR and PREFIX (/usr/local)
 	DESTDIR='$(DESTDIR)' PREFIX='$(PREFIX)' packaging/install $(PROGRAMS)
 
 stage: $(built)
+	command -v jq > /dev/null || tests/install-packages jq
 	packaging/stage $(PROGRAMS) $(STAGE)
 	mkdir -p $(PACKAGES)
 
@@ -28,5 +29,12 @@ rpm: stage ## Write an RPM package to target/packages
 	rpmbuild --quiet -bb --define '_topdir $(abspath $(STAGE))' --define '_sourcedir $(abspath $(STAGE))' \
 		--define '_rpmdir $(abspath $(PACKAGES))' $(STAGE)/cache-master.spec
 
-test-packages: deb rpm ## Lint the packages, and try them in a throw-away root (needs root)
+image: stage ## Write a container image, as an OCI archive, to target/packages
+	tests/install-packages umoci ca-certificates
+	packaging/image $(STAGE) $(PACKAGES)
+
+test-packages: deb rpm test-image ## Lint the packages, and try them and the image in throw-away roots (needs root)
 	tests/packages/run $(PACKAGES)
+
+test-image: image ## Unpack the image, and serve from its root (needs root)
+	tests/packages/image $(PACKAGES)/*.oci.tar

@@ -2,8 +2,9 @@
 
 .PHONY: systemd-exposure systemd-trial
 
-systemd-exposure: ## Check that the service's exposure is 2.5 or less
+systemd-exposure: ## Check that the services' exposure is at most 2.5, and 3.5 in nginx's place
 	systemd-analyze security --offline=true --threshold=25 --no-pager systemd/cache-master.service
+	systemd-analyze security --offline=true --threshold=35 --no-pager systemd/cache-master-nginx.service
 
-systemd-trial: build ## Run the units under a real systemd in a throw-away root (needs root)
-	systemd/trial/run target/release
+systemd-trial: deb ## Run the package and its units under a real systemd in a throw-away root (needs root)
+	systemd/trial/run $(PACKAGES)/*.deb

@@ -29,9 +29,9 @@ fn flags(arguments: &Arguments) -> Result<ExitCode> {
     } else if let Some(signal) = arguments.signal {
         signal::send(&options, signal)?;
     } else if let Some(origin) = &arguments.origin {
-        quick::cache_site(origin, arguments.listen, options)?;
+        quick::cache_site(origin, arguments.listen, arguments.container, options)?;
     } else if !asks_version {
-        serve::run(options, arguments.foreground, || ())?;
+        serve::run(options, arguments.foreground || arguments.container, || ())?;
     }
     Ok(ExitCode::SUCCESS)
 }

@@ -25,6 +25,7 @@ dashboard.
 %install
 cp -a %{_sourcedir}/root/. %{buildroot}/
 install -D -m 644 %{_sourcedir}/LICENSE %{buildroot}/usr/share/licenses/%{name}/LICENSE
+mv %{buildroot}/usr/share/doc/%{name}/third-party-notices.txt %{buildroot}/usr/share/licenses/%{name}/
 install -d %{buildroot}/var/cache/%{name} %{buildroot}/var/log/%{name}
 
 %post

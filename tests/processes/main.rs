@@ -6,6 +6,7 @@ mod crashes;
 mod listeners;
 mod logs;
 mod newcomer;
+mod nginx_defaults;
 mod other_users;
 mod reload;
 mod stalls;

@@ -2,7 +2,7 @@
 
 use std::sync::{Arc, Mutex};
 
-use testbed::{Proxy, Setup, wait_until};
+use testbed::{Client, Proxy, Setup, wait_until};
 
 use crate::name_servers::{A, ASKED, GOOD, SERVER_FAILURE, record, serve};
 
@@ -80,4 +80,24 @@ fn a_dead_address_goes_on_resting_when_another_joins() {
         assert!(!tried.contains("127.0.0.3"), "{tried}");
         tried.contains("127.0.0.2")
     });
+}
+
+#[test]
+fn a_stream_has_a_resolver_of_its_own() {
+    let [first, second] = [1, 2].map(|last| {
+        serve(move |query| vec![query.reply(GOOD, &[record(ASKED, A, 60, &[127, 0, 0, last])])])
+    });
+    let group =
+        |at| format!("resolver {at} ipv6=off; upstream u {{ server a.test:%PORT2% resolve; }}");
+    let proxy = Setup::new()
+        .http(group(first.address))
+        .http("server { listen 127.0.0.1:%PORT2%; listen 127.0.0.2:%PORT2%; return 200 $server_addr; }")
+        .location("proxy_pass http://u;")
+        .main(format!(
+            "stream {{ {} server {{ listen 127.0.0.1:%PORT3%; proxy_pass u; }} }}",
+            group(second.address)
+        ))
+        .start();
+    assert_eq!(proxy.get("/").text(), "127.0.0.1");
+    assert_eq!(Client::connect(proxy.other_port(3)).get("/").text(), "127.0.0.2");
 }

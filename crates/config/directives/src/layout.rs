@@ -3,6 +3,7 @@
 //! An installed configuration (one under `/etc`, with no `-p`) uses the system's directories. Any
 //! other keeps everything under its prefix, so that it needs no root and no set-up.
 
+use crate::nginx_build::NginxBuild;
 use std::path::{Path, PathBuf};
 
 const INSTALLED_FILE: &str = "/etc/cache-master/cache-master.conf";
@@ -21,6 +22,8 @@ pub struct Options {
     pub globals: Option<String>,
     /// `-e`: the error log of a configuration that names none.
     pub error_log: Option<PathBuf>,
+    /// `--nginx`: the defaults are those of this nginx.
+    pub nginx: Option<NginxBuild>,
 }
 
 pub(crate) struct Layout {
@@ -28,11 +31,23 @@ pub(crate) struct Layout {
     pub prefix: PathBuf,
     pub pid: PathBuf,
     pub access_log: PathBuf,
+    pub nginx: Option<NginxBuild>,
 }
 
 impl Layout {
     pub fn new(options: &Options) -> Self {
         let prefix = options.prefix.as_deref().map(absolute);
+        if let Some(nginx) = &options.nginx {
+            let prefix = prefix.unwrap_or_else(|| absolute(nginx.path("prefix").as_ref()));
+            return Self {
+                file: prefix
+                    .join(options.file.as_deref().unwrap_or(nginx.path("conf-path").as_ref())),
+                pid: prefix.join(nginx.path("pid-path")),
+                access_log: prefix.join(nginx.path("http-log-path")),
+                prefix,
+                nginx: Some(nginx.clone()),
+            };
+        }
         let file = match (&options.file, &prefix) {
             (Some(file), Some(prefix)) => prefix.join(file),
             (Some(file), None) => absolute(file),
@@ -46,6 +61,7 @@ impl Layout {
                 prefix: "/var/cache/cache-master".into(),
                 pid: "/run/cache-master/master.pid".into(),
                 access_log: "/var/log/cache-master/access.log".into(),
+                nginx: None,
             };
         }
         let prefix = prefix.unwrap_or_else(|| directory_of(&file).into());
@@ -55,6 +71,7 @@ impl Layout {
             prefix,
             pid: logs.join("cache-master.pid"),
             access_log: logs.join("access.log"),
+            nginx: None,
         }
     }
 

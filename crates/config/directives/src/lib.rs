@@ -15,6 +15,7 @@ mod context;
 mod draft;
 mod layout;
 mod load;
+mod nginx_build;
 mod openssl;
 mod reader;
 mod reference;
@@ -23,5 +24,6 @@ mod table;
 
 pub use layout::Options;
 pub use load::{Loaded, Outline, Rejected, load, load_text, outline};
+pub use nginx_build::NginxBuild;
 pub use reference::{manual_page, reference_page};
 pub use syntax::{Problem, Severity};

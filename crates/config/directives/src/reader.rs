@@ -62,7 +62,9 @@ impl Reader<'_, '_> {
     /// The defaults are written as directives, so the reference cannot disagree with them.
     fn apply_defaults(&mut self, scope: &mut Scope) {
         for directive in table::all() {
-            let Some(default) = directive.default else { continue };
+            let nginx = self.draft.layout.nginx.as_ref();
+            let built_in = nginx.and_then(|nginx| nginx.default_of(&directive.name));
+            let Some(default) = built_in.as_deref().or(directive.default) else { continue };
             let text =
                 format!("{} {default}{}", directive.name, if directive.block { "" } else { ";" });
             for node in Parser::new(self.draft.layout.directory()).command_line(&text) {

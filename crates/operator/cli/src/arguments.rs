@@ -6,14 +6,14 @@ use std::path::PathBuf;
 use clap::error::ErrorKind;
 use clap::{ArgAction, CommandFactory, Parser, Subcommand, ValueHint};
 
-use crate::{generate, quick, signal, stored};
+use crate::{generate, nginx, quick, signal, stored};
 
 const EXAMPLES: &str = "\
 Examples:
   cache-master demo                                          see a miss and a hit
   cache-master --origin https://example.com --listen 8080    cache a site, with no configuration
-  cache-master -c /etc/nginx/nginx.conf -t                   check a configuration
-  cache-master reload                                        apply it, and learn the outcome";
+  cache-master --nginx -t                                    check nginx's configuration
+  cache-master reload                                        apply a change, and learn the outcome";
 
 /// A caching reverse proxy that takes the place of nginx's proxy_cache
 #[derive(Parser)]
@@ -34,6 +34,9 @@ pub struct Arguments {
     /// Add top-level directives, as in -g "worker_processes 4;"
     #[arg(short = 'g', value_name = "DIRECTIVES", global = true)]
     globals: Option<String>,
+    /// Stand in for the installed nginx: use its configuration file and its default paths
+    #[arg(long, global = true)]
+    nginx: bool,
 
     /// Check the configuration, report every problem, and exit
     #[arg(short = 't')]
@@ -50,9 +53,13 @@ pub struct Arguments {
     /// Stay in the foreground, whatever "daemon" says
     #[arg(long)]
     pub foreground: bool,
+    /// As --foreground; --origin then listens on every IPv4 address, logs requests to standard
+    /// output, and keeps its cache in /var/cache/cache-master
+    #[arg(long)]
+    pub container: bool,
 
     /// Cache this site in the foreground, with no configuration file
-    #[arg(long, value_name = "URL", value_parser = quick::Origin::parse, value_hint = ValueHint::Url, conflicts_with_all = ["file", "test", "dump", "signal"])]
+    #[arg(long, value_name = "URL", value_parser = quick::Origin::parse, value_hint = ValueHint::Url, conflicts_with_all = ["file", "nginx", "test", "dump", "signal"])]
     pub origin: Option<quick::Origin>,
     /// With --origin, where to listen; a port alone is on loopback [default: 8080]
     #[arg(long, value_name = "[ADDRESS:]PORT", value_parser = quick::parse_listen, requires = "origin", conflicts_with_all = ["file", "test", "dump", "signal"])]
@@ -116,6 +123,7 @@ impl Arguments {
             file: self.file.clone(),
             globals: self.globals.clone(),
             error_log: self.error_log.clone(),
+            nginx: self.nginx.then(nginx::installed_build),
         }
     }
 

@@ -13,6 +13,7 @@
 mod arguments;
 pub mod check;
 pub mod generate;
+mod nginx;
 pub mod quick;
 pub mod remote;
 pub mod serve;

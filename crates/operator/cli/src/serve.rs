@@ -6,6 +6,9 @@ use directives::{Options, Problem, Severity};
 use supervisor::{Exit, StartOptions};
 
 pub fn run(options: Options, foreground: bool, on_ready: impl FnOnce() + 'static) -> Result<Exit> {
+    if options.nginx.is_some() {
+        crate::nginx::take_its_name();
+    }
     let arguments = arguments_for(&options, foreground);
     supervisor::run(StartOptions {
         load: Arc::new(move || load(&options)),
@@ -30,5 +33,6 @@ fn arguments_for(options: &Options, foreground: bool) -> Vec<OsString> {
     let paths =
         paths.into_iter().filter_map(|(flag, path)| Some([flag.into(), path.clone()?.into()]));
     let globals = options.globals.iter().map(|directives| ["-g".into(), directives.into()]);
-    paths.chain(globals).flatten().chain(foreground.then(|| "--foreground".into())).collect()
+    let flags = [foreground.then_some("--foreground"), options.nginx.as_ref().map(|_| "--nginx")];
+    paths.chain(globals).flatten().chain(flags.into_iter().flatten().map(Into::into)).collect()
 }

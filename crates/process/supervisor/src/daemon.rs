@@ -11,6 +11,11 @@ use nix::unistd::{ForkResult, dup2_stderr, dup2_stdin, dup2_stdout, fork, setsid
 /// The process that is still waiting in the foreground.
 pub struct Foreground(Option<PipeWriter>);
 
+/// A container ends with its first process, which therefore can neither detach nor be replaced.
+pub fn is_first_process() -> bool {
+    std::process::id() == 1
+}
+
 impl Foreground {
     /// Forks, and returns only in the background process. No thread may have been started yet.
     pub fn leave() -> io::Result<Self> {

@@ -48,7 +48,8 @@ pub(crate) struct Draft<'a> {
 
 impl<'a> Draft<'a> {
     pub fn new(layout: &'a Layout, options: &Options, problems: Problems) -> Self {
-        let log = options.error_log.as_ref().filter(|path| *path != "stderr");
+        let built_in = layout.nginx.as_ref().map(|nginx| nginx.path("error-log-path").as_ref());
+        let log = options.error_log.as_deref().or(built_in).filter(|path| *path != "stderr");
         let destination =
             log.map_or(Destination::Stderr, |path| Destination::File(layout.prefix.join(path)));
         let main = Main {

@@ -54,12 +54,14 @@ impl Draft<'_> {
         }
     }
 
-    /// An `upstream` block is read before the settings of `http`, which it falls back on.
+    /// An `upstream` block is read before the settings of `http` or `stream`, which it falls back on.
     pub(super) fn give_upstreams_a_resolver(&mut self, scope: &Scope) {
-        if scope.context != Context::Http {
-            return;
-        }
-        for upstream in &mut self.config.http.upstreams {
+        let block = match scope.context {
+            Context::Http | Context::Stream => scope.context,
+            _ => return,
+        };
+        let is_own = |upstream: &&mut Upstream| upstream.stream == (block == Context::Stream);
+        for upstream in self.config.http.upstreams.iter_mut().filter(is_own) {
             upstream.resolver = upstream.resolver.or(scope.location.resolver);
             upstream.resolver_timeout.get_or_insert(scope.location.resolver_timeout);
             let first = upstream.servers.iter().find_map(|server| server.resolve.as_ref());
@@ -68,7 +70,8 @@ impl Draft<'_> {
                     "no resolver defined to resolve names at run time in upstream {}",
                     quote(&upstream.name)
                 );
-                let remedy = "add \"resolver\" to the upstream, or to \"http\"";
+                let remedy =
+                    format!("add \"resolver\" to the upstream, or to \"{}\"", block.name());
                 self.problems.error(&name.place, Fault::new(message, remedy));
             }
         }

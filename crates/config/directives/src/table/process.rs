@@ -18,7 +18,7 @@ section! { "Processes"
         "Where the master writes its process id. See the default paths above."
         |c| c.main().pid = c.path()?;
     "worker_processes" "NUMBER | auto" in MAIN = "1"
-        "How many workers serve traffic. `auto` is one for each CPU."
+        "How many workers serve traffic. `auto` is one for each CPU, within a cgroup's quota."
         |c| c.main().worker_processes = workers(c)?;
     "worker_cpu_affinity" "auto [MASK] | MASK..." in MAIN
         "Pins workers to CPUs. A mask is binary, with CPU 0 at the right."

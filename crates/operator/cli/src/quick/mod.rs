@@ -18,6 +18,7 @@ pub use origin::{Origin, parse_listen};
 const USUAL_ADDRESS: SocketAddr = SocketAddr::new(std::net::IpAddr::V4(Ipv4Addr::LOCALHOST), 8080);
 /// Not the default name, so that `-p` on a real prefix overwrites nothing.
 const FILE_NAME: &str = "generated.conf";
+const VOLUME: &str = "/var/cache/cache-master";
 const TRUSTED_CERTIFICATES: [&str; 4] = [
     "/etc/ssl/certs/ca-certificates.crt",
     "/etc/pki/tls/certs/ca-bundle.crt",
@@ -25,14 +26,25 @@ const TRUSTED_CERTIFICATES: [&str; 4] = [
     "/etc/ssl/cert.pem",
 ];
 
-pub fn cache_site(origin: &Origin, listen: Option<SocketAddr>, options: Options) -> Result<()> {
-    let listen = listen.unwrap_or(USUAL_ADDRESS);
+pub fn cache_site(
+    origin: &Origin,
+    listen: Option<SocketAddr>,
+    in_container: bool,
+    mut options: Options,
+) -> Result<()> {
+    let (address, log) = if in_container {
+        options.prefix.get_or_insert(VOLUME.into());
+        ((Ipv4Addr::UNSPECIFIED, USUAL_ADDRESS.port()).into(), "/dev/stdout")
+    } else {
+        (USUAL_ADDRESS, "off")
+    };
+    let listen = listen.unwrap_or(address);
     let url = url_of(listen);
     let greeting = format!(
         "Caching {}://{}{} at {url}/\n\n  curl -sI {url}/    twice, and watch Cache-Status go from a miss to a hit\n",
         origin.scheme, origin.authority, origin.base
     );
-    serve(&configuration(origin, listen, "")?, &greeting, &url, options)
+    serve(&configuration(origin, listen, log, "")?, &greeting, &url, options)
 }
 
 pub fn demo(listen: Option<SocketAddr>, options: Options) -> Result<()> {
@@ -49,17 +61,18 @@ pub fn demo(listen: Option<SocketAddr>, options: Options) -> Result<()> {
          \x20 curl -i {url}/private    never stored, and Cache-Status says why\n"
     );
     serve(
-        &configuration(&origin, listen, include_str!("demo_origin.conf"))?,
+        &configuration(&origin, listen, "off", include_str!("demo_origin.conf"))?,
         &greeting,
         &url,
         options,
     )
 }
 
-fn configuration(origin: &Origin, listen: SocketAddr, more: &str) -> Result<String> {
+fn configuration(origin: &Origin, listen: SocketAddr, log: &str, more: &str) -> Result<String> {
     let values = [
         ("@MORE@", more.to_owned()),
         ("@TLS@", if origin.scheme == "https" { tls_directives(origin)? } else { String::new() }),
+        ("@LOG@", log.into()),
         ("@LISTEN@", listen.to_string()),
         ("@SERVER@", format!("{}:{}", origin.host, origin.port)),
         ("@SCHEME@", origin.scheme.into()),

@@ -14,9 +14,9 @@ use super::start::bind_control;
 use super::{Master, Phase};
 use crate::children::ChildExit;
 use crate::control::{Caller, Reply};
-use crate::pid_file;
 use crate::status::State;
 use crate::upgrade::{Link, Message, Successor};
+use crate::{daemon, pid_file};
 
 impl Master {
     pub(super) fn has_partner(&self) -> bool {
@@ -36,6 +36,10 @@ impl Master {
     }
 
     fn start_successor(&mut self) -> Result<Successor> {
+        ensure!(
+            !daemon::is_first_process(),
+            "the master is process 1, and its container would end with it; start a new container instead"
+        );
         match self.phase {
             Phase::Starting { .. } | Phase::Stopping(_) => {
                 bail!("the master is starting or shutting down")

@@ -7,7 +7,7 @@ use shared_counters::{Process, Role, Roster};
 use super::{Master, Phase};
 use crate::children::{Backoff, Children, Programs, Slots, raise_descriptor_limit};
 use crate::control::{Client, Server};
-use crate::daemon::Foreground;
+use crate::daemon::{self, Foreground};
 use crate::resources::{Generation, Logs, Reusable, Zones, directories, keep_or_create};
 use crate::signals::Signals;
 use crate::systemd::Notifier;
@@ -50,9 +50,8 @@ impl Master {
         if predecessor.is_none() {
             refuse_second_master(&config)?;
         }
-        let foreground = (config.main.daemon && !options.foreground && predecessor.is_none())
-            .then(Foreground::leave)
-            .transpose()?;
+        let stays = options.foreground || predecessor.is_some() || daemon::is_first_process();
+        let foreground = (config.main.daemon && !stays).then(Foreground::leave).transpose()?;
         let detached = foreground.is_some() || inherited.detached;
         let signals = Signals::install()?;
         logs.install(&config);
