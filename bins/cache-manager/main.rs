@@ -11,7 +11,7 @@ fn main() -> ExitCode {
 }
 
 fn manage(Child { config, zones, peers, mut inbox, .. }: Child) -> anyhow::Result<()> {
-    let mut manager = Manager::new(&config.http.caches, zones, Arc::new(peers));
+    let mut manager = Manager::new(&config.http, zones, Arc::new(peers));
     inbox.report(Report::Ready);
     loop {
         let pause = manager.step();

@@ -3,7 +3,7 @@
 
 use wire::http1::request::{self, Limits, Target};
 use wire::http1::{Framing, chunked, response};
-use wire::{range, uri};
+use wire::{accept_encoding, range, uri};
 
 const LIMITS: Limits = Limits { line: 1024, head: 4096 };
 
@@ -31,6 +31,10 @@ fn as_request(input: &[u8]) {
         head.headers.get("range").map(|it| range::select(it, 1000, 4))
     {
         assert!(range.start < range.end && range.end <= 1000);
+    }
+    if let Some(weight) = accept_encoding::weight(&head.headers, "gzip") {
+        assert!(weight <= 1000);
+        assert_eq!(accept_encoding::accepts(&head.headers, "GZIP"), weight > 0);
     }
     if let Ok(framing) = head.framing() {
         check_body(&head.headers, framing, &input[len..]);

@@ -9,6 +9,7 @@ mod dying_fills;
 mod freshness;
 mod hot_tier;
 mod invalidation;
+mod matched_encodings;
 mod memory_tier;
 mod removed_files;
 mod revalidation;

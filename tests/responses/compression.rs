@@ -1,20 +1,11 @@
-use std::io::{Read, Write};
+use std::io::Write;
 
-use flate2::{read, write};
-use testbed::{
-    Failure, Gate, Origin, Reply, Request, Response, Setup, assert_seeded, seeded, wait_until,
-};
+use flate2::write;
+use testbed::{Failure, Gate, Origin, Reply, Request, Setup, assert_seeded, seeded, wait_until};
 
-use crate::{get_with, site};
+use crate::{decoded, get_with, site};
 
 const GZIP: (&str, &str) = ("Accept-Encoding", "gzip");
-
-fn decoded(response: &Response) -> Vec<u8> {
-    assert_eq!(response.header("Content-Encoding"), Some("gzip"), "{response:?}");
-    let mut content = Vec::new();
-    read::GzDecoder::new(&response.body[..]).read_to_end(&mut content).unwrap();
-    content
-}
 
 #[test]
 fn one_entry_serves_clients_with_and_without_gzip() {
@@ -27,7 +18,7 @@ fn one_entry_serves_clients_with_and_without_gzip() {
     let proxy = Setup::caching(&origin).location("gzip on; gzip_vary on;").start();
     for _ in 0..3 {
         let response = get_with(&proxy, "/", &[GZIP, ("Range", "bytes=5-9")]);
-        assert_seeded(&decoded(&response), 1, 200_000);
+        assert_seeded(&decoded(&response, "gzip"), 1, 200_000);
         assert_eq!(
             (response.header("ETag"), response.header("Accept-Ranges")),
             (Some("W/\"v\""), None)

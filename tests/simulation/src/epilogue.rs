@@ -151,7 +151,8 @@ async fn refresh(world: &'static World, server: &Server, object: usize, user: Us
 }
 
 fn plain(object: usize, language: u64) -> Ask {
-    Ask { object, user: User::Anonymous, language, is_head: false, is_forced: false, range: None }
+    let (user, range, form) = (User::Anonymous, None, None);
+    Ask { object, user, language, is_head: false, is_forced: false, range, form }
 }
 
 async fn get(world: &'static World, server: &Server, ask: Ask) -> Request {

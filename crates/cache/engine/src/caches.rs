@@ -7,11 +7,12 @@ use std::time::Duration;
 use cache_index::{Cause, Peers, Zone};
 use error_log::throttled;
 use purge::{Rule, Target, View};
-use settings::{CachePath, Http};
-use wire::Headers;
+use settings::{CachePath, Gateway, Http};
+use wire::{Body, Headers};
 
+use crate::forms::{self, Form, FormRequest};
 use crate::protocol::{CacheRequest, Context, Origin};
-use crate::read::{HotTier, Reader};
+use crate::read::{HotTier, Negotiation, Reader};
 use crate::request;
 use crate::served::Served;
 use crate::store::{Store, Worker};
@@ -114,7 +115,8 @@ impl Cache {
         if request.bypass {
             return None;
         }
-        self.0.hot(request.key, headers, |stored| request::suits(stored, request))
+        let negotiation = Negotiation::new(headers, request.matches_encoding());
+        self.0.hot(request.key, negotiation, |stored| request::suits(stored, request))
     }
 
     /// Answers from the cache, from another request's fill, or from `origin`.
@@ -125,6 +127,23 @@ impl Cache {
         origin: &mut dyn Origin,
     ) -> Served {
         request::run(&self.0, request, context, origin).await
+    }
+
+    /// A compressed form from memory.
+    #[inline]
+    pub fn hot_form(&self, request: &FormRequest) -> Option<Form> {
+        forms::hot(&self.0, request)
+    }
+
+    /// A compressed form. Under `settings`, one that is missing is stored as `make` makes it of the
+    /// original's body. Without a form, the caller has to compress for itself.
+    pub async fn form(
+        &'static self,
+        request: &FormRequest<'_>,
+        settings: Option<&'static Gateway>,
+        make: impl FnOnce(Body) -> Body,
+    ) -> Option<Form> {
+        forms::find_or_make(&self.0, request, settings, make).await
     }
 
     /// Ends all that is stored or being fetched for `key`, after an unsafe request to it.

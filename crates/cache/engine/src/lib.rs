@@ -4,6 +4,7 @@
 //! |---|---|
 //! | `caches` | what a worker calls: [`Cache::hot`], [`Cache::serve`], [`Cache::invalidate`] |
 //! | `slices` | one response from many ranges of one version |
+//! | `forms` | compressed forms of stored responses: finding one, or having it made once |
 //! | `request` | the life of a request, as a state machine |
 //! | `write` | fills and renewals, and reading a file as it grows |
 //! | `protocol`, `served` | what the engine is asked, asks of an origin, and answers |
@@ -15,6 +16,7 @@
 
 mod caches;
 mod clock;
+mod forms;
 mod protocol;
 mod read;
 mod request;
@@ -24,9 +26,10 @@ mod store;
 mod write;
 
 pub use caches::{Cache, Caches};
+pub use forms::{Form, FormRequest};
 pub use protocol::{
     CacheRequest, Context, Failure, FetchOptions, Handover, Origin, Reply, Slice, Subrequests,
     Subresponse,
 };
-pub use served::{Served, Source};
+pub use served::{Original, Served, Source};
 pub use slices::{Flaw, Sequence};

@@ -2,6 +2,7 @@
 
 use std::rc::Rc;
 
+use cache_index::Key;
 use cache_rules::{Reason, Status};
 use tokio::task::JoinHandle;
 use wire::{Body, Head};
@@ -14,6 +15,17 @@ pub struct Served {
     pub reason: Option<Reason>,
     /// A fill or refresh that this request started, and that goes on without it.
     pub task: Option<JoinHandle<()>>,
+    /// The stored body that it has, of which compressed forms can be asked for.
+    pub original: Option<Original>,
+}
+
+/// One stored body.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Original {
+    pub(crate) name: Key,
+    /// It stays the same for as long as the bytes do.
+    pub(crate) version: u64,
+    pub length: u64,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -28,11 +40,13 @@ pub enum Source {
 
 impl Served {
     pub(crate) fn new(head: Rc<Head>, body: Body, source: Source, status: Status) -> Self {
-        Self { content: Ok((head, body)), source, status, reason: None, task: None }
+        let content = Ok((head, body));
+        Self { content, source, status, reason: None, task: None, original: None }
     }
 
     pub(crate) fn failure(code: u16, status: Status) -> Self {
-        Self { content: Err(code), source: Source::Origin, status, reason: None, task: None }
+        let source = Source::Origin;
+        Self { content: Err(code), source, status, reason: None, task: None, original: None }
     }
 
     pub(crate) fn because(self, reason: Reason) -> Self {

@@ -5,6 +5,8 @@ use crate::{Damage, Hash};
 pub const HEADER_LEN: usize = 336;
 /// The longest `ETag` or `Vary` that the header can hold.
 pub const MAX_FIELD_LEN: usize = 128;
+/// Marks a compressed form of another file. No response is stored with it, as it matches no request.
+pub const FORM_VARY: &[u8] = b"*";
 
 const VERSION: u64 = 5;
 pub(crate) const VALID_SEC: usize = 8;

@@ -31,8 +31,11 @@ mod watch;
 pub use checksum::{Checksum, checksum};
 pub use damage::{Damage, ReadError};
 pub use directory::{Directory, Relative};
-pub use header::{HEADER_LEN, Header, MAX_FIELD_LEN};
-pub use name::{Hash, Name, hex, key_hash, temp_name, variant_hash};
+pub use header::{FORM_VARY, HEADER_LEN, Header, MAX_FIELD_LEN};
+pub use name::{
+    Hash, Name, all_forms_hash, form_hash, hex, key_hash, shared_variant_hashes, temp_name,
+    variant_hash,
+};
 pub use prefix::{FIRST_READ, Prefix, TooLong, is_fastcgi};
 pub use read::{open_entry, read_prefix, verify_body};
 pub use record::{Body, Record};

@@ -2,6 +2,7 @@
 
 use md5::{Digest, Md5};
 use wire::Headers;
+use xxhash_rust::xxh3::xxh3_128;
 
 /// The MD5 that names a file and its node in the zone.
 pub type Hash = [u8; 16];
@@ -15,10 +16,52 @@ pub fn key_hash(key: &[u8]) -> Hash {
 
 /// The hash of the variant that a request selects from a response with the given `Vary`.
 pub fn variant_hash(main: &Hash, vary: &[u8], request: &Headers) -> Hash {
+    hash_of_fields(main, words(vary), request)
+}
+
+/// The names of the variants that requests share if they differ only in `Accept-Encoding`, by number.
+pub fn shared_variant_hashes(
+    main: &Hash,
+    vary: &[u8],
+    request: &Headers,
+) -> impl Fn(u8) -> Hash + use<> {
+    let others = words(vary).filter(|name| !name.eq_ignore_ascii_case(b"accept-encoding"));
+    let common = hash_of_fields(main, others, request);
+    move |number| derive([&common, b"S", &[number]])
+}
+
+/// The name of what `method` and `recipe` make of the file called `original`.
+#[inline]
+pub fn form_hash(original: &Hash, method: [u8; 3], recipe: &[u8]) -> Hash {
+    let recipe = if recipe.is_empty() { Hash::default() } else { Md5::digest(recipe).into() };
+    derive([original, b"F", &method, &recipe])
+}
+
+/// What the forms of `original` that have a recipe are counted under. No file has this name.
+pub fn all_forms_hash(original: &Hash) -> Hash {
+    form_hash(original, [u8::MAX; 3], &[])
+}
+
+/// What a client can choose has been through MD5 before, so none can aim at another file's name.
+#[inline]
+fn derive<const PARTS: usize>(parts: [&[u8]; PARTS]) -> Hash {
+    let (mut text, mut len) = ([0; 48], 0);
+    for part in parts {
+        text[len..][..part.len()].copy_from_slice(part);
+        len += part.len();
+    }
+    xxh3_128(&text[..len]).to_le_bytes()
+}
+
+fn hash_of_fields<'a>(
+    main: &Hash,
+    names: impl Iterator<Item = &'a [u8]>,
+    request: &Headers,
+) -> Hash {
     const LISTS: [&[u8]; 3] = [b"accept-charset", b"accept-encoding", b"accept-language"];
 
     let mut md5 = Md5::new_with_prefix(main);
-    for varied in words(vary) {
+    for varied in names {
         varied.iter().for_each(|byte| md5.update([byte.to_ascii_lowercase()]));
         md5.update(b":");
         let is_list = LISTS.iter().any(|list| list.eq_ignore_ascii_case(varied));

@@ -1,6 +1,7 @@
 //! All that comes before the body, parsed from and encoded to bytes.
 
 use wire::Head;
+use xxhash_rust::xxh3::xxh3_64_with_seed;
 
 use crate::header::Frame;
 use crate::{Damage, HEADER_LEN, Hash, Header, MAX_FIELD_LEN, Record, key_hash};
@@ -110,6 +111,16 @@ impl<'a> Prefix<'a> {
     /// was stored, and leaves out any `Age` in the head.
     pub fn born_ms(&self) -> i64 {
         self.record.map_or(self.header.date.saturating_mul(1000), |record| record.born_ms)
+    }
+
+    /// Tells its body from others of the same name and length. A file from nginx has no checksum, but
+    /// is of a time when we were not running.
+    #[inline]
+    pub fn fingerprint(&self) -> u64 {
+        match self.record.and_then(|record| record.body) {
+            Some(body) => body.checksum,
+            None => xxh3_64_with_seed(self.head, self.header.date as u64),
+        }
     }
 
     /// The origin's status and fields. A head must end where the record or the body starts, which

@@ -48,6 +48,7 @@ pub struct Record {
     pub selector: Hash,
     /// What the variants of one object have in common with its main file, and with no earlier
     /// object of that key. Zero without `Vary`, and in files that were written without one.
+    /// In a compressed form, it says which body that was made of.
     pub lineage: u64,
 }
 

@@ -21,6 +21,6 @@ mod view;
 pub use in_flight::InFlight;
 pub use journal::{JOURNAL_NAME, Journal, JournalError};
 pub use matcher::{Entry, Matcher, Verdict};
-pub use rule::{MAX_TEXT_LEN, Rule, Target, tags, without_slice_range};
+pub use rule::{MAX_TEXT_LEN, Rule, Target, tag_fields, tags, without_slice_range};
 pub use sweep::{Index, POLL, Pace, Sweeper};
 pub use view::View;

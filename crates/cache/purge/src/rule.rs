@@ -39,11 +39,22 @@ impl Target {
     }
 }
 
+const TAG_FIELDS: [&str; 2] = ["Surrogate-Key", "Cache-Tag"];
+
+/// Just the fields that [`tags`] reads.
+pub fn tag_fields(headers: &Headers) -> Headers {
+    let mut fields = Headers::new();
+    for name in TAG_FIELDS {
+        headers.get_all(name).for_each(|value| fields.push(name, value));
+    }
+    fields
+}
+
 /// The tags in `Surrogate-Key`, split on spaces, and in `Cache-Tag`, split on commas.
 pub fn tags(headers: &Headers) -> impl Iterator<Item = &[u8]> {
-    let spaced =
-        headers.get_all("surrogate-key").flat_map(|value| value.split(u8::is_ascii_whitespace));
-    let listed = headers.get_all("cache-tag").flat_map(|value| value.split(|byte| *byte == b','));
+    let [spaced, listed] = TAG_FIELDS.map(|name| headers.get_all(name));
+    let spaced = spaced.flat_map(|value| value.split(u8::is_ascii_whitespace));
+    let listed = listed.flat_map(|value| value.split(|byte| *byte == b','));
     spaced.chain(listed.map(<[u8]>::trim_ascii)).filter(|tag| !tag.is_empty())
 }
 

@@ -2,7 +2,7 @@
 
 use settings::Gateway;
 use wire::text::{is_token, split_list};
-use wire::{Head, Headers, Scratch};
+use wire::{Head, Headers, Scratch, accept_encoding};
 use xxhash_rust::xxh3::xxh3_128;
 
 use crate::Reason;
@@ -35,9 +35,16 @@ pub fn names(response: &Head, settings: &Gateway) -> Result<Scratch, Reason> {
 /// A digest that is equal for requests whose fields called `names` mean the same (RFC 9111, 4.1).
 /// It sees through more spellings than the hash that names a variant's file, which is nginx's.
 pub fn selector(names: &[u8], request: &Headers) -> [u8; 16] {
+    selector_by_coding(names, request, None)
+}
+
+/// As [`selector`], but with a `coding` as if `Accept-Encoding` named that alone.
+pub fn selector_by_coding(names: &[u8], request: &Headers, coding: Option<&[u8]>) -> [u8; 16] {
     let mut text = Scratch::new();
-    for name in names.split(|byte| b", ".contains(byte)).filter(|name| !name.is_empty()) {
-        if NEGOTIATED.iter().any(|list| list.eq_ignore_ascii_case(name)) {
+    for name in each(names) {
+        if let Some(coding) = coding.filter(|_| is_encoding(name)) {
+            text.extend(coding.iter().map(u8::to_ascii_lowercase));
+        } else if NEGOTIATED.iter().any(|list| list.eq_ignore_ascii_case(name)) {
             let mut members: Vec<_> = request.list(name).map(canonical).collect();
             members.sort_unstable();
             text.extend(members.join(&b','));
@@ -50,6 +57,29 @@ pub fn selector(names: &[u8], request: &Headers) -> [u8; 16] {
         text.push(b'\n');
     }
     xxh3_128(&text).to_le_bytes()
+}
+
+/// The response's content coding, if it has one and `request` accepts that.
+pub fn accepted_coding<'a>(response: &'a Headers, request: &Headers) -> Option<&'a [u8]> {
+    let mut codings = response.list("Content-Encoding");
+    let coding = codings.next().filter(|it| !it.eq_ignore_ascii_case(b"identity"))?;
+    (codings.next().is_none() && accept_encoding::accepts(request, coding)).then_some(coding)
+}
+
+pub fn is_by_encoding(names: &[u8]) -> bool {
+    each(names).any(is_encoding)
+}
+
+pub fn is_by_encoding_alone(names: &[u8]) -> bool {
+    each(names).all(is_encoding)
+}
+
+fn is_encoding(name: &[u8]) -> bool {
+    name.eq_ignore_ascii_case(b"Accept-Encoding")
+}
+
+fn each(names: &[u8]) -> impl Iterator<Item = &[u8]> {
+    names.split(|byte| b", ".contains(byte)).filter(|name| !name.is_empty())
 }
 
 fn canonical(member: &[u8]) -> Vec<u8> {

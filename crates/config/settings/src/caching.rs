@@ -123,6 +123,7 @@ pub struct CacheSettings {
     /// Honour `CDN-Cache-Control`.
     pub cdn_control: bool,
     pub max_variants: u32,
+    pub match_encoding: bool,
 }
 
 /// A lifetime as a share of the time since `Last-Modified`.

@@ -13,7 +13,6 @@ pub struct FileSettings {
     pub types: TypesId,
     pub default_type: String,
     pub etag: bool,
-    pub gzip_static: GzipStatic,
     pub log_not_found: bool,
     pub autoindex: Autoindex,
 }
@@ -54,14 +53,6 @@ pub enum RootKind {
     Alias(usize),
     /// `alias` in a regex location: the path is the whole file name.
     WholeAlias,
-}
-
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-pub enum GzipStatic {
-    #[default]
-    Off,
-    On,
-    Always,
 }
 
 /// A `types` block: media types by lower-case extension.

@@ -1,6 +1,6 @@
 //! What is done to a response on its way out.
 
-use crate::{Pattern, Template};
+use crate::Template;
 use serde::{Deserialize, Serialize};
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -98,35 +98,6 @@ pub struct Charset {
     pub types: MediaTypes,
     /// `override_charset`, which would take recoding: a response in another charset is only logged.
     pub override_origin: bool,
-}
-
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
-pub struct Gzip {
-    pub enabled: bool,
-    /// 1 to 9.
-    pub level: u32,
-    pub min_length: u64,
-    pub types: MediaTypes,
-    pub vary: bool,
-    /// `gzip_http_version 1.0`.
-    pub http_1_0: bool,
-    pub proxied: GzipProxied,
-    /// User agents that get no compression.
-    pub disable: Vec<Pattern>,
-    pub disable_msie6: bool,
-}
-
-/// When a request with `Via` gets compression. All false is `off`.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-pub struct GzipProxied {
-    pub any: bool,
-    pub auth: bool,
-    pub expired: bool,
-    pub no_cache: bool,
-    pub no_store: bool,
-    pub private: bool,
-    pub no_last_modified: bool,
-    pub no_etag: bool,
 }
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]

@@ -34,7 +34,7 @@ pub struct Location {
     pub error_pages: Vec<ErrorPage>,
     pub recursive_error_pages: bool,
     pub charset: Charset,
-    pub gzip: Gzip,
+    pub codings: Codings,
     pub sub_filter: SubFilter,
     pub logs: LogSettings,
     pub proxy: Gateway,

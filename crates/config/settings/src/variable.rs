@@ -51,6 +51,8 @@ variables! {
     FastcgiPathInfo "fastcgi_path_info" "The second capture of `fastcgi_split_path_info`."
     FastcgiScriptName "fastcgi_script_name" "The script's path, with `fastcgi_index` after a last slash."
     GzipRatio "gzip_ratio" "The body's size before compression, divided by its size after."
+    BrotliRatio "brotli_ratio" "The same for `brotli`."
+    ZstdRatio "zstd_ratio" "The same for `zstd`."
     Host "host" "The host of the request line or of `Host`, in lower case, or else `$server_name`."
     Hostname "hostname" "The machine's name."
     Http2 "http2" "`h2` or `h2c` on HTTP/2, else empty."

@@ -9,6 +9,11 @@ use crate::etag::{self, Comparison};
 const CONDITIONS: [&str; 4] =
     ["If-None-Match", "If-Modified-Since", "If-Match", "If-Unmodified-Since"];
 
+#[inline]
+pub fn is_conditional(request: &Headers) -> bool {
+    CONDITIONS.iter().any(|name| request.contains(name))
+}
+
 /// Turns a 200 into a 304, or refuses it with a 412.
 ///
 /// By nginx's rules, conditions on the tag and on the date must both hold. `as_cache` follows
@@ -20,7 +25,7 @@ pub fn conditional(
     dates: IfModifiedSince,
     as_cache: bool,
 ) -> Result<(), Refusal> {
-    if response.head.status == 200 && CONDITIONS.iter().any(|name| request.contains(name)) {
+    if response.head.status == 200 && is_conditional(request) {
         evaluate(request, response, dates, as_cache)?;
     }
     Ok(())

@@ -1,26 +1,28 @@
-//! What happens to a response on its way to the client, in nginx's order:
+//! What happens to a response on its way to the client, in this order:
 //!
 //! ```text
-//! conditional ─▶ expires ─▶ (add_header) ─▶ substitute ─▶ charset ─▶ gzip ─▶ ranges
+//! conditional ─▶ expires ─▶ (add_header) ─▶ charset ─▶ gunzip ─▶ substitute ─▶ compress ─▶ ranges
 //! ```
 //!
-//! Each is a function on a [`wire::Response`] that changes the head at once and wraps the body, which
-//! stays unread. One that has nothing to do allocates nothing. A `render` argument expands variables.
+//! Each changes the head at once and wraps the body, which stays unread. Those that work on every
+//! byte do so in two steps, with a [`Recipe`] between, as the cache may have their output already.
+//! One that has nothing to do allocates nothing. A `render` argument expands variables.
 
 mod charset;
+pub mod coding;
 mod conditional;
 mod etag;
 mod expires;
-pub mod gzip;
 mod intake;
 mod ranges;
-mod substitute;
+mod recipe;
+pub mod substitute;
 
 pub use charset::charset;
-pub use conditional::conditional;
+pub use conditional::{conditional, is_conditional};
 pub use expires::{expires, expiry, takes_added_headers};
 pub use ranges::{ranges, selection};
-pub use substitute::substitute;
+pub use recipe::{Ingredients, Recipe};
 
 use wire::Headers;
 

@@ -4,12 +4,13 @@ use std::cell::Cell;
 use std::io::{Read, Write};
 use std::rc::Rc;
 
+use filters::{Recipe, coding, substitute};
 use flate2::{read, write};
 use futures_util::{StreamExt, stream};
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
-use settings::{Gzip, MediaTypes, SubFilter, Substitution, Template};
-use wire::{Body, Chunk, Headers, Response, Version};
+use settings::{Coding, Compression, MediaTypes, SubFilter, Substitution, Template};
+use wire::{Body, Chunk, Headers, Response};
 
 fn run<T>(future: impl Future<Output = T>) -> T {
     tokio::runtime::Builder::new_current_thread().build().unwrap().block_on(future)
@@ -50,17 +51,36 @@ fn substituted(mut response: Response, rules: &[(String, String)], once: bool) -
         last_modified: false,
         types: any_type(),
     };
-    filters::substitute(&mut response, &settings, |template, out| {
-        out.extend(template.as_literal().unwrap())
+    let mut recipe = Recipe::default();
+    recipe.add_step("sub_filter", |recipe| {
+        substitute::plan(&mut response.head, &settings, recipe, |template, out| {
+            out.extend(template.as_literal().unwrap())
+        })
     });
-    response
+    let body = recipe.steps().fold(response.body, |body, (_, noted)| substitute::wrap(body, noted));
+    Response { body, ..response }
 }
 
-fn compressed(mut response: Response) -> Response {
-    let settings = Gzip { enabled: true, level: 1, types: any_type(), ..Gzip::default() };
-    let request = Headers::from_iter([("Accept-Encoding", "gzip")]);
-    assert!(filters::gzip::compress(&request, Version::Http11, &mut response, &settings).is_some());
-    response
+fn compressed(body: Body, coding: Coding, level: u8) -> Body {
+    let how = Compression { coding, level, window: 19 };
+    coding::encode(body, how, coding::Pace::Live, coding::Ratio::awaited())
+}
+
+/// As much as can be made of `encoded`, and whether that is all.
+fn decoded(encoded: &[u8], coding: Coding) -> (Vec<u8>, bool) {
+    let mut reader: Box<dyn Read> = match coding {
+        Coding::Gzip => Box::new(read::GzDecoder::new(encoded)),
+        Coding::Brotli => Box::new(brotli::Decompressor::new(encoded, 4096)),
+        Coding::Zstd => Box::new(zstd::Decoder::new(encoded).unwrap()),
+    };
+    let mut content = Vec::new();
+    let is_whole = reader.read_to_end(&mut content).is_ok();
+    (content, is_whole)
+}
+
+fn gzipped(content: &[u8]) -> Vec<u8> {
+    let mut encoder = write::GzEncoder::new(Vec::new(), flate2::Compression::fast());
+    encoder.write_all(content).and_then(|()| encoder.finish()).unwrap()
 }
 
 fn replaced_plainly(mut text: &str, mut rules: Vec<(String, String)>, once: bool) -> String {
@@ -92,6 +112,23 @@ proptest! {
     ) {
         let response = substituted(in_pieces(text.as_bytes(), size), &rules, once);
         prop_assert_eq!(String::from_utf8(content(response)).unwrap(), replaced_plainly(&text, rules, once));
+    }
+
+    #[test]
+    fn each_coding_decodes_to_its_input(text in "[a-c]{0,300}", size in 1..100usize, level in 1..5u8) {
+        for coding in Coding::ALL {
+            let body = compressed(in_pieces(text.as_bytes(), size).body, coding, level);
+            let encoded = run(pieces(body)).unwrap().concat();
+            prop_assert_eq!(decoded(&encoded, coding), (text.clone().into_bytes(), true));
+        }
+    }
+
+    #[test]
+    fn gunzip_joins_members_and_notices_a_cut(texts in prop::collection::vec("[a-c]{0,99}", 1..4), size in 1..40usize, cut in 1..18usize) {
+        let encoded: Vec<_> = texts.iter().flat_map(|text| gzipped(text.as_bytes())).collect();
+        let gunzipped = |bytes| run(pieces(coding::gunzip::wrap(in_pieces(bytes, size).body)));
+        prop_assert_eq!(gunzipped(&encoded).unwrap().concat(), texts.concat().into_bytes());
+        prop_assert!(gunzipped(&encoded[..encoded.len() - cut]).is_err());
     }
 
     #[test]
@@ -145,7 +182,7 @@ fn a_long_replacement_comes_in_bounded_pieces() {
 #[test]
 fn other_tasks_run_while_a_large_body_is_compressed() {
     let whole = vec![b'a'; 1 << 20];
-    let body = compressed(Response::new(200, whole.clone().into())).body;
+    let body = compressed(whole.clone().into(), Coding::Gzip, 1);
     let turns = Rc::new(Cell::new(0));
     let (tasks, counted) = (tokio::task::LocalSet::new(), turns.clone());
     tasks.spawn_local(async move {
@@ -156,20 +193,32 @@ fn other_tasks_run_while_a_large_body_is_compressed() {
     });
     let output = run(tasks.run_until(pieces(body))).unwrap().concat();
     assert!(turns.get() >= 16, "{} turns", turns.get());
-    let mut decoded = Vec::new();
-    read::GzDecoder::new(&output[..]).read_to_end(&mut decoded).unwrap();
-    assert!(decoded == whole);
+    assert!(decoded(&output, Coding::Gzip) == (whole, true));
 }
 
 #[test]
-fn gzip_flushes_when_its_source_is_idle() {
-    let source = stream::iter([Ok(Chunk::Data("an event".into()))]).chain(stream::pending());
-    let mut body = compressed(Response::new(200, Body::Stream(Box::pin(source)))).body;
-    let mut decoder = write::GzDecoder::new(Vec::new());
-    while let Some(Ok(Some(Chunk::Data(data)))) = futures_util::FutureExt::now_or_never(body.next())
-    {
-        decoder.write_all(&data).unwrap();
+fn each_coding_flushes_when_its_source_is_idle() {
+    for coding in Coding::ALL {
+        let source = stream::iter([Ok(Chunk::Data("an event".into()))]).chain(stream::pending());
+        let mut body = compressed(Body::Stream(Box::pin(source)), coding, 1);
+        let Some(Chunk::Data(sent)) = run(body.next()).unwrap() else { panic!("no data") };
+        assert_eq!(decoded(&sent, coding), (b"an event".to_vec(), false), "{coding:?}");
     }
-    decoder.flush().unwrap();
-    assert_eq!(decoder.get_ref(), b"an event");
+}
+
+#[test]
+fn what_expands_far_is_gunzipped_in_bounded_pieces() {
+    let pieces = run(pieces(coding::gunzip::wrap(gzipped(&[0; 1 << 20]).into()))).unwrap();
+    assert!(pieces.iter().all(|piece| piece.len() <= 32 << 10));
+    assert_eq!(pieces.concat().len(), 1 << 20);
+}
+
+#[test]
+fn recipes_that_differ_only_in_where_a_value_ends_are_not_the_same() {
+    let recipe = |values: [&str; 2]| {
+        let mut recipe = Recipe::default();
+        recipe.add_step("step", |recipe| values.map(|it| recipe.push(it.as_bytes())).len() == 2);
+        recipe.as_bytes().to_vec()
+    };
+    assert_ne!(recipe(["ab", "c"]), recipe(["a", "bc"]));
 }

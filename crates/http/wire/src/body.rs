@@ -82,6 +82,17 @@ impl Body {
         }
     }
 
+    /// The same content again, unless this is a stream.
+    #[inline]
+    pub fn try_clone(&self) -> Option<Self> {
+        match self {
+            Self::Empty => Some(Self::Empty),
+            Self::Bytes(data) => Some(Self::Bytes(data.clone())),
+            Self::File(slice) => Some(Self::File(slice.clone())),
+            Self::Stream(_) => None,
+        }
+    }
+
     /// Takes the next piece, which is never empty, or `None` at the end.
     pub fn poll_next(&mut self, cx: &mut Context<'_>) -> Poll<io::Result<Option<Chunk>>> {
         loop {

@@ -5,6 +5,7 @@
 //!           └─ Body ── bytes | a range of a file | a stream of either
 //! ```
 
+pub mod accept_encoding;
 mod body;
 pub mod date;
 pub mod fastcgi;

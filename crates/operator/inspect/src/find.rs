@@ -74,7 +74,8 @@ fn search(cache: &Cache, key: &[u8], purges: &Matcher) -> io::Result<Vec<Descrip
     let mut by_key = BTreeMap::<(usize, Vec<u8>), Vec<Description>>::new();
     cache.scan(|stored| {
         let stored_key = stored.prefix.key;
-        if stored_key == key || is_slice(stored_key) {
+        let is_form = stored.prefix.header.vary == cache_files::FORM_VARY;
+        if !is_form && (stored_key == key || is_slice(stored_key)) {
             let path = stored.found.path();
             let file = Description::of(&stored.found.open()?, &path, Some(&cache.name), purges);
             let files = by_key.entry((stored_key.len(), stored_key.to_owned())).or_default();

@@ -64,7 +64,12 @@ impl Phases {
             }
             next = match action {
                 Action::Respond(mut response) => match self.complete(request, &mut response) {
-                    Ok(()) => return Outcome::Response(response),
+                    Ok(()) => {
+                        if let Some(awaited) = request.options.awaited.take() {
+                            (response.body, response.head.length) = awaited.await;
+                        }
+                        return Outcome::Response(response);
+                    }
                     Err(status) => Err(Action::Status(status)),
                 },
                 Action::Tunnel(mut head, tunnel) => {
@@ -134,7 +139,10 @@ impl Phases {
     #[inline]
     fn complete(&self, request: &mut Request, response: &mut Response) -> Result<(), u16> {
         request.options.hand_down(&mut response.head);
-        if request.is_subrequest() { Ok(()) } else { self.filters.apply(request, response) }
+        let filtered =
+            if request.is_subrequest() { Ok(()) } else { self.filters.apply(request, response) };
+        request.options.original = None;
+        filtered
     }
 
     async fn run_subrequest(&'static self, mut request: Request, entry: Entry) -> Completed {

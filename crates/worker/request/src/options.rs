@@ -1,10 +1,12 @@
 //! What handlers say about a response beside its head and body.
 
+use cache_engine::{Cache, Original};
+use futures_util::future::LocalBoxFuture;
 use tokio::task::JoinHandle;
-use wire::{Head, Headers, Scratch};
+use wire::{Body, Head, Headers, Scratch};
 
 /// An internal redirect keeps only what [`Self::restart`] does.
-#[derive(Debug, Default)]
+#[derive(Default)]
 pub struct ResponseOptions {
     /// Fields that outlive internal redirects. The final response gets those that it lacks.
     pub carried: Headers,
@@ -25,6 +27,12 @@ pub struct ResponseOptions {
     pub ranges: bool,
     /// Where in the whole content the body begins, for a sliced response.
     pub offset: u64,
+    /// The body lacks the slices that the request's `Range` does not need.
+    pub is_partial: bool,
+    /// The cache's entry that the body is of, until the filters have run.
+    pub original: Option<(&'static Cache, Original)>,
+    /// The body that the filters have sent for, with its length.
+    pub awaited: Option<LocalBoxFuture<'static, (Body, Option<u64>)>>,
     /// Give up as soon as the client closes its side, even while there is nothing to send.
     pub ends_with_client: bool,
     /// Work that an HTTP/1 connection which is about to close waits for, once all is sent.
@@ -44,13 +52,15 @@ impl ResponseOptions {
         self.conditional = false;
         self.ranges = false;
         self.offset = 0;
+        self.is_partial = false;
+        self.awaited = None;
         self.ends_with_client = false;
         (self.omits_server, self.omits_date) = (false, false);
     }
 
-    /// A body that lacks its beginning can only be sent as a range of the unchanged content.
+    /// A body that lacks a part can only be sent as a range of the unchanged content.
     pub fn is_whole(&self) -> bool {
-        self.offset == 0
+        !self.is_partial
     }
 
     /// Gives the last handler's response the status and fields that earlier steps left for it.

@@ -5,7 +5,7 @@ use std::rc::Rc;
 
 use cache_rules::{Reason, Status};
 use http_server::Sent;
-use settings::CacheId;
+use settings::{CacheId, Coding};
 use upstream::Try;
 use wire::{Head, Scratch};
 
@@ -14,8 +14,8 @@ pub struct Record {
     pub limit_req: Option<LimitReqStatus>,
     pub cache: CacheRecord,
     pub upstream: UpstreamRecord,
-    /// What `gzip` made of the body.
-    pub gzip: Option<filters::gzip::Ratio>,
+    /// What compression made of the body.
+    pub compression: Option<(Coding, filters::coding::Ratio)>,
     pub sent: Sent,
     /// Present if this stands for a session of `stream`.
     pub session: Option<Box<SessionRecord>>,

@@ -128,7 +128,9 @@ fn push(request: &Request, variable: &Variable, out: &mut Vec<u8>) -> bool {
         BytesSent => text::push_number(out, sent.head_bytes + sent.body_bytes),
         RequestCompletion => put(out, if sent.complete { "OK" } else { "" }),
         LimitRate => text::push_number(out, request.options.limit_rate.unwrap_or(0)),
-        GzipRatio => return request.record.gzip.as_ref().is_some_and(|ratio| ratio.push(out)),
+        GzipRatio => return ratio(request, settings::Coding::Gzip, out),
+        BrotliRatio => return ratio(request, settings::Coding::Brotli, out),
+        ZstdRatio => return ratio(request, settings::Coding::Zstd, out),
 
         // The server.
         ServerName => put(out, &route.server.name),
@@ -189,4 +191,8 @@ fn optional(out: &mut Vec<u8>, value: Option<impl AsRef<[u8]>>) -> bool {
 
 fn number(out: &mut Vec<u8>, value: Option<impl Into<u64>>) -> bool {
     value.map(|value| text::push_number(out, value.into())).is_some()
+}
+
+fn ratio(request: &Request, coding: settings::Coding, out: &mut Vec<u8>) -> bool {
+    matches!(&request.record.compression, Some((used, ratio)) if *used == coding && ratio.push(out))
 }

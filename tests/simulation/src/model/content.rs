@@ -51,6 +51,20 @@ impl Label {
     }
 }
 
+/// The coding that stands for `language`, where codings choose the variant.
+pub fn coding_of(language: u64) -> Option<&'static str> {
+    match language {
+        1 => Some("gzip"),
+        2 => Some("br"),
+        _ => None,
+    }
+}
+
+/// Stands in for compression: each recipe makes other bytes, and doing it again undoes it.
+pub fn recode(data: &[u8], recipe: u8) -> Vec<u8> {
+    data.iter().map(|byte| byte ^ (recipe + 1)).collect()
+}
+
 impl Stamp {
     pub fn of(headers: &Headers) -> Option<Self> {
         let number =

@@ -71,6 +71,8 @@ pub struct Ask {
     /// It has the header that `proxy_cache_bypass` names.
     pub is_forced: bool,
     pub range: Option<Range<u64>>,
+    /// The recipe of the compressed form that it wants. Zero is none but compression.
+    pub form: Option<u8>,
 }
 
 #[derive(Clone, Debug)]
@@ -127,6 +129,15 @@ pub enum Answer {
     Cut,
 }
 
+/// The cache has had a form made, to store it.
+#[derive(Clone, Copy, Debug)]
+pub struct Making {
+    pub request: usize,
+    pub label: Label,
+    pub recipe: u8,
+    pub at: Moment,
+}
+
 /// What the laws allow to have an effect.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Incident {
@@ -164,6 +175,7 @@ pub struct Violation {
 pub struct History {
     pub requests: Vec<Request>,
     pub fetches: Vec<Fetch>,
+    pub makings: Vec<Making>,
     pub purges: Vec<Acknowledgement>,
     /// The objects that have had a file deleted by hand.
     pub unlinked: Vec<usize>,

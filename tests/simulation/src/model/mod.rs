@@ -10,9 +10,9 @@ use std::fmt::Display;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-pub use content::{Label, Stamp};
+pub use content::{Label, Stamp, coding_of, recode};
 pub use history::{
-    Acknowledgement, Answer, Ask, Fetch, History, Incident, Moment, Outcome, Request, User,
+    Acknowledgement, Answer, Ask, Fetch, History, Incident, Making, Moment, Outcome, Request, User,
     Violation,
 };
 pub use origin::{Order, State};

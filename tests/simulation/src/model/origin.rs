@@ -8,7 +8,7 @@ use wire::{Body, Chunk, Head, Source};
 
 use super::{
     Answer, Ask, Etag, Fetch, Incident, Label, Moment, Object, SLICE, Treatment, User, World,
-    one_in, sleep,
+    coding_of, one_in, sleep,
 };
 
 /// What the origin has of one object now.
@@ -257,10 +257,15 @@ impl World {
             Etag::Honest => headers.push("ETag", format!("\"{version}-{}\"", label.user)),
             Etag::Sticky => headers.push("ETag", format!("\"{}\"", label.user)),
         }
+        let is_coded = self.scenario.matches_encoding;
+        if let Some(coding) = coding_of(label.language).filter(|_| is_coded) {
+            headers.push("Content-Encoding", coding);
+        }
+        let chooser = if is_coded { "Accept-Encoding" } else { "X-Language" };
         match (state.varies.get(), object.for_cookies == Treatment::VariesOnCookie) {
-            (true, true) => headers.push("Vary", "X-Language, Cookie"),
-            (false, true) => headers.push("Vary", "Accept-Encoding, Cookie"),
-            (true, false) => headers.push("Vary", "X-Language"),
+            (true, true) => headers.push("Vary", format!("{chooser}, Cookie")),
+            (false, true) => headers.push("Vary", "Accept-Charset, Cookie"),
+            (true, false) => headers.push("Vary", chooser),
             (false, false) => {}
         }
         match treatment {

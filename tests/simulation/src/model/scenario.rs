@@ -39,6 +39,10 @@ pub struct Scenario {
     pub converts_head: bool,
     pub is_sliced: bool,
     pub max_variants: usize,
+    /// Most clients ask for a compressed form.
+    pub compresses: bool,
+    /// `proxy_cache_match_encoding` is on, and what sets the languages apart is their coding.
+    pub matches_encoding: bool,
 
     /// Which troubles there are at all. A seed with few leaves the cache few excuses.
     pub has_users: bool,
@@ -114,6 +118,8 @@ impl Scenario {
             converts_head: !one_in(5),
             is_sliced: one_in(4),
             max_variants: pick(&[64, 64, 64, 2]),
+            compresses: one_in(3),
+            matches_encoding: false,
             has_users: one_in(2),
             has_purges: one_in(2),
             has_failures: one_in(2),
@@ -122,6 +128,7 @@ impl Scenario {
             has_reloads: one_in(5),
             objects: Vec::new(),
         };
+        scenario.matches_encoding = !scenario.is_sliced && one_in(3);
         let count =
             if scenario.max_size.is_some() { fastrand::usize(2..8) } else { pick(&[1, 1, 2, 3]) };
         scenario.objects = (0..count).map(|number| scenario.draw_object(number)).collect();
@@ -157,7 +164,7 @@ impl Scenario {
             } else {
                 pick(&[Etag::None, Etag::Honest, Etag::Honest, Etag::Sticky])
             },
-            varies: one_in(3),
+            varies: one_in(3) || (self.matches_encoding && one_in(2)),
             redirects: one_in(6),
             for_cookies,
             for_credentials,
@@ -184,6 +191,8 @@ impl Scenario {
             stale.iter().filter(|(is_on, _)| *is_on).map(|(_, case)| *case).collect();
         let directives = [
             (!self.has_hot_tier, "cache_hot_size 0"),
+            (self.compresses, "gzip on"),
+            (self.matches_encoding, "proxy_cache_match_encoding on"),
             (self.lock, "proxy_cache_lock on"),
             (self.revalidate, "proxy_cache_revalidate on"),
             (!stale.is_empty(), &format!("proxy_cache_use_stale{stale}")),

@@ -36,7 +36,30 @@ pub fn check(world: &World, history: &History) -> Vec<(Moment, usize, String)> {
             }
         }
     }
+    breaches.extend(made_again(world, history));
     breaches
+}
+
+/// A compressed form is made once for each body and recipe, by a crowd too, with or without the lock.
+fn made_again(world: &World, history: &History) -> Vec<(Moment, usize, String)> {
+    use Incident::*;
+    let scenario = &world.scenario;
+    if may_not_fit(world) || scenario.disk.is_slow || scenario.lock_age < LOCK_TIMEOUT {
+        return Vec::new();
+    }
+    let repeats = history.makings.iter().enumerate().filter_map(|(number, making)| {
+        let object = making.label.object;
+        let mut before = history.makings[..number].iter();
+        let last = before.rfind(|it| (it.label.object, it.recipe) == (object, making.recipe))?;
+        let span = history.requests[last.request].began..making.at;
+        let is_excused = last.label != making.label
+            || has_variants(world, object)
+            || history.had(&[Removal, SoftPurge, Word, DiskFault, Death, Succession], object, span);
+        let account =
+            format!("request {} made the form of request {} again", making.request, last.request);
+        (!is_excused).then_some((making.at, object, account))
+    });
+    repeats.collect()
 }
 
 fn varies(world: &World, object: usize) -> bool {

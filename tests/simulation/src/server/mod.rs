@@ -1,5 +1,6 @@
 //! The master's part: one zone, and the processes that use it, through reloads and deaths.
 
+mod forms;
 mod worker;
 
 use std::cell::{Cell, RefCell};
@@ -261,7 +262,7 @@ impl Server {
                 });
             }
             None if role == Role::Manager => {
-                process.spawn(manage(child, Manager::new(&http.caches, zones, peers), wakes));
+                process.spawn(manage(child, Manager::new(http, zones, peers), wakes));
             }
             None => process.spawn(load(child, Loader::new(&http.caches, zones), peers)),
         }

@@ -3,8 +3,8 @@
 use std::rc::Rc;
 
 use cache_engine::{
-    Cache, CacheRequest, Caches, Context, Failure, FetchOptions, Origin, Reply, Sequence, Served,
-    Slice, Source, Subrequests, Subresponse,
+    Cache, CacheRequest, Caches, Context, Failure, FetchOptions, Form, Origin, Reply, Sequence,
+    Served, Slice, Source, Subrequests, Subresponse,
 };
 use cache_rules::{Reason, Status, Trouble};
 use futures_util::future::LocalBoxFuture;
@@ -12,7 +12,8 @@ use settings::{Gateway, Http, Protocol};
 use tokio::time::Instant;
 use wire::{Body, Head, Headers};
 
-use crate::model::{Ask, Order, SLICE, User, World};
+use super::forms::Wish;
+use crate::model::{Ask, Label, Order, SLICE, User, World, coding_of};
 
 #[derive(Clone, Copy)]
 pub struct Worker {
@@ -29,6 +30,8 @@ pub struct Response {
     pub status: Status,
     pub reason: Option<Reason>,
     pub source: Source,
+    /// Asks for the compressed form, if the client wants one and the body is a stored one.
+    pub form: Option<LocalBoxFuture<'static, Option<Form>>>,
 }
 
 /// A request in a location.
@@ -63,6 +66,10 @@ impl Worker {
     pub async fn handle(self, number: usize, ask: Ask, leaves: Option<Instant>) -> Response {
         let mut headers = Headers::new();
         headers.push_number("X-Language", ask.language);
+        if let Some(coding) = coding_of(ask.language) {
+            let others = ["", ", deflate", ";q=0.5, zstd;q=0", ", identity"];
+            headers.push("Accept-Encoding", format!("{coding}{}", others[fastrand::usize(..4)]));
+        }
         match ask.user {
             User::Anonymous => {}
             User::Cookie(user) => headers.push_number("Cookie", user),
@@ -101,7 +108,7 @@ impl Routed {
             let cache = self.worker.cache();
             let hot =
                 context.handover.is_none().then(|| cache.hot(&request, &self.headers)).flatten();
-            let Served { content, source, status, reason, .. } = match hot {
+            let Served { content, source, status, reason, original, .. } = match hot {
                 Some(served) => served,
                 None => cache.serve(request, &mut context, self).await,
             };
@@ -112,7 +119,15 @@ impl Routed {
             if let Some(handover) = context.handover {
                 handover.conclude(Some(head.status)).await;
             }
-            return Response { head: Head::clone(&head), body, offset: 0, status, reason, source };
+            let whole = Label::of(&head.headers).filter(|_| head.status == 200);
+            let form = whole.zip(original).zip(self.ask.form).map(|((label, original), recipe)| {
+                let (Worker { world, settings, .. }, request) = (self.worker, self.number);
+                let settings = (!self.ask.is_head).then_some(settings);
+                let wish = Wish { request, key: key.clone(), label, original, recipe };
+                Box::pin(wish.fulfil(world, cache, settings)) as LocalBoxFuture<_>
+            });
+            let head = Head::clone(&head);
+            return Response { head, body, offset: 0, status, reason, source, form };
         }
     }
 

@@ -7,7 +7,9 @@ use tokio::sync::oneshot;
 use tokio::time::{Instant, timeout_at};
 use wire::Chunk;
 
-use crate::model::{Ask, Etag, Label, Moment, Outcome, Request, Stamp, User, World, one_in, sleep};
+use crate::model::{
+    Ask, Etag, Label, Moment, Outcome, Request, Stamp, User, World, one_in, recode, sleep,
+};
 use crate::server::{Response, Server};
 
 #[derive(Clone, Copy, Debug, Default)]
@@ -93,7 +95,7 @@ pub fn send(
 
 /// Says whether the body was cut.
 async fn receive(world: &World, number: usize, ask: &Ask, response: Response, pause: u64) -> bool {
-    let Response { head, body, mut offset, status, reason, source } = response;
+    let Response { head, body, mut offset, status, reason, source, form } = response;
     let (label, stamp) = (Label::of(&head.headers), Stamp::of(&head.headers));
     let code = head.status;
     world.trace(format_args!(
@@ -122,17 +124,26 @@ async fn receive(world: &World, number: usize, ask: &Ask, response: Response, pa
     if label.object != ask.object || ![0, ask.language].contains(&label.language) {
         violate("Whole", "got another object or variant");
     }
+    let form = match form {
+        Some(form) => form.await,
+        None => None,
+    };
+    if form.as_ref().and_then(|it| it.length).is_some_and(|length| length != label.length) {
+        violate("Whole", "got a form of another length");
+    }
     if ask.is_head {
         return false;
     }
     let end = ask.range.as_ref().map_or(label.length, |range| range.end.min(label.length));
-    let mut body = body.in_memory();
+    let recipe = ask.form.filter(|_| form.is_some());
+    let mut body = form.map_or(body, |form| form.body).in_memory();
     loop {
         if pause > 0 {
             sleep(pause).await;
         }
         match body.next().await {
             Ok(Some(Chunk::Data(data))) => {
+                let data = recipe.map_or(data.clone(), |recipe| recode(&data, recipe).into());
                 let range = offset..offset + data.len() as u64;
                 // Before the first byte, only the validator can tell two versions apart.
                 let is_misled =

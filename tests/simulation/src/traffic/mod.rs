@@ -82,5 +82,6 @@ fn draw_ask(world: &World, object: usize) -> Ask {
         is_head: one_in(if scenario.converts_head { 20 } else { 4 }),
         is_forced: scenario.has_changes && one_in(10),
         range: start.map(|start| start..start + fastrand::u64(1..2 * SLICE)),
+        form: (scenario.compresses && !one_in(4)).then(|| fastrand::u8(..6).saturating_sub(2)),
     }
 }

@@ -27,6 +27,14 @@ pub struct CacheRequest<'a> {
     pub slice: Option<&'a Slice>,
 }
 
+impl CacheRequest<'_> {
+    /// Never for a slice: its neighbours could be in another coding.
+    #[inline]
+    pub(crate) fn matches_encoding(&self) -> bool {
+        self.settings.cache.match_encoding && self.slice.is_none()
+    }
+}
+
 /// What goes with a request from one location to the next, and into a subrequest.
 #[derive(Default)]
 pub struct Context {

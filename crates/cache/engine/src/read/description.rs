@@ -18,6 +18,7 @@ pub(crate) struct Description {
     pub purge_stamp: u64,
     pub is_fastcgi: bool,
     pub born: Millis,
+    pub fingerprint: u64,
     variant: Option<Box<Variant>>,
 }
 
@@ -41,6 +42,23 @@ impl Family {
     /// Tells it from every other object, an earlier one of the same key too.
     pub fn identity(&self) -> Key {
         (u128::from_le_bytes(self.main) ^ u128::from(self.lineage)).to_le_bytes()
+    }
+}
+
+/// How a request chooses among variants.
+#[derive(Clone, Copy)]
+pub(crate) struct Negotiation<'a> {
+    pub request: &'a Headers,
+    /// `proxy_cache_match_encoding`.
+    pub matches_encoding: bool,
+    /// It has seen a shared variant being filled with what it does not accept, and will not fill one.
+    pub keeps_apart: bool,
+}
+
+impl<'a> Negotiation<'a> {
+    #[inline]
+    pub fn new(request: &'a Headers, matches_encoding: bool) -> Self {
+        Self { request, matches_encoding, keeps_apart: false }
     }
 }
 
@@ -84,6 +102,7 @@ impl Description {
             purge_stamp: prefix.record.map_or(0, |record| record.purge_stamp),
             is_fastcgi: prefix.is_fastcgi(),
             born: prefix.born_ms().saturating_sub(unrecorded_age.unwrap_or(0) * 1000),
+            fingerprint: prefix.fingerprint(),
             variant: variant.map(Box::new),
         }
     }
@@ -101,6 +120,12 @@ impl Description {
             .is_some_and(|it| it.family.lineage == family.lineage && it.hash == *name)
     }
 
+    /// Whether it is a compressed form of the body with that `version`.
+    #[inline]
+    pub fn is_form_of(&self, version: u64) -> bool {
+        self.family().is_some_and(|it| it.lineage == version && *it.vary == *cache_files::FORM_VARY)
+    }
+
     /// The name of the file that `request` selects, if `Vary` says that it is not this one.
     #[inline]
     pub fn other_variant(&self, request: &Headers) -> Option<Key> {
@@ -109,9 +134,22 @@ impl Description {
         (hash != variant.hash).then_some(hash)
     }
 
-    /// As [`Self::other_variant`], but it also sees through the order and case of negotiated lists.
-    pub fn other_variant_by_meaning(&self, request: &Headers) -> Option<Key> {
-        let variant = self.variant.as_ref()?;
+    /// Whether it is in a coding that `request` accepts, and `Vary` asks for nothing else that differs.
+    pub fn suits_by_coding(&self, request: &Headers) -> bool {
+        let Some(Variant { family, selector, .. }) = self.variant.as_deref() else { return false };
+        vary::accepted_coding(&self.head.headers, request).is_some_and(|coding| {
+            vary::is_by_encoding_alone(&family.vary)
+                || *selector == Some(vary::selector_by_coding(&family.vary, request, Some(coding)))
+        })
+    }
+
+    /// As [`Self::other_variant`], but it also sees through the order and case of negotiated lists,
+    /// and goes by the coding where that is allowed.
+    pub fn other_variant_by_meaning(&self, negotiation: Negotiation) -> Option<Key> {
+        let (variant, request) = (self.variant.as_ref()?, negotiation.request);
+        if negotiation.matches_encoding && self.suits_by_coding(request) {
+            return None;
+        }
         let differs =
             |_: &Key| variant.selector != Some(vary::selector(&variant.family.vary, request));
         self.other_variant(request).filter(differs)

@@ -4,10 +4,10 @@ use std::rc::Rc;
 
 use cache_index::{Entry, Key, Lookup, Time};
 use cache_rules::{Reason, Status};
-use wire::Headers;
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
-use super::{Family, Reader, Stored};
+use super::shared_variants::serves;
+use super::{Family, Negotiation, Reader, Stored};
 use crate::clock;
 use crate::served::Served;
 
@@ -36,20 +36,25 @@ impl Reader {
     pub fn hot(
         &self,
         key: &[u8],
-        request: &Headers,
+        negotiation: Negotiation,
         suits: impl FnOnce(&Stored) -> bool,
     ) -> Option<Served> {
         let (now, stamp) = (Time::now(), self.store.purges.stamp());
-        let usable = |stored: &Rc<Stored>| {
-            (stored.is_judged(stamp) || stored.is_live(stamp)) && stored.is_on_disk(now)
-        };
+        let usable = |stored: &Rc<Stored>| stored.is_usable(stamp, now);
         let touch = |stored: &Stored| self.store.zone().touch(stored.entry, now);
         let mut stored = self.copy_of(key, None, now).filter(usable)?;
-        if let Some(name) = stored.description.other_variant(request) {
+        let Negotiation { request, matches_encoding, .. } = negotiation;
+        if !(matches_encoding && stored.description.suits_by_coding(request))
+            && let Some(name) = stored.description.other_variant(request)
+        {
             touch(&stored).then_some(())?;
             let family = stored.description.family()?;
-            let variant = self.copy_of(key, Some(&name), now).filter(usable)?;
-            stored = Some(variant).filter(|it| it.description.is_member(family, &name))?;
+            stored = if matches_encoding {
+                self.hot_variant(key, family, name, negotiation)?
+            } else {
+                let variant = self.copy_of(key, Some(&name), now).filter(usable);
+                variant.filter(|it| it.description.is_member(family, &name))?
+            };
         }
         let now = clock::now();
         let served =
@@ -58,13 +63,27 @@ impl Reader {
         touch(&stored).then_some(served)
     }
 
+    /// A file of `key` other than its main one, from memory, fresh or not.
+    #[inline]
+    pub fn hot_file(&self, key: &[u8], name: &Key) -> Option<Rc<Stored>> {
+        let (now, stamp) = (Time::now(), self.store.purges.stamp());
+        let stored = self.copy_of(key, Some(name), now)?;
+        (stored.is_usable(stamp, now) && self.store.zone().touch(stored.entry, now))
+            .then_some(stored)
+    }
+
     #[inline]
     fn hot_hash(&self, key: &[u8], variant: Option<&Key>) -> u64 {
         xxh3_64_with_seed(variant.map_or(key, |name| name), self.seed)
     }
 
     #[inline]
-    fn copy_of(&self, key: &[u8], variant: Option<&Key>, now: Time) -> Option<Rc<Stored>> {
+    pub(super) fn copy_of(
+        &self,
+        key: &[u8],
+        variant: Option<&Key>,
+        now: Time,
+    ) -> Option<Rc<Stored>> {
         let hash = self.hot_hash(key, variant);
         let is_ours = |stored: &Rc<Stored>| {
             std::ptr::eq(stored.store, self.store)
@@ -80,28 +99,37 @@ impl Reader {
         Some(self.hot.offer(hash, self.memory.recall(self.store, hash, key, now)?))
     }
 
-    /// Finds the response for `request`. `coming` is the family of a main file that is being written.
+    /// Finds the response for a request. `coming` is the family of a main file that is being written.
     pub async fn find(
         &'static self,
         key: &[u8],
-        request: &Headers,
+        negotiation: Negotiation<'_>,
         min_uses: u32,
         coming: Option<&Family>,
     ) -> Found {
         let main = cache_files::key_hash(key);
         let found = self.find_file(key, main, None, min_uses).await;
         let (family, variant) = match &found.stored {
-            Ok(stored) => {
-                (stored.description.family(), stored.description.other_variant_by_meaning(request))
-            }
-            Err(_) => (coming, coming.map(|family| family.name_for(request))),
+            Ok(stored) => (
+                stored.description.family(),
+                stored.description.other_variant_by_meaning(negotiation),
+            ),
+            Err(_) => (coming, coming.map(|family| family.name_for(negotiation.request))),
         };
-        let (Some(family), Some(name)) = (family, variant) else {
+        let (Some(family), Some(own)) = (family, variant) else {
             return Found { family: family.cloned(), ..found };
+        };
+        let name = if negotiation.matches_encoding {
+            Box::pin(self.choose_variant(key, family, own, negotiation)).await
+        } else {
+            own
         };
         let variant = self.find_file(key, main, Some(name), min_uses).await;
         let stored = match variant.stored {
             Ok(stored) if !stored.description.is_member(family, &name) => Err(Reason::Variant),
+            Ok(stored) if name != own && !serves(&stored, family, negotiation) => {
+                Err(Reason::Variant)
+            }
             Err(Reason::Absent) => Err(Reason::Variant),
             stored => stored,
         };

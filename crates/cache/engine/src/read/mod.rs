@@ -8,6 +8,7 @@ mod load;
 mod memory;
 mod open;
 mod prefetch;
+mod shared_variants;
 mod stored;
 mod weight;
 
@@ -15,7 +16,7 @@ use std::sync::atomic::AtomicU64;
 
 pub(crate) use check::CHECKED_FIRST;
 use check::Checks;
-pub(crate) use description::{Description, Family};
+pub(crate) use description::{Description, Family, Negotiation};
 pub(crate) use find::Found;
 pub(crate) use hot::HotTier;
 use memory::MemoryTier;

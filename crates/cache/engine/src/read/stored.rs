@@ -16,7 +16,7 @@ use wire::{Body, Head};
 use super::Description;
 use super::check::Check;
 use super::prefetch::Span;
-use crate::served::Served;
+use crate::served::{Original, Served};
 use crate::store::{Root, Store, open_files};
 
 /// How long a file is trusted to be there. With the age of the [`Root`], under a second.
@@ -170,6 +170,12 @@ impl Stored {
             && self.survives_purges(stamp)
     }
 
+    /// Whether a copy may be used without a lookup, if its entry is then found to be current.
+    #[inline]
+    pub fn is_usable(&self, stamp: u64, now: Time) -> bool {
+        (self.is_judged(stamp) || self.is_live(stamp)) && self.is_on_disk(now)
+    }
+
     /// Whether its file is still in place, as far as can be told without blocking. The answer holds
     /// only if its entry is then found to be current.
     #[inline]
@@ -198,7 +204,19 @@ impl Stored {
     #[inline]
     pub fn serve(self: &Rc<Self>, status: Status, now: Millis) -> Served {
         let source = self.description.source(self.expires.get(), now);
-        Served::new(self.description.head.clone(), self.body(), source, status)
+        let served = Served::new(self.description.head.clone(), self.body(), source, status);
+        Served { original: self.original(), ..served }
+    }
+
+    #[inline]
+    pub fn original(&self) -> Option<Original> {
+        let length = match &self.content {
+            Content::Memory(bytes) => bytes.len() as u64,
+            Content::File { slice, .. } => slice.len,
+            Content::Absent => return None,
+        };
+        let version = self.description.fingerprint.wrapping_add(length);
+        Some(Original { name: self.name, version, length })
     }
 
     #[inline]

@@ -19,6 +19,8 @@ pub(super) struct History {
     /// How many fetches it has waited for. Any after the first began later than it did.
     pub waits: u32,
     pub has_timed_out: bool,
+    /// A shared variant that it waited for came in a coding that it does not accept.
+    pub keeps_apart: bool,
     /// How the fetch that it last waited for failed.
     pub trouble: Option<Trouble>,
     setbacks: u8,

@@ -11,7 +11,7 @@ use super::decision::{self, Choice, Current, Situation};
 use super::{Attempt, Miss, State, Transaction, suits};
 use crate::clock;
 use crate::protocol::Subject;
-use crate::read::{Found, Stored};
+use crate::read::{Found, Negotiation, Stored};
 use crate::served::Served;
 
 impl Transaction<'_> {
@@ -66,7 +66,12 @@ impl Transaction<'_> {
 
     pub(super) async fn find(&self, min_uses: u32) -> Found {
         let coming = self.coming.as_ref().map(|(family, _)| family);
-        self.reader.find(self.request.key, self.origin.request(), min_uses, coming).await
+        self.reader.find(self.request.key, self.negotiation(), min_uses, coming).await
+    }
+
+    pub(super) fn negotiation(&self) -> Negotiation<'_> {
+        let negotiation = Negotiation::new(self.origin.request(), self.request.matches_encoding());
+        Negotiation { keeps_apart: self.history.keeps_apart, ..negotiation }
     }
 
     /// The stale response that this request could fall back on.

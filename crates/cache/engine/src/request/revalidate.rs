@@ -44,6 +44,7 @@ impl Transaction<'_> {
         let source = Source::Stored { age, ttl, collapsed: false };
         let served =
             Served::new(with_cookies(sent, update), stale.body(), source, Status::Revalidated);
+        let served = Served { original: stale.original(), ..served };
         let renewed = match draft {
             Ok(draft) => {
                 let length = if stale.has_body() { kept.length } else { Some(0) };

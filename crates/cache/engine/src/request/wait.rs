@@ -29,6 +29,8 @@ enum Waited {
     Ended(Outcome),
     /// The response is another variant's.
     OtherVariant(Family),
+    /// It is a shared variant, in a coding that this request does not accept.
+    OtherCoding,
     /// The response is of no use to any new request, or the fetch has stalled for `lock_age`.
     Vacant,
     TimedOut,
@@ -60,6 +62,7 @@ impl Transaction<'_> {
                 self.history.note(found.name, outcome, self.reader.store.purges.stamp() != stamp);
             }
             Waited::OtherVariant(family) => self.coming = Some((family, fill)),
+            Waited::OtherCoding => self.history.keeps_apart = true,
             Waited::Vacant => {}
             Waited::TimedOut => self.history.has_timed_out = true,
         }
@@ -160,7 +163,10 @@ impl Transaction<'_> {
             || found.family.as_ref().is_some_and(is_stray)
         {
             Some(self.outdate(fill))
-        } else if description.other_variant_by_meaning(self.origin.request()).is_some() {
+        } else if description.other_variant_by_meaning(self.negotiation()).is_some() {
+            if found.name != found.main && self.request.matches_encoding() {
+                return Some(Waited::OtherCoding);
+            }
             // While there is a main file, lookups go by that, and would lead back to this fill. If one
             // has gone since the fill began, the fill tells of variants that have ended.
             let has_main = matches!(found.stored, Err(Reason::Expired));

@@ -4,6 +4,7 @@ use cache_index::Cause;
 use wire::Headers;
 
 use crate::protocol::{Slice, Version};
+use crate::read::Negotiation;
 
 /// Bounds the work that a changed object can cause. Any slice beyond is replaced when it is met.
 const MOST_SLICES: usize = 1 << 20;
@@ -21,7 +22,7 @@ pub(super) async fn version(met: &Slice, version: &Version, request: &Headers) {
         let main = reader.find_file(&key, cache_files::key_hash(&key), None, 1).await;
         let found = match &main.stored {
             Ok(stored) if !version.is_that_of(&stored.description.head) => {
-                reader.find(&key, request, 1, None).await
+                reader.find(&key, Negotiation::new(request, false), 1, None).await
             }
             _ => main,
         };

@@ -7,7 +7,8 @@ use cache_rules::{Exchange, Lifetime, Millis, Reason, vary};
 use purge::Verdict;
 use settings::Gateway;
 
-use crate::read::Family;
+use crate::read::{Description, Family};
+use crate::served::Original;
 use crate::store::Permit;
 
 #[derive(Clone)]
@@ -37,11 +38,13 @@ impl Draft {
     ) -> Result<Self, Reason> {
         let lifetime = cache_rules::storable(exchange, settings)?;
         let vary = vary::names(exchange.response, settings)?.into_vec();
+        let coding = (settings.cache.match_encoding && exchange.response.status != 206)
+            .then(|| vary::accepted_coding(&exchange.response.headers, exchange.request));
         let (variant, selector) = match vary.as_slice() {
             [] => Default::default(),
             names => (
                 cache_files::variant_hash(&permit.main, names, exchange.request),
-                vary::selector(names, exchange.request),
+                vary::selector_by_coding(names, exchange.request, coding.flatten()),
             ),
         };
         let (part, lineage) = match family {
@@ -55,7 +58,7 @@ impl Draft {
         // nginx revalidates whatever has these fields.
         let validators = cache_rules::Validators::of(exchange.response);
         let age = cache_rules::initial_age(exchange.response).unwrap_or(0);
-        let mut draft = Self {
+        let draft = Self {
             key: exchange.key.to_vec(),
             record: Record {
                 body: None,
@@ -74,12 +77,45 @@ impl Draft {
                 .unwrap_or(-1),
             etag: validators.and_then(|known| known.etag).unwrap_or_default().to_vec(),
             vary,
-            variant,
+            // A shared variant is not named after its request's spelling.
+            variant: if part == Part::Variant { permit.name } else { variant },
         };
-        let mut prefix = draft.prefix();
+        draft.laid_out()
+    }
+
+    /// A compressed form, called `name`, of the body `original` that `description` is of.
+    pub fn of_form(
+        name: Key,
+        raw_head: Bytes,
+        original: Original,
+        description: &Description,
+    ) -> Result<Self, Reason> {
+        let draft = Self {
+            key: description.key.to_vec(),
+            record: Record {
+                body: None,
+                purge_stamp: 0,
+                lineage: original.version,
+                born_ms: description.born,
+                selector: original.name,
+            },
+            body_start: 0,
+            publication: Publication { part: Part::Variant, ..Publication::default() },
+            raw_head,
+            lifetime: description.lifetime,
+            received: description.received,
+            last_modified: -1,
+            etag: Vec::new(),
+            vary: cache_files::FORM_VARY.to_vec(),
+            variant: name,
+        };
+        draft.laid_out()
+    }
+
+    fn laid_out(self) -> Result<Self, Reason> {
+        let mut prefix = self.prefix();
         prefix.encode(&mut wire::Scratch::new()).map_err(|_| Reason::HeadTooLarge)?;
-        draft.body_start = prefix.body_start as u64;
-        Ok(draft)
+        Ok(Self { body_start: prefix.body_start as u64, ..self })
     }
 
     /// Starts the body on the second page, which is as far as nginx reads for a head.

@@ -55,10 +55,16 @@ pub(crate) enum Filled {
 }
 
 impl Fill {
-    pub async fn store(mut self, mut body: Body) -> Filled {
+    pub fn store(self, body: Body) -> impl Future<Output = Filled> {
+        self.store_within(body, SMALL, PROMPT)
+    }
+
+    /// A body of up to `small` bytes that takes no longer than `patience` is stored in one step, and
+    /// handed back with a known length.
+    pub async fn store_within(mut self, mut body: Body, small: u64, patience: Duration) -> Filled {
         let mut first = Batch::default();
-        if self.length.is_none_or(|length| length <= SMALL) {
-            first.extend(&mut body, SMALL, PROMPT).await;
+        if self.length.is_none_or(|length| length <= small) {
+            first.extend(&mut body, small, patience).await;
             first.check_length(0, self.length);
         }
         if self.length.unwrap_or(first.len) >= ALIGNED_FROM {

@@ -82,4 +82,14 @@ impl Zone {
         let word = free.or_else(|| run.filter(|word| word.get() >> 48 != family).last());
         word.inspect(|word| word.set(ours)).is_some()
     }
+
+    /// The keys in the first words of `object`'s run that may be its variants. Any of them may have
+    /// gone, or be another object's.
+    pub fn likely_variants(&self, object: &Key) -> impl Iterator<Item = Key> {
+        let (table, hash) = (self.memory.variants(), self.hash(object));
+        let (before, from) = table.split_at(hash as u32 as usize % table.len());
+        let words = from.iter().chain(before).take(2 * SPARE_WORDS).map(|word| word.get());
+        let ours = words.filter(move |&word| word != 0 && word >> 48 == hash >> 48);
+        ours.map(|word| self.memory.node(word as u32).key())
+    }
 }

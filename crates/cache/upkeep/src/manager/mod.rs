@@ -1,6 +1,7 @@
 //! `cache-manager`: keeps each cache within its limits.
 
 mod evictor;
+mod forms;
 mod orphans;
 mod purges;
 mod watcher;
@@ -10,9 +11,10 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use cache_index::{Peers, Zone};
-use settings::CachePath;
+use settings::Http;
 
 use self::evictor::Evictor;
+use self::forms::Forms;
 use self::orphans::Reaper;
 use self::purges::Purges;
 use self::watcher::Watcher;
@@ -26,13 +28,13 @@ pub struct Manager {
 }
 
 impl Manager {
-    /// `zones` are in the order of `paths`.
-    pub fn new(paths: &'static [CachePath], zones: &'static [Zone], peers: Arc<dyn Peers>) -> Self {
-        let caches = Cache::all(paths, zones);
+    /// `zones` are in the order of the configuration.
+    pub fn new(http: &'static Http, zones: &'static [Zone], peers: Arc<dyn Peers>) -> Self {
+        let (caches, forms) = (Cache::all(&http.caches, zones), Forms::new(http));
         Self {
             evictors: caches.iter().cloned().map(Evictor::new).collect(),
             purges: caches.iter().cloned().map(Purges::new).collect(),
-            watchers: caches.iter().cloned().map(Watcher::new).collect(),
+            watchers: caches.iter().map(|it| Watcher::new(it.clone(), forms.clone())).collect(),
             reaper: Reaper::new(caches, peers),
         }
     }

@@ -7,6 +7,7 @@ use std::time::{Duration, Instant};
 use cache_files::{Coverage, Watch};
 use cache_index::Time;
 
+use super::forms::Forms;
 use crate::cache::Cache;
 
 /// Well within the time for which a worker trusts a file that it has seen.
@@ -18,6 +19,7 @@ const RETRY: Duration = Duration::from_secs(10);
 
 pub struct Watcher {
     cache: Cache,
+    forms: Forms,
     watch: Option<Watch>,
     due: Instant,
     /// News may bring the next round forward.
@@ -26,8 +28,15 @@ pub struct Watcher {
 }
 
 impl Watcher {
-    pub fn new(cache: Cache) -> Watcher {
-        Watcher { cache, watch: None, due: host::now(), is_listening: false, has_news: false }
+    pub fn new(cache: Cache, forms: Forms) -> Watcher {
+        Watcher {
+            cache,
+            forms,
+            watch: None,
+            due: host::now(),
+            is_listening: false,
+            has_news: false,
+        }
     }
 
     /// What becomes readable when [`Self::hurry`] is called for.
@@ -60,7 +69,9 @@ impl Watcher {
         let (cache, began) = (&self.cache, Time::now());
         let mut watch = self.watch.take().map_or_else(|| Watch::new(&cache.directory), Ok)?;
         let coverage = watch.catch_up(|key| {
-            cache.zone.peek(key).map_or(Ok(()), |entry| cache.drop_if_missing(key, entry))
+            cache.zone.peek(key).map_or(Ok(()), |entry| cache.drop_if_missing(key, entry))?;
+            self.forms.remove_if_orphaned(cache, key);
+            Ok(())
         });
         if !matches!(coverage, Ok(Coverage::Unbroken)) {
             // A file may have left unseen, so the workers look for theirs.

@@ -66,6 +66,9 @@ section! { "Caching"
     "*_cache_max_variants" "NUMBER" in LEVELS = "64"
         "How many `Vary` variants of one key are stored."
         |c| c.cache().max_variants = c.number_from(c.arg(), 1)?;
+    "*_cache_match_encoding" "on | off" in LEVELS = "off"
+        "Under `Vary: Accept-Encoding`, a stored compressed response serves every client that accepts its coding."
+        |c| c.cache().match_encoding = c.flag()?;
     "slice" "SIZE" in LEVELS = "0"
         "Fetches and stores a response in pieces. Put `$slice_range` in the key and in `Range`. `0` is off."
         |c| c.location().slice = c.size()?;

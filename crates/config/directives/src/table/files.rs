@@ -48,10 +48,6 @@ section! { "Static files"
     "max_ranges" "NUMBER" in LEVELS
         "A request with more ranges gets the whole body. `0` turns ranges off."
         |c| c.location().response.max_ranges = Some(c.number()?);
-    "gzip_static" "on | off | always" in LEVELS = "off"
-        "Sends `FILE.gz`, if it exists, in place of `FILE`."
-        |c| c.location().files.gzip_static =
-            c.choice(&[("on", GzipStatic::On), ("off", GzipStatic::Off), ("always", GzipStatic::Always)])?;
     "log_not_found" "on | off" in LEVELS = "on"
         "Whether a missing file goes in the error log."
         |c| c.location().files.log_not_found = c.flag()?;

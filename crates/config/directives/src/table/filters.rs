@@ -35,31 +35,6 @@ section! { "Responses"
     "override_charset" "on | off" in LEVELS_IF = "off"
         "With `on`, a response that names another charset is logged as an error. It keeps its label."
         |c| c.location().charset.override_origin = c.flag()?;
-    "gzip" "on | off" in LEVELS_IF = "off"
-        "Compresses responses for clients that accept it."
-        |c| c.location().gzip.enabled = c.flag()?;
-    "gzip_comp_level" "NUMBER" in LEVELS = "1"
-        "From 1, the fastest, to 9."
-        |c| c.location().gzip.level = c.number_in(c.arg(), 1, 9)?;
-    "gzip_min_length" "SIZE" in LEVELS = "20"
-        "A body that is known to be shorter is not compressed."
-        |c| c.location().gzip.min_length = c.size()?;
-    "gzip_types" "TYPE..." in LEVELS = "text/html", repeats
-        "The media types to compress, with `text/html`. `*` is any."
-        |c| media_types(c, |location| &mut location.gzip.types)?;
-    "gzip_vary" "on | off" in LEVELS = "off"
-        "Whether to add `Vary: Accept-Encoding`."
-        |c| c.location().gzip.vary = c.flag()?;
-    "gzip_http_version" "1.0 | 1.1" in LEVELS = "1.1"
-        "The oldest version of HTTP that gets compression."
-        |c| c.location().gzip.http_1_0 = c.choice(&[("1.0", true), ("1.1", false)])?;
-    "gzip_proxied" "off | any | [expired] [no-cache] [no-store] [private] [no_last_modified] [no_etag] [auth] [any]"
-        in LEVELS = "off", repeats
-        "When a request with `Via` gets compression."
-        |c| gzip_proxied(c)?;
-    "gzip_disable" "PATTERN..." in LEVELS, repeats
-        "User agents that get no compression. `msie6` stands for those browsers."
-        |c| gzip_disable(c)?;
     "sub_filter" "TEXT REPLACEMENT" in LEVELS, repeats
         "Replaces text in the body, in any letter case. Both take variables."
         |c| c.extend([substitution(c)?], |c| &mut c.location().sub_filter.rules);
@@ -100,7 +75,7 @@ fn expires(c: &Call) -> Result<ExpiresSetting> {
     }
 }
 
-fn media_types(c: &mut Call, field: fn(&mut Location) -> &mut MediaTypes) -> Result {
+pub(super) fn media_types(c: &mut Call, field: fn(&mut Location) -> &mut MediaTypes) -> Result {
     let listed = c.args.iter().map(|word| c.text_of(word)).collect::<Result<Vec<_>>>()?;
     let types = field(&mut c.scope.location);
     if c.first {
@@ -108,36 +83,6 @@ fn media_types(c: &mut Call, field: fn(&mut Location) -> &mut MediaTypes) -> Res
     }
     types.any |= listed.iter().any(|name| name == "*");
     types.listed.extend(listed.into_iter().filter(|name| name != "text/html"));
-    Ok(())
-}
-
-fn gzip_proxied(c: &mut Call) -> Result {
-    let mut when = if c.first { GzipProxied::default() } else { c.location().gzip.proxied };
-    for word in c.args {
-        match word.as_slice() {
-            b"off" => {}
-            b"any" => when.any = true,
-            b"auth" => when.auth = true,
-            b"expired" => when.expired = true,
-            b"no-cache" => when.no_cache = true,
-            b"no-store" => when.no_store = true,
-            b"private" => when.private = true,
-            b"no_last_modified" => when.no_last_modified = true,
-            b"no_etag" => when.no_etag = true,
-            _ => return Err(c.unknown(word)),
-        }
-    }
-    c.location().gzip.proxied =
-        if c.args.iter().any(|word| word == b"off") { GzipProxied::default() } else { when };
-    Ok(())
-}
-
-fn gzip_disable(c: &mut Call) -> Result {
-    let (msie6, texts): (Vec<_>, Vec<_>) = c.args.iter().partition(|word| *word == b"msie6");
-    c.location().gzip.disable_msie6 |= !msie6.is_empty();
-    let patterns =
-        texts.iter().map(|text| c.draft.pattern(text, true)).collect::<Result<Vec<_>>>()?;
-    c.extend(patterns, |c| &mut c.location().gzip.disable);
     Ok(())
 }
 

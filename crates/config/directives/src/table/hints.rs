@@ -51,7 +51,11 @@ const HINTS: &[(context::Set, &str, &str)] = &[
     (STREAM_LEVELS, "SIZE", "proxy_buffer_size"),
     (LEVELS, "TIME", "open_file_cache_valid keepalive_min_timeout"),
     (LEVELS, "NUMBER", "open_file_cache_min_uses"),
-    (LEVELS, "NUMBER SIZE", "output_buffers gzip_buffers"),
+    (
+        LEVELS,
+        "NUMBER SIZE",
+        "output_buffers gzip_buffers gunzip_buffers brotli_buffers zstd_buffers",
+    ),
     (LEVELS, "all | any", "satisfy"),
     (
         LEVELS,

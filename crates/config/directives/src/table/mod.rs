@@ -10,6 +10,7 @@ mod access;
 mod cache_path;
 mod caching;
 mod client;
+mod codings;
 mod fastcgi;
 mod files;
 mod filters;
@@ -53,6 +54,7 @@ pub(crate) static SECTIONS: LazyLock<Vec<Section>> = LazyLock::new(|| {
         access::section(),
         files::section(),
         filters::section(),
+        codings::section(),
         header_edits::section(),
         upstream::section(),
         gateway::section(),

@@ -86,9 +86,9 @@ pub(crate) const REFUSALS: &[Refusal] = &[
     ),
     refuse("recoding", "charset_map", "convert the files, and label them with charset"),
     refuse(
-        "other codings",
-        "gunzip* brotli* zstd*",
-        "use gzip, or have the origin send each coding with Vary",
+        "compression dictionaries",
+        "zstd_dict_file",
+        "remove it, as browsers do not have the file",
     ),
     refuse("media and XML filters", "image_filter* mp4* flv xslt_* xml_*", AT_ORIGIN),
     refuse("GeoIP", "geoip*", "list the networks in a geo block"),

@@ -2,51 +2,38 @@
 
 mod replacer;
 
-use std::{io, mem};
+use std::io;
 
 use settings::{SubFilter, Template};
-use wire::{Body, Chunk, Response, Source};
+use wire::{Body, Chunk, Head, Source};
 
 use crate::intake::{Intake, TURN};
-use crate::{etag, gzip};
+use crate::recipe::{Ingredients, Recipe};
+use crate::{coding, etag};
 use replacer::{Replacer, Rule};
 
-/// Replaces text in the body. A compressed body is left alone, since a chance match would ruin it.
-#[inline]
-pub fn substitute(
-    response: &mut Response,
+/// Gives `head` the fields of a body with text replaced, and says whether there is any to look for.
+/// A compressed body is left alone, since a chance match would ruin it.
+pub fn plan(
+    head: &mut Head,
     settings: &SubFilter,
-    render: impl FnMut(&Template, &mut Vec<u8>),
-) {
-    if !settings.rules.is_empty() {
-        begin(response, settings, render);
-    }
-}
-
-fn begin(
-    response: &mut Response,
-    settings: &SubFilter,
+    recipe: &mut Recipe,
     mut render: impl FnMut(&Template, &mut Vec<u8>),
-) {
-    let Response { head, body } = response;
+) -> bool {
     if head.length == Some(0)
-        || gzip::is_encoded(&head.headers)
+        || coding::is_encoded(&head.headers)
         || !settings.types.contains(head.headers.get("Content-Type").unwrap_or_default())
     {
-        return;
+        return false;
     }
-    let mut text = |template| {
-        let mut text = Vec::new();
-        render(template, &mut text);
-        text
-    };
-    let rules: Vec<_> = settings
-        .rules
-        .iter()
-        .filter_map(|rule| Rule::new(text(&rule.search), text(&rule.replacement)))
-        .collect();
-    if rules.is_empty() {
-        return;
+    recipe.push(&[settings.once.into()]);
+    let mut searched = 0;
+    for rule in &settings.rules {
+        searched += recipe.push_with(|out| render(&rule.search, out));
+        recipe.push_with(|out| render(&rule.replacement, out));
+    }
+    if searched == 0 {
+        return false;
     }
     head.length = None;
     if settings.last_modified {
@@ -55,11 +42,16 @@ fn begin(
         head.headers.remove("Last-Modified");
         head.headers.remove("ETag");
     }
-    if head.allows_body() {
-        let (intake, replacer) =
-            (Intake::new(mem::take(body)), Replacer::new(rules, settings.once));
-        *body = Body::from_source(Substituting { intake, replacer, hungry: true, ended: false });
-    }
+    true
+}
+
+/// Replaces text as [`plan`] has noted.
+pub fn wrap(body: Body, mut noted: Ingredients) -> Body {
+    let once = noted.next() == Some(&[1]);
+    let rules = std::iter::from_fn(|| noted.next().zip(noted.next()))
+        .filter_map(|(search, replacement)| Rule::new(search.into(), replacement.into()));
+    let (intake, replacer) = (Intake::new(body), Replacer::new(rules.collect(), once));
+    Body::from_source(Substituting { intake, replacer, hungry: true, ended: false })
 }
 
 struct Substituting {

@@ -2,7 +2,7 @@
 
 use std::io::Write;
 
-use cache_engine::{Served, Source};
+use cache_engine::{Cache, Served, Source};
 use cache_rules::{Reason, Status};
 use request::{Action, Request};
 use settings::Pass;
@@ -14,10 +14,11 @@ use crate::gateway;
 pub(super) fn of(
     request: &mut Request,
     pass: &'static Pass,
+    cache: &'static Cache,
     served: Served,
     reply: Option<Box<gateway::Reply>>,
 ) -> Action {
-    let Served { content, source, status, reason, task } = served;
+    let Served { content, source, status, reason, task, original } = served;
     let settings = &request.location().gateway(pass.protocol).cache;
     (request.record.cache.status, request.record.cache.reason) = (Some(status), reason);
     request.options.close_after = task;
@@ -37,6 +38,9 @@ pub(super) fn of(
                     matches!(source, Source::Stored { collapsed: true, .. })
                         && !request.location().gateway(pass.protocol).ignore_client_abort;
                 request.options.from_cache = settings.strict;
+                if request.location().codings.compresses() {
+                    request.options.original = original.map(|original| (cache, original));
+                }
             } else {
                 request.options.ranges = false;
             }

@@ -65,7 +65,7 @@ impl Caching {
                 }
             };
         request.record.cache.key = text;
-        answer::of(request, pass, served, reply)
+        answer::of(request, pass, cache, served, reply)
     }
 
     async fn pass_uncached(&self, request: &mut Request, pass: &'static Pass) -> Action {

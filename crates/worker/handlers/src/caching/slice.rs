@@ -3,6 +3,7 @@
 use std::rc::Rc;
 
 use cache_engine::{Sequence, Slice, Subresponse};
+use filters::coding::Client;
 use request::{Action, Request};
 use settings::Pass;
 use wire::range::Selection;
@@ -34,6 +35,7 @@ pub(super) async fn handle(
     // Hiding `ETag` is how operators put up with mirrors that disagree about one object.
     let compares = !location.gateway(pass.protocol).hide_headers.iter().any(|name| name == "etag");
     let mut whole = Head { headers: head.headers.clone(), ..Head::new(200) };
+    let stored = request.options.original.take().zip(body.try_clone());
     let response =
         Subresponse { head, body, origin_head: None, status: request.record.cache.status };
     let subrequests = Rc::new(Repeater::of(request, caching.runner));
@@ -48,13 +50,25 @@ pub(super) async fn handle(
     whole.length = Some(sequence.total());
     whole.headers.remove("Content-Range");
     whole.headers.remove("Accept-Ranges");
+    // An object that is all in one stored slice can have compressed forms.
+    if let Some((original, body)) = stored.filter(|(_, body)| body.known_len() == whole.length) {
+        (request.options.original, request.options.ranges) = (Some(original), true);
+        return Action::Respond(Response { head: whole, body });
+    }
 
+    let (headers, version) = (&request.head().headers, request.head().version);
     let selection =
-        filters::selection(&request.head().headers, &whole, location.response.max_ranges);
+        if (Client { headers, version, settings: &location.codings }).needs_gunzip(&whole) {
+            Selection::Whole
+        } else {
+            filters::selection(headers, &whole, location.response.max_ranges)
+        };
     request.options.offset = sequence.restrict(match &selection {
         Selection::One(range) => range.clone(),
         _ => 0..sequence.total(),
     });
+    request.options.is_partial = matches!(&selection, Selection::One(range)
+        if request.options.offset > 0 || range.end.next_multiple_of(first.size) < sequence.total());
     request.options.ranges = !matches!(selection, Selection::Many(_));
     if request.route().method == Method::Head {
         return Action::Respond(Response { head: whole, body: Body::Empty });

@@ -1,12 +1,14 @@
 //! Answering with a file.
 
+use std::cmp::Reverse;
 use std::fs::{File, Metadata};
 use std::io::{self, Write};
 use std::os::unix::fs::MetadataExt;
 
 use file_io::SharedFile;
+use filters::coding::{self, Client};
 use request::{Action, Request, redirect};
-use settings::GzipStatic;
+use settings::{Coding, Precompressed};
 use variables::FilePath;
 use wire::uri::{self, Escape};
 use wire::{Body, Headers, Method, Response, Scratch, date};
@@ -71,32 +73,36 @@ async fn open(path: &FilePath) -> io::Result<(File, Metadata)> {
     Ok((file, metadata))
 }
 
-/// `gzip_static`: the file's `.gz` twin, if there is one and the client takes it.
+/// `gzip_static` and its like: the best of the file's compressed twins that the client takes.
 async fn open_compressed(
     request: &Request,
     path: &FilePath,
     fields: &mut Headers,
 ) -> Option<(File, Metadata)> {
-    let (mode, gzip) = (request.location().files.gzip_static, &request.location().gzip);
-    if mode == GzipStatic::Off {
-        return None;
-    }
-    let path = path.followed_by(b".gz");
-    let opened = open(&path).await.inspect_err(|error| log_unless_absent(request, &path, error));
-    let opened = opened.ok().filter(|(_, metadata)| metadata.is_file())?;
-    if mode == GzipStatic::On {
-        filters::gzip::vary_by_encoding(fields, gzip);
-        if !filters::gzip::is_accepted(
-            &request.head().headers,
-            request.head().version,
-            fields,
-            gzip,
-        ) {
-            return None;
+    let (settings, asked) = (&request.location().codings, request.head());
+    let client = Client { headers: &asked.headers, version: asked.version, settings };
+    let mode = |coding| settings.of(coding).precompressed;
+    let mut twins: Vec<_> = Coding::ALL
+        .into_iter()
+        .filter(|&coding| mode(coding) != Precompressed::Off)
+        .map(|coding| (coding, client.preference(coding, fields)))
+        .collect();
+    twins.sort_by_key(|&(_, weight)| Reverse(weight));
+    let has_choice = twins.len() > 1;
+    for (coding, weight) in twins {
+        let path = path.followed_by(coding.extension().as_bytes());
+        let opened =
+            open(&path).await.inspect_err(|error| log_unless_absent(request, &path, error));
+        let Some(opened) = opened.ok().filter(|(_, metadata)| metadata.is_file()) else { continue };
+        if has_choice || mode(coding) == Precompressed::On {
+            coding::vary(fields, settings);
+        }
+        if weight > 0 || mode(coding) == Precompressed::Always {
+            fields.push("Content-Encoding", coding.token());
+            return Some(opened);
         }
     }
-    fields.push("Content-Encoding", "gzip");
-    Some(opened)
+    None
 }
 
 fn describe(request: &Request, metadata: &Metadata, headers: &mut Headers) {

@@ -6,6 +6,7 @@ use settings::Location;
 use wire::Response;
 
 use super::interface::Filter;
+use super::transforms::client;
 
 /// `If-None-Match` and its kin.
 pub struct Conditional;
@@ -20,8 +21,15 @@ impl Filter for Conditional {
             return Ok(());
         }
         let dates = request.location().response.if_modified_since;
-        filters::conditional(&request.head().headers, response, dates, request.options.from_cache)
-            .map_err(|refusal| refuse(request, refusal))
+        let (asked, location) = (&request.head().headers, request.location());
+        let is_coded = location.codings.compresses() || location.codings.gunzip;
+        let whole = (is_coded && filters::is_conditional(asked)).then(|| response.head.clone());
+        filters::conditional(asked, response, dates, request.options.from_cache)
+            .map_err(|refusal| refuse(request, refusal))?;
+        if let Some(whole) = whole.filter(|it| it.status != response.head.status) {
+            client(request).describe_not_modified(&whole, &mut response.head);
+        }
+        Ok(())
     }
 }
 

@@ -1,4 +1,5 @@
-//! The fields that the configuration adds: `more_set_headers`, `expires`, `add_header` and `add_trailer`.
+//! The fields that the configuration adds: `more_set_headers`, `expires`, `add_header`, `charset` and
+//! `add_trailer`.
 
 use request::Request;
 use settings::{ExpiresSetting, Location};
@@ -52,6 +53,27 @@ impl Filter for AddHeader {
 
     fn apply(&self, request: &mut Request, response: &mut Response) -> Result<(), u16> {
         add_headers(request, &mut response.head);
+        Ok(())
+    }
+}
+
+/// `charset`, or what `X-Accel-Charset` makes of it.
+pub struct Charset;
+
+impl Filter for Charset {
+    fn is_used_in(&self, location: &Location) -> bool {
+        location.charset.name.is_some()
+    }
+
+    fn apply(&self, request: &mut Request, response: &mut Response) -> Result<(), u16> {
+        filters::charset(
+            &mut response.head,
+            &request.location().charset,
+            |name, out| match request.options.charset.as_slice() {
+                b"" => request.render(name, out),
+                from_origin => out.extend_from_slice(from_origin),
+            },
+        );
         Ok(())
     }
 }

@@ -4,6 +4,7 @@ mod conditions;
 mod content;
 mod headers;
 mod interface;
+mod transforms;
 
 use request::Request;
 use settings::Config;
@@ -13,15 +14,14 @@ pub use self::headers::{has_trailers, trailers};
 use self::interface::Filter;
 use crate::by_location::ByLocation;
 
-/// Every filter, in the order in which they run, which is nginx's.
+/// Every filter, in the order in which they run. Those that rewrite the body are in `transforms`.
 const FILTERS: &[&dyn Filter] = &[
     &conditions::Conditional,
     &headers::Edits,
     &headers::Expires,
     &headers::AddHeader,
-    &content::SubFilter,
-    &content::Charset,
-    &content::Gzip,
+    &headers::Charset,
+    &content::Content,
     &conditions::Ranges,
 ];
 
