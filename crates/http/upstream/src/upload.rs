@@ -4,9 +4,11 @@ use std::cell::RefCell;
 use std::future::poll_fn;
 use std::io;
 use std::pin::Pin;
+use std::task::{Context, Poll};
 use std::time::Duration;
 
 use futures_util::FutureExt;
+use tokio::time::error::Elapsed;
 use tokio::time::timeout;
 use wire::http1::chunked;
 use wire::{Body, Chunk, Scratch, fastcgi};
@@ -80,9 +82,8 @@ impl Sender<'_, '_> {
 
     async fn write(&self, mut data: &[u8]) -> Result<(), Cause> {
         while !data.is_empty() {
-            let write =
-                poll_fn(|cx| Pin::new(&mut **self.transport.borrow_mut()).poll_write(cx, data));
-            let count = match timeout(self.timeout, write).await? {
+            let write = self.in_time(|transport, cx| transport.poll_write(cx, data));
+            let count = match write.await? {
                 Ok(0) => Err(io::ErrorKind::WriteZero.into()),
                 other => other,
             };
@@ -90,8 +91,20 @@ impl Sender<'_, '_> {
             self.sent.add(count);
             data = &data[count..];
         }
-        let flush = poll_fn(|cx| Pin::new(&mut **self.transport.borrow_mut()).poll_flush(cx));
-        timeout(self.timeout, flush).await?.map_err(Cause::io("send()"))
+        self.in_time(|transport, cx| transport.poll_flush(cx)).await?.map_err(Cause::io("send()"))
+    }
+
+    /// No timer is set unless `operation` has to wait.
+    async fn in_time<T>(
+        &self,
+        operation: impl Fn(Pin<&mut dyn Transport>, &mut Context<'_>) -> Poll<T>,
+    ) -> Result<T, Elapsed> {
+        let poll =
+            |cx: &mut Context<'_>| operation(Pin::new(&mut **self.transport.borrow_mut()), cx);
+        match poll_fn(|cx| Poll::Ready(poll(cx))).await {
+            Poll::Ready(done) => Ok(done),
+            Poll::Pending => Box::pin(timeout(self.timeout, poll_fn(poll))).await,
+        }
     }
 }
 

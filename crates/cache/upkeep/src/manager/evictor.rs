@@ -10,7 +10,7 @@ use crate::cache::Cache;
 
 /// After evicting, the manager looks again this soon without being asked. A stream of misses then
 /// costs the workers no wake each.
-const LINGER: Duration = Duration::from_millis(1);
+const LINGER: Duration = Duration::from_millis(5);
 /// The wait when a limit is crossed and everything is in use.
 const STUCK: Duration = Duration::from_millis(50);
 /// The wait after a file could not be deleted.
@@ -71,7 +71,7 @@ impl Evictor {
         }
         // Whatever is added to an empty cache from now on expires no sooner than this.
         let unused_for = zone.oldest_use().map_or(Duration::ZERO, |used| Time::now().since(used));
-        let wait = settings.inactive.saturating_sub(unused_for).max(10 * LINGER);
+        let wait = settings.inactive.saturating_sub(unused_for).max(2 * LINGER);
         if headroom.is_some() { wait.min(FREE_SPACE_POLL) } else { wait }
     }
 
