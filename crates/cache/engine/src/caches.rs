@@ -7,7 +7,7 @@ use std::time::Duration;
 use cache_index::{Cause, Peers, Zone};
 use error_log::throttled;
 use purge::{Rule, Target, View};
-use settings::{CachePath, Gateway, Http};
+use settings::{CachePath, Config, Gateway};
 use wire::{Body, Headers};
 
 use crate::forms::{self, Form, FormRequest};
@@ -33,14 +33,15 @@ impl Caches {
     /// Reads the purge journals, blocking. `zones` are in the configuration's order, and `memory` gives
     /// each its memory tier. The worker must run [`Self::tend`] from then on.
     pub fn open(
-        http: &'static Http,
+        config: &'static Config,
         zones: &'static [Zone],
         memory: impl Fn(&CachePath) -> Option<&'static [AtomicU64]>,
         peers: Arc<dyn Peers>,
         slot: u16,
     ) -> &'static Self {
         let worker = leak(Worker::new(peers, slot));
-        let hot = leak(HotTier::new(http.hot_size, http.hot_files));
+        let http = &config.http;
+        let hot = leak(HotTier::new(config.hot_size(), http.hot_files));
         let open = |(path, zone)| {
             let store = leak(Store::open(worker, path, zone));
             Cache(Reader::new(store, hot, memory(path).unwrap_or_default()))

@@ -11,6 +11,7 @@
 
 mod slot;
 
+use std::hint::black_box;
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
@@ -79,6 +80,8 @@ impl<'a> Log<'a> {
         else {
             return None;
         };
+        // One load for each line first, so that the waits for memory overlap.
+        black_box(words.iter().step_by(LINE_WORDS).fold(0, |all, word| all ^ word.load(Relaxed)));
         for (bytes, word) in buffer.as_chunks_mut().0.iter_mut().zip(words) {
             *bytes = word.load(Relaxed).to_ne_bytes();
         }

@@ -35,19 +35,29 @@ pub struct Http {
     pub types: Vec<Types>,
     pub pems: Vec<Pem>,
     pub resolvers: Vec<Resolver>,
-    /// `cache_hot_size`: bytes of hot tier in each worker. Zero turns it off.
-    pub hot_size: u64,
+    /// `cache_hot_size`: bytes of hot tier in each worker. Zero turns it off, and `None` is `auto`.
+    pub hot_size: Option<u64>,
     /// `cache_hot_files`: descriptors that each worker's hot tier may hold.
     pub hot_files: u32,
     /// Random for each load. It lets every worker open the TLS session tickets of the others.
     pub session_secret: [u8; 32],
 }
 
+impl Config {
+    /// The bytes of each worker's hot tier.
+    pub fn hot_size(&self) -> u64 {
+        const OF_ALL_WORKERS: u64 = 32 << 20;
+        const LEAST: u64 = 2 << 20;
+        let share = OF_ALL_WORKERS / self.main.worker_processes.max(1) as u64;
+        self.http.hot_size.unwrap_or(share.max(LEAST))
+    }
+}
+
 impl Http {
     /// The bytes of the memory tier of `cache`.
     pub fn memory_of(&self, cache: &CachePath) -> u64 {
         const USUAL: u64 = 64 << 20;
-        let usual = if self.hot_size == 0 { 0 } else { USUAL };
+        let usual = if self.hot_size == Some(0) { 0 } else { USUAL };
         cache.memory.unwrap_or(cache.max_size.map_or(usual, |max_size| max_size.min(usual)))
     }
 }

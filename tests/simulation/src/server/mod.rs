@@ -236,8 +236,9 @@ impl Server {
         let (world, http, peers) = (self.world, &self.config.http, self.channels.clone());
         let (slot, wakes) = (self.children.borrow().len() as u16, Arc::new(Notify::new()));
         peers.0.lock().unwrap().insert(slot, (role, wakes.clone()));
-        let caches = (role == Role::Worker)
-            .then(|| Caches::open(http, zones, |_| Some(self.memory.get()), peers.clone(), slot));
+        let caches = (role == Role::Worker).then(|| {
+            Caches::open(self.config, zones, |_| Some(self.memory.get()), peers.clone(), slot)
+        });
         let worker = caches.map(|caches| Worker::new(world, http, caches));
         let process = world.machine.start_process();
         let child = Child {

@@ -96,7 +96,7 @@ impl Reader {
 
     #[inline(never)]
     fn recall(&self, hash: u64, key: &[u8], now: Time) -> Option<Rc<Stored>> {
-        Some(self.hot.offer(hash, self.memory.recall(self.store, hash, key, now)?))
+        Some(self.hot.offer_recalled(hash, self.memory.recall(self.store, hash, key, now)?))
     }
 
     /// Finds the response for a request. `coming` is the family of a main file that is being written.

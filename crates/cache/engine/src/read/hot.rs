@@ -19,6 +19,7 @@ const MOST_COPIES: u64 = 1 << 24;
 /// Bounds the work of one eviction when every copy is wanted.
 const MOST_SPARED: usize = 64;
 const RECENT_MISSES: usize = 2048;
+const RECALLED_ODDS: u32 = 16;
 const IDLE_FILE: Duration = Duration::from_secs(30);
 
 type Copies = Lru<u64, Rc<Stored>, BuildHasherDefault<Identity>>;
@@ -98,6 +99,17 @@ impl HotTier {
         state.bytes += weight;
         state.copies(is_file).set(hash, stored.clone());
         stored
+    }
+
+    /// As [`Self::offer`], for a copy that is cheap to make again. A full tier seldom considers one,
+    /// since displacing a copy costs more than that.
+    pub fn offer_recalled(&self, hash: u64, stored: Stored) -> Rc<Stored> {
+        let has_room = self.state.borrow().bytes + weight(&stored) <= self.budget;
+        if has_room || fastrand::u32(..RECALLED_ODDS) == 0 {
+            self.offer(hash, stored)
+        } else {
+            Rc::new(stored)
+        }
     }
 
     pub fn close_files(&self) {

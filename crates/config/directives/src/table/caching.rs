@@ -75,10 +75,10 @@ section! { "Caching"
     "slice_read_ahead" "NUMBER" in LEVELS = "2"
         "How many missing slices are fetched ahead of the client."
         |c| c.location().slice_read_ahead = c.number_in(c.arg(), 0, 64)?;
-    "cache_hot_size" "SIZE" in HTTP = "8m"
-        "The memory in each worker for responses that are ready to send. `0` is off, and also makes `memory=0` the \
-         default of each cache."
-        |c| c.http().hot_size = c.size()?;
+    "cache_hot_size" "SIZE | auto" in HTTP = "auto"
+        "The memory in each worker for responses that are ready to send. `auto` divides 32m among the workers, with \
+         at least 2m for each. `0` is off, and also makes `memory=0` the default of each cache."
+        |c| c.http().hot_size = if c.is("auto") { None } else { Some(c.size()?) };
     "cache_hot_files" "NUMBER" in HTTP = "4096"
         "How many large entries each worker keeps open."
         |c| c.http().hot_files = c.number()?;

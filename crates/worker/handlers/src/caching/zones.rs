@@ -18,7 +18,7 @@ impl Zones {
         let paths = &child.config.http.caches;
         let peers = std::sync::Arc::new(child.peers.clone());
         let memory = |path: &CachePath| child.regions.get(&path.memory_region());
-        let caches = Caches::open(&child.config.http, child.zones, memory, peers, child.slot);
+        let caches = Caches::open(child.config, child.zones, memory, peers, child.slot);
         tokio::task::spawn_local(caches.tend());
         Self { caches, counters: paths.iter().map(|path| counters.zone(&path.name)).collect() }
     }
