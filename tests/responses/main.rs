@@ -10,6 +10,7 @@ mod listings;
 mod ranges;
 mod static_files;
 mod stored_forms;
+mod subs_filter;
 mod substitution;
 
 use std::io::Read;

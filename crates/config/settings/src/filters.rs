@@ -1,6 +1,6 @@
 //! What is done to a response on its way out.
 
-use crate::Template;
+use crate::{Pattern, Template};
 use serde::{Deserialize, Serialize};
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -113,4 +113,28 @@ pub struct Substitution {
     /// Matched in any letter case.
     pub search: Template,
     pub replacement: Template,
+}
+
+/// `subs_filter`. Each rule works on the output of the one before.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct SubsFilter {
+    pub rules: Vec<SubsRule>,
+    pub types: MediaTypes,
+    pub bypass: Vec<Template>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct SubsRule {
+    pub search: Search,
+    pub caseless: bool,
+    pub once: bool,
+    /// The replacement, as the texts before, between and after its `groups`.
+    pub texts: Vec<Template>,
+    pub groups: Vec<usize>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub enum Search {
+    Text(Template),
+    Pattern(Pattern),
 }

@@ -36,6 +36,7 @@ pub struct Location {
     pub charset: Charset,
     pub codings: Codings,
     pub sub_filter: SubFilter,
+    pub subs_filter: SubsFilter,
     pub logs: LogSettings,
     pub proxy: Gateway,
     pub fastcgi: Gateway,

@@ -4,6 +4,7 @@ use crate::SlotId;
 use pcre2::bytes::{CaptureLocations, Regex, RegexBuilder};
 use serde::{Deserialize, Serialize};
 use std::fmt::{self, Write};
+use std::ops::Range;
 use std::sync::{Mutex, PoisonError};
 
 /// Steps of backtracking that one match may take.
@@ -58,6 +59,29 @@ impl Captures {
     }
 }
 
+/// Finds one match after another. It shares nothing that changes, so it can go to another thread.
+pub struct Scanner {
+    regex: Regex,
+    found: CaptureLocations,
+}
+
+impl Scanner {
+    /// The first match that begins at `from` or later.
+    pub fn find(
+        &mut self,
+        subject: &[u8],
+        from: usize,
+    ) -> Result<Option<Range<usize>>, TooComplex> {
+        let found = self.regex.captures_read_at(&mut self.found, subject, from);
+        Ok(found.map_err(|_| TooComplex)?.map(|it| it.start()..it.end()))
+    }
+
+    /// A group of the last match, which was in `subject`. One that took no part is empty.
+    pub fn group<'a>(&self, subject: &'a [u8], group: usize) -> &'a [u8] {
+        self.found.get(group).and_then(|(start, end)| subject.get(start..end)).unwrap_or_default()
+    }
+}
+
 impl Pattern {
     pub fn new(text: &[u8], caseless: bool) -> Result<Self, String> {
         Source { text: text.to_vec(), caseless, named: Vec::new() }.try_into()
@@ -85,6 +109,10 @@ impl Pattern {
             }
         }
         Ok(())
+    }
+
+    pub fn scanner(&self) -> Scanner {
+        Scanner { regex: Regex::clone(&self.regex), found: self.regex.capture_locations() }
     }
 
     pub fn is_match(&self, subject: &[u8]) -> Result<bool, TooComplex> {

@@ -46,7 +46,7 @@ const HINTS: &[(context::Set, &str, &str)] = &[
         "sendfile_max_chunk postpone_output send_lowat read_ahead directio_alignment types_hash_bucket_size \
          types_hash_max_size subrequest_output_buffer_size http2_chunk_size gzip_window gzip_hash \
          proxy_headers_hash_bucket_size proxy_headers_hash_max_size *_busy_buffers_size \
-         *_temp_file_write_size *_send_lowat",
+         *_temp_file_write_size *_send_lowat subs_line_buffer_size",
     ),
     (STREAM_LEVELS, "SIZE", "proxy_buffer_size"),
     (LEVELS, "TIME", "open_file_cache_valid keepalive_min_timeout"),
@@ -54,7 +54,7 @@ const HINTS: &[(context::Set, &str, &str)] = &[
     (
         LEVELS,
         "NUMBER SIZE",
-        "output_buffers gzip_buffers gunzip_buffers brotli_buffers zstd_buffers",
+        "output_buffers subs_buffers gzip_buffers gunzip_buffers brotli_buffers zstd_buffers",
     ),
     (LEVELS, "all | any", "satisfy"),
     (

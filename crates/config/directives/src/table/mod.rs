@@ -30,6 +30,7 @@ mod rewrite;
 mod routing;
 mod standards;
 mod stream;
+mod subs_filter;
 mod syslog;
 mod tls;
 mod upstream;
@@ -55,6 +56,7 @@ pub(crate) static SECTIONS: LazyLock<Vec<Section>> = LazyLock::new(|| {
         files::section(),
         filters::section(),
         codings::section(),
+        subs_filter::section(),
         header_edits::section(),
         upstream::section(),
         gateway::section(),

@@ -1,13 +1,13 @@
-//! `sub_filter`.
+//! `sub_filter`, and in [`subs`] the module that takes expressions.
 
+mod lines;
 mod replacer;
-
-use std::io;
+mod rewriting;
+pub mod subs;
 
 use settings::{SubFilter, Template};
-use wire::{Body, Chunk, Head, Source};
+use wire::{Body, Head};
 
-use crate::intake::{Intake, TURN};
 use crate::recipe::{Ingredients, Recipe};
 use crate::{coding, etag};
 use replacer::{Replacer, Rule};
@@ -50,36 +50,5 @@ pub fn wrap(body: Body, mut noted: Ingredients) -> Body {
     let once = noted.next() == Some(&[1]);
     let rules = std::iter::from_fn(|| noted.next().zip(noted.next()))
         .filter_map(|(search, replacement)| Rule::new(search.into(), replacement.into()));
-    let (intake, replacer) = (Intake::new(body), Replacer::new(rules.collect(), once));
-    Body::from_source(Substituting { intake, replacer, hungry: true, ended: false })
-}
-
-struct Substituting {
-    intake: Intake,
-    replacer: Replacer,
-    /// Whether the replacer has done all it can with its input.
-    hungry: bool,
-    ended: bool,
-}
-
-impl Source for Substituting {
-    async fn next(&mut self) -> io::Result<Option<Chunk>> {
-        let mut read = 0;
-        if self.hungry {
-            if self.ended {
-                return Ok(None);
-            }
-            match self.intake.next().await? {
-                Some(data) => {
-                    read = data.len();
-                    self.replacer.push(&data);
-                }
-                None => self.ended = true,
-            }
-        }
-        let mut output = Vec::new();
-        self.hungry = self.replacer.drain(&mut output, 2 * TURN, self.ended);
-        self.intake.account(read.max(output.len())).await;
-        Ok(Some(Chunk::Data(output.into())))
-    }
+    rewriting::wrap(body, Replacer::new(rules.collect(), once, true))
 }

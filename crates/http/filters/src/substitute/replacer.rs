@@ -3,7 +3,6 @@
 use memchr::memmem::Finder;
 
 pub struct Rule {
-    /// In lower case.
     search: Finder<'static>,
     replacement: Vec<u8>,
 }
@@ -17,8 +16,7 @@ struct Sighting {
 
 impl Rule {
     /// `None` if there is nothing to search for.
-    pub fn new(mut search: Vec<u8>, replacement: Vec<u8>) -> Option<Self> {
-        search.make_ascii_lowercase();
+    pub fn new(search: Vec<u8>, replacement: Vec<u8>) -> Option<Self> {
         (!search.is_empty())
             .then(|| Self { search: Finder::new(&search).into_owned(), replacement })
     }
@@ -38,24 +36,32 @@ impl Rule {
 pub struct Replacer {
     rules: Vec<Rule>,
     once: bool,
+    caseless: bool,
     text: Vec<u8>,
-    lowered: Vec<u8>,
+    /// In lower case, if `caseless`.
+    searched: Vec<u8>,
 }
 
 impl Replacer {
-    pub fn new(rules: Vec<Rule>, once: bool) -> Self {
-        Self { rules, once, text: Vec::new(), lowered: Vec::new() }
+    pub fn new(mut rules: Vec<Rule>, once: bool, caseless: bool) -> Self {
+        for Rule { search, .. } in rules.iter_mut().filter(|_| caseless) {
+            *search = Finder::new(&search.needle().to_ascii_lowercase()).into_owned();
+        }
+        Self { rules, once, caseless, text: Vec::new(), searched: Vec::new() }
     }
 
     pub fn push(&mut self, piece: &[u8]) {
         self.text.extend_from_slice(piece);
-        self.lowered.extend(piece.iter().map(u8::to_ascii_lowercase));
+        match self.caseless {
+            true => self.searched.extend(piece.iter().map(u8::to_ascii_lowercase)),
+            false => self.searched.extend_from_slice(piece),
+        }
     }
 
     /// Writes all that later text cannot change, and returns true; or stops at about `limit` bytes.
     pub fn drain(&mut self, output: &mut Vec<u8>, limit: usize, ended: bool) -> bool {
         let mut sightings: Vec<_> =
-            self.rules.iter().map(|rule| rule.sight(&self.lowered, 0, ended)).collect();
+            self.rules.iter().map(|rule| rule.sight(&self.searched, 0, ended)).collect();
         let mut done = 0;
         let is_drained = loop {
             let seen = sightings
@@ -78,12 +84,12 @@ impl Replacer {
             }
             for (rule, sighting) in self.rules.iter().zip(&mut sightings) {
                 if sighting.is_some_and(|sighting| sighting.at < done) {
-                    *sighting = rule.sight(&self.lowered, done, ended);
+                    *sighting = rule.sight(&self.searched, done, ended);
                 }
             }
         };
         self.text.drain(..done);
-        self.lowered.drain(..done);
+        self.searched.drain(..done);
         is_drained
     }
 }

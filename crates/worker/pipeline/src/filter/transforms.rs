@@ -8,7 +8,7 @@ use variables::Variables;
 use wire::{Body, Head};
 
 /// In the order in which they run.
-pub const TRANSFORMS: &[&dyn Transform] = &[&Gunzip, &SubFilter];
+pub const TRANSFORMS: &[&dyn Transform] = &[&Gunzip, &SubsFilter, &SubFilter];
 
 /// It works in two steps, and the second is left out if the cache has its output already.
 pub trait Transform {
@@ -48,6 +48,28 @@ impl Transform for Gunzip {
 
     fn wrap(&self, body: Body, _: Ingredients, _: &'static Location) -> Body {
         gunzip::wrap(body)
+    }
+}
+
+struct SubsFilter;
+
+impl Transform for SubsFilter {
+    fn name(&self) -> &'static str {
+        "subs_filter"
+    }
+
+    fn is_used_in(&self, location: &Location) -> bool {
+        !location.subs_filter.rules.is_empty()
+    }
+
+    fn plan(&self, request: &Request, head: &mut Head, recipe: &mut Recipe) -> bool {
+        let settings = &request.location().subs_filter;
+        !request.any_true(&settings.bypass)
+            && substitute::subs::plan(head, settings, recipe, |text, out| request.render(text, out))
+    }
+
+    fn wrap(&self, body: Body, noted: Ingredients, location: &'static Location) -> Body {
+        substitute::subs::wrap(body, noted, &location.subs_filter)
     }
 }
 
