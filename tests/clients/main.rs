@@ -1,6 +1,7 @@
 //! The product with the programs that people put on either side of it.
 
 mod certificates;
+mod client_certificates;
 mod curl;
 mod nginx_hashes;
 mod package_mirrors;

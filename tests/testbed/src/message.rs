@@ -1,5 +1,7 @@
 use std::fmt;
 
+use base64::prelude::{BASE64_STANDARD, Engine};
+
 /// Header fields in the order they were sent. Names match in any letter case.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Headers(pub Vec<(String, String)>);
@@ -78,6 +80,12 @@ impl Request {
     pub fn with(mut self, name: &str, value: impl ToString) -> Self {
         self.headers.push(name, value);
         self
+    }
+
+    /// Adds the `Authorization` of Basic authentication.
+    pub fn with_password(self, user: &str, password: &str) -> Self {
+        let encoded = BASE64_STANDARD.encode(format!("{user}:{password}"));
+        self.with("Authorization", format!("Basic {encoded}"))
     }
 
     /// Sets the body, which is sent with its `Content-Length`.

@@ -23,7 +23,7 @@ pub use lifetime::{Lifetime, configured_lifetime, initial_age};
 pub use request::{invalidates, range_start};
 pub use stale::{Stale, Trouble, is_failure};
 pub use status::{Reason, Status};
-pub use storable::{has_credential, is_personal, storable};
+pub use storable::{has_credential, is_for_everyone, is_personal, storable};
 pub use update::{Validators, caching_fields, merge_not_modified};
 
 /// Milliseconds since the epoch.

@@ -67,7 +67,7 @@ words! {
         LockTimeout = "lock-timeout",
         /// `proxy_no_cache` matched.
         NoCacheRule = "no-cache-rule",
-        /// The request had `Authorization`, and the response does not allow sharing.
+        /// The request said who its user is, and the response does not allow sharing.
         Authorization = "authorization",
         SetCookie = "set-cookie",
         NoStore = "no-store",

@@ -61,17 +61,21 @@ fn is_in_key(credential: &[u8], key: &[u8], settings: &Gateway) -> bool {
 /// Whether the request has a credential that keeps its answer from being stored, unless that allows it.
 pub fn has_credential(request: &Headers, key: &[u8], settings: &Gateway) -> bool {
     !settings.cache.authorized
+        && !settings.cache.credential_is_withheld
         && request.get("Authorization").is_some_and(|value| !is_in_key(value, key, settings))
 }
 
-/// Whether the answer to a request with a credential cannot reach someone it is not meant for. A
-/// header that is ignored grants nothing.
+/// Whether the answer to a request with a credential cannot reach someone it is not meant for.
 fn may_share(response: &Head, settings: &Gateway) -> bool {
-    let (headers, ignored) = (&response.headers, &settings.ignore_headers);
-    Directives::of(headers, settings).control.allows_sharing()
-        || (!ignored.cache_control
-            && Control::parse(headers, settings.cache.strict).allows_sharing())
-        || (!ignored.vary && headers.has_token("Vary", "Authorization"))
+    is_for_everyone(response, settings)
+        || (!settings.ignore_headers.vary && response.headers.has_token("Vary", "Authorization"))
+}
+
+/// Whether the origin allows others to have it. A header that is ignored grants nothing.
+pub fn is_for_everyone(response: &Head, settings: &Gateway) -> bool {
+    Directives::of(&response.headers, settings).control.allows_sharing()
+        || (!settings.ignore_headers.cache_control
+            && Control::parse(&response.headers, settings.cache.strict).allows_sharing())
 }
 
 /// Whether a 304 was made for one user, so that a 200 with its fields could not have been stored.

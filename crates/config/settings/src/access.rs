@@ -1,6 +1,6 @@
 //! Who the client is, and whether it is let in.
 
-use crate::{LimitZoneId, Network, Template};
+use crate::{ConnectionZoneId, LimitZoneId, Network, Template};
 use error_log::Level;
 use serde::{Deserialize, Serialize};
 use std::net::IpAddr;
@@ -73,4 +73,34 @@ pub struct Limit {
     pub burst: u32,
     /// Excess requests that pass with no delay. `nodelay` is `u32::MAX`.
     pub delay: u32,
+}
+
+/// `limit_conn_zone`.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct ConnectionZone {
+    pub name: String,
+    pub size: usize,
+    pub key: Template,
+}
+
+impl ConnectionZone {
+    /// Its name in [`Config::regions`](crate::Config::regions).
+    pub fn region_name(&self) -> String {
+        format!("limit_conn:{}", self.name)
+    }
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct LimitConn {
+    /// Each zone, with the most requests that one key may have in progress.
+    pub limits: Vec<(ConnectionZoneId, u16)>,
+    pub status: u16,
+    pub log_level: Level,
+    pub dry_run: bool,
+}
+
+impl Default for LimitConn {
+    fn default() -> Self {
+        Self { limits: Vec::new(), status: 0, log_level: Level::Error, dry_run: false }
+    }
 }

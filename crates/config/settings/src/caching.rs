@@ -79,8 +79,11 @@ pub struct CacheSettings {
     pub zone: Option<CacheChoice>,
     /// `None` is the URL that is sent to the origin.
     pub key: Option<Template>,
-    /// Whether the key itself names `$http_authorization`.
+    /// Whether the key itself names `$http_authorization`, or a `$remote_user` that has been checked.
     pub key_has_credential: bool,
+    /// `Authorization` is checked here, and the origin is told nothing of it.
+    pub credential_is_withheld: bool,
+    pub disclosure: crate::Disclosure,
     pub bypass: Vec<Template>,
     pub no_cache: Vec<Template>,
     /// Whether `*_cache_methods` has `POST`. `GET` and `HEAD` are always cached.

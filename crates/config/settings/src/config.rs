@@ -31,6 +31,8 @@ pub struct Http {
     /// Variables that `set` or a named capture assigns.
     pub slots: Vec<Slot>,
     pub limit_zones: Vec<LimitZone>,
+    pub connection_zones: Vec<ConnectionZone>,
+    pub referers: Vec<Referers>,
     pub log_formats: Vec<LogFormat>,
     pub types: Vec<Types>,
     pub pems: Vec<Pem>,
@@ -66,6 +68,8 @@ impl Config {
     /// The name and size in bytes of each block of shared memory that this configuration needs.
     pub fn regions(&self) -> Vec<(String, usize)> {
         let limits = self.http.limit_zones.iter().map(|zone| (zone.region_name(), zone.size));
+        let counts = self.http.connection_zones.iter().map(|zone| (zone.region_name(), zone.size));
+        let limits = limits.chain(counts);
         limits.chain(self.http.upstreams.iter().flat_map(Upstream::regions)).collect()
     }
 }
@@ -100,6 +104,8 @@ indexes! {
     GeoId: Geo = http.geos;
     SlotId: Slot = http.slots;
     LimitZoneId: LimitZone = http.limit_zones;
+    ConnectionZoneId: ConnectionZone = http.connection_zones;
+    ReferersId: Referers = http.referers;
     LogFormatId: LogFormat = http.log_formats;
     TypesId: Types = http.types;
     PemId: Pem = http.pems;

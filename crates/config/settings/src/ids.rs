@@ -13,4 +13,5 @@ macro_rules! ids {
 ids! {
     LogFileId ListenerId EndpointId ServerId LocationId UpstreamId CacheId MapId
     GeoId SlotId LimitZoneId LogFormatId TypesId PemId ResolverId
+    ConnectionZoneId ReferersId
 }

@@ -5,6 +5,7 @@
 
 mod access;
 mod address;
+mod auth;
 mod caching;
 mod client;
 mod codings;
@@ -33,6 +34,7 @@ mod variable;
 
 pub use access::*;
 pub use address::*;
+pub use auth::*;
 pub use caching::*;
 pub use client::*;
 pub use codings::*;

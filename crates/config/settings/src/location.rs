@@ -27,6 +27,10 @@ pub struct Location {
     pub access: AccessSettings,
     pub real_ip: RealIp,
     pub limit_req: LimitReq,
+    pub limit_conn: LimitConn,
+    pub auth: Auth,
+    pub secure_link: SecureLink,
+    pub referers: Option<ReferersId>,
     pub files: FileSettings,
     pub response: ResponseSettings,
     pub header_edits: HeaderEdits,
@@ -58,6 +62,14 @@ impl Location {
             Protocol::Http => &self.proxy,
             Protocol::FastCgi => &self.fastcgi,
             Protocol::Uwsgi => &self.uwsgi,
+        }
+    }
+
+    pub fn gateway_mut(&mut self, protocol: Protocol) -> &mut Gateway {
+        match protocol {
+            Protocol::Http => &mut self.proxy,
+            Protocol::FastCgi => &mut self.fastcgi,
+            Protocol::Uwsgi => &mut self.uwsgi,
         }
     }
 }

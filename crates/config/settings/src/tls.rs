@@ -82,6 +82,30 @@ pub struct ServerTls {
     pub session_tickets: bool,
     pub session_timeout: Duration,
     pub reject_handshake: bool,
+    pub clients: ClientCertificates,
+}
+
+/// `ssl_verify_client`.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub enum VerifyClient {
+    #[default]
+    Off,
+    On,
+    Optional,
+    OptionalNoCa,
+}
+
+/// What a server asks of its clients' certificates.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub struct ClientCertificates {
+    pub verify: VerifyClient,
+    /// The most certificates between the client's and the root.
+    pub depth: u32,
+    /// `ssl_client_certificate`: trusted, and named to clients.
+    pub named: Option<PemId>,
+    /// `ssl_trusted_certificate`: only trusted.
+    pub trusted: Option<PemId>,
+    pub crl: Option<PemId>,
 }
 
 /// `proxy_ssl_*`.

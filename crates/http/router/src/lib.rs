@@ -12,6 +12,7 @@ mod geo;
 mod locations;
 mod map;
 mod names;
+mod referers;
 
 pub use locations::Found;
 
@@ -19,8 +20,10 @@ use geo::GeoTable;
 use locations::Level;
 use map::MapTable;
 use names::Names;
+use referers::RefererTable;
 use settings::{
-    Config, EndpointId, GeoId, LocationId, MapId, Pattern, ServerId, Template, TooComplex,
+    Config, EndpointId, GeoId, LocationId, MapId, Pattern, ReferersId, ServerId, Template,
+    TooComplex,
 };
 use std::net::IpAddr;
 
@@ -36,6 +39,9 @@ pub struct Router<'c> {
     locations: Vec<Level<'c>>,
     maps: Vec<MapTable<'c>>,
     geos: Vec<GeoTable<'c>>,
+    referers: Vec<RefererTable<'c>>,
+    /// Each server's own names, if `valid_referers` asks for any.
+    server_names: Vec<Names<'c, ()>>,
 }
 
 impl<'c> Router<'c> {
@@ -49,6 +55,8 @@ impl<'c> Router<'c> {
             }
             names
         });
+        let wants_names = http.referers.iter().any(|referers| referers.server_names);
+        let named = http.servers.iter().filter(|_| wants_names);
         Self {
             config,
             servers: servers.collect(),
@@ -59,6 +67,10 @@ impl<'c> Router<'c> {
                 .collect(),
             maps: http.maps.iter().map(MapTable::new).collect(),
             geos: http.geos.iter().map(GeoTable::new).collect(),
+            referers: http.referers.iter().map(RefererTable::new).collect(),
+            server_names: named
+                .map(|it| Names::new(it.names.iter().map(|name| (name, ()))))
+                .collect(),
         }
     }
 
@@ -95,6 +107,16 @@ impl<'c> Router<'c> {
         matcher: &mut impl Matcher,
     ) -> Result<&'c Template, TooComplex> {
         self.maps[map.0].find(source, matcher)
+    }
+
+    /// Whether `valid_referers` lists this value of `Referer`.
+    pub fn accepts_referer(
+        &self,
+        list: ReferersId,
+        server: ServerId,
+        referer: Option<&[u8]>,
+    ) -> Result<bool, TooComplex> {
+        self.referers[list.0].accepts(referer, self.server_names.get(server.0))
     }
 
     /// `None` is a client with no address, which nginx looks up as 255.255.255.255.

@@ -6,6 +6,7 @@ use std::net::{IpAddr, SocketAddr};
 use std::time::Instant;
 
 use settings::{EndpointId, Server, ServerId};
+use tls::TlsSession;
 use wire::proxy_protocol::ProxyHeader;
 
 /// One end of a connection. It prints without its port, as `$remote_addr` does.
@@ -74,16 +75,6 @@ pub struct Connection {
     pub requests: Cell<u64>,
     pub proxy_header: Option<Box<ProxyHeader>>,
     pub tls: Option<Box<TlsSession>>,
-}
-
-/// The outcome of a TLS handshake.
-#[derive(Debug)]
-pub struct TlsSession {
-    pub protocol: &'static str,
-    pub cipher: &'static str,
-    pub server_name: String,
-    pub alpn: Vec<u8>,
-    pub resumed: bool,
 }
 
 impl Connection {

@@ -5,11 +5,9 @@ use std::io;
 use std::task::Poll;
 
 use metrics::Activity;
-use rustls::HandshakeKind;
-use rustls::server::ServerConnection;
 use settings::Config;
 
-use crate::connection::{Connection, TlsSession};
+use crate::connection::Connection;
 use crate::idle::IdleTimer;
 use crate::open::Registration;
 use crate::raw::{RawClient, RawService};
@@ -138,10 +136,9 @@ impl<S: Service> Protocols<S> {
     async fn accept_tls(&self, connection: &mut Connection, socket: Socket) -> io::Result<Stream> {
         let config = self.config;
         let hello = tls::Hello::read(socket).await?;
-        let server_name = hello.server_name();
-        if let Some(name) = &server_name {
+        if let Some(name) = hello.server_name() {
             // HAProxy's `sni req.hdr(host)` sends the port too.
-            let name = name.split(':').next().unwrap_or(name);
+            let name = name.split(':').next().unwrap_or(&name);
             let name = name.trim_end_matches('.').to_ascii_lowercase();
             let named = self.service.server_named(connection.endpoint_id, name.as_bytes());
             connection.server_id = named.map_err(io::Error::other)?.unwrap_or(connection.server_id);
@@ -161,20 +158,10 @@ impl<S: Service> Protocols<S> {
             hello.reject().await?;
             return Err(io::Error::other("handshake rejected"));
         };
-        let stream = hello.finish(acceptor, self.offers_http2(connection)).await?;
-        connection.tls = Some(Box::new(describe(stream.get_ref().1, server_name)));
+        let trust = self.tls.trust(connection.server_id);
+        let (stream, session) =
+            hello.finish(acceptor, trust, self.offers_http2(connection)).await?;
+        connection.tls = Some(Box::new(session));
         Ok(Stream::Tls(Box::new(stream)))
-    }
-}
-
-fn describe(session: &ServerConnection, server_name: Option<String>) -> TlsSession {
-    TlsSession {
-        protocol: session.protocol_version().map_or("", tls::protocol_name),
-        cipher: session
-            .negotiated_cipher_suite()
-            .map_or("", |suite| tls::cipher_name(suite.suite())),
-        server_name: server_name.unwrap_or_default(),
-        alpn: session.alpn_protocol().unwrap_or_default().to_vec(),
-        resumed: session.handshake_kind() == Some(HandshakeKind::Resumed),
     }
 }

@@ -30,10 +30,11 @@ mod transport;
 
 pub use accept::Server;
 pub use client::Client;
-pub use connection::{Address, Connection, TlsSession};
+pub use connection::{Address, Connection};
 pub use open::{OpenConnections, Serials};
 pub use raw::{RawClient, RawService};
 pub use received::{Announced, Flaw, Received};
 pub use reply::{Delivery, Payload, Reply, Sent};
 pub use service::Service;
+pub use tls::TlsSession;
 pub use transport::{Pacer, Socket, watch};

@@ -1,11 +1,16 @@
 //! rustls's versions, cipher suites and groups for those that the settings name.
 
+use std::sync::LazyLock;
+
 use rustls::crypto::aws_lc_rs::{self, cipher_suite, kx_group};
-use rustls::crypto::{CryptoProvider, SupportedKxGroup};
+use rustls::crypto::{CryptoProvider, SupportedKxGroup, WebPkiSupportedAlgorithms};
 use rustls::{SupportedCipherSuite, SupportedProtocolVersion, version};
 use settings::{Cipher, CipherSuite, KeyExchange, TlsVersions};
 
 use crate::p521::P521;
+
+pub static SIGNATURES: LazyLock<WebPkiSupportedAlgorithms> =
+    LazyLock::new(|| aws_lc_rs::default_provider().signature_verification_algorithms);
 
 /// TLS 1.2 is left out if it has no suite, so that a peer is told which version it needs.
 pub fn versions(

@@ -1,7 +1,8 @@
 //! Questions about one X.509 certificate of any version.
 
-use rustls::CertificateError;
+use rustls::crypto::WebPkiSupportedAlgorithms;
 use rustls::pki_types::{SignatureVerificationAlgorithm, SubjectPublicKeyInfoDer, UnixTime};
+use rustls::{CertificateError, DigitallySignedStruct};
 use webpki::RawPublicKeyEntity;
 use x509_cert::Certificate;
 use x509_cert::der::oid::AssociatedOid;
@@ -29,6 +30,18 @@ pub fn is_signed_by(
     let Ok(key) = public_key(signer) else { return false };
     let Ok(key) = RawPublicKeyEntity::try_from(&key) else { return false };
     algorithms.iter().any(|algorithm| key.verify_signature(*algorithm, message, signature).is_ok())
+}
+
+pub fn check_tls12_signature(
+    signer: &[u8],
+    algorithms: &WebPkiSupportedAlgorithms,
+    message: &[u8],
+    signed: &DigitallySignedStruct,
+) -> Verdict {
+    let mapping = algorithms.mapping.iter().find(|(scheme, _)| *scheme == signed.scheme);
+    let algorithms = mapping.map_or(&[][..], |(_, algorithms)| algorithms);
+    let is_good = is_signed_by(&parse(signer)?, algorithms, message, signed.signature());
+    is_good.then_some(()).ok_or(CertificateError::BadSignature)
 }
 
 pub fn check_dates(certificate: &Certificate, now: UnixTime) -> Verdict {

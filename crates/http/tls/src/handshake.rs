@@ -2,13 +2,17 @@
 
 use std::io;
 
+use rustls::pki_types::UnixTime;
 use rustls::server::{Accepted, AcceptedAlert, ServerConnection};
 use rustls::{Error, HandshakeKind, PeerMisbehaved};
 use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt};
 use tokio_rustls::server::{StartHandshake, TlsStream};
 
+use crate::clients::{Trust, noting_signature};
+use crate::names::{CIPHERS, CURVES, SIGNATURES, protocol_name};
 use crate::odd_name::hide_name;
 use crate::server::{Acceptor, Variant};
+use crate::session::{Offer, TlsSession};
 
 const RECORD_HEADER: usize = 5;
 const LONGEST_RECORD: usize = (16 << 10) + 2048;
@@ -60,7 +64,51 @@ impl<T: AsyncRead + AsyncWrite + Unpin> Hello<T> {
         self.io.write_all(&UNRECOGNIZED_NAME).await
     }
 
-    pub async fn finish(self, acceptor: &Acceptor, http2: bool) -> io::Result<TlsStream<T>> {
+    /// A certificate of the client's is judged by `trust`, and ignored without one.
+    pub async fn finish(
+        self,
+        acceptor: &Acceptor,
+        trust: Option<&Trust>,
+        http2: bool,
+    ) -> io::Result<(TlsStream<T>, TlsSession)> {
+        let (server_name, hello) = (self.server_name(), self.accepted.client_hello());
+        let (offer, signature) = (Offer::of(&hello), acceptor.signature_for(&hello));
+        let mut id = [0; 32];
+        aws_lc_rs::rand::fill(&mut id).map_err(|_| invalid(Error::FailedToGetRandomBytes))?;
+        let (stream, client_signature) =
+            noting_signature(self.exchange(acceptor, http2, &mut id)).await;
+        let stream = stream?;
+        let connection = stream.get_ref().1;
+        let resumed = connection.handshake_kind() == Some(HandshakeKind::Resumed);
+        let sent = trust.zip(connection.peer_certificates());
+        let session = TlsSession {
+            protocol: connection.protocol_version().map_or("", protocol_name),
+            cipher: CIPHERS.of(connection.negotiated_cipher_suite().map(|it| it.suite())),
+            curve: CURVES.of(connection.negotiated_key_exchange_group().map(|it| it.name())),
+            signature: SIGNATURES.of(signature.filter(|_| !resumed)),
+            client_signature: SIGNATURES.of(client_signature),
+            server_name: server_name.unwrap_or_default(),
+            alpn: connection.alpn_protocol().unwrap_or_default().to_vec(),
+            resumed,
+            id,
+            offer,
+            client: sent.and_then(|(trust, sent)| trust.judge(sent, UnixTime::now())).map(Box::new),
+        };
+        Ok((stream, session))
+    }
+
+    /// `id` is given to a new session, and replaced by that of a resumed one.
+    async fn exchange(
+        self,
+        acceptor: &Acceptor,
+        http2: bool,
+        id: &mut [u8; 32],
+    ) -> io::Result<TlsStream<T>> {
+        let mut identify = |session: &mut ServerConnection| {
+            *id =
+                session.received_resumption_data().and_then(|it| it.try_into().ok()).unwrap_or(*id);
+            session.set_resumption_data(id);
+        };
         let Self { mut io, accepted, odd_name } = self;
         let hello = accepted.client_hello();
         let small_curves =
@@ -68,7 +116,9 @@ impl<T: AsyncRead + AsyncWrite + Unpin> Hello<T> {
         let variant = Variant { http2, small_curves, odd_name: odd_name.is_some() };
         let config = acceptor.config(variant).map_err(io::Error::other)?;
         if odd_name.is_none() {
-            return StartHandshake::from_parts(accepted, io).into_stream(config).await;
+            return StartHandshake::from_parts(accepted, io)
+                .into_stream_with(config, identify)
+                .await;
         }
         let mut session = match accepted.into_connection(config.clone()) {
             Ok(session) => session,
@@ -77,6 +127,7 @@ impl<T: AsyncRead + AsyncWrite + Unpin> Hello<T> {
         if session.handshake_kind() == Some(HandshakeKind::FullWithHelloRetryRequest) {
             read_second_hello(&mut io, &mut session).await?;
         }
+        identify(&mut session);
         tokio_rustls::TlsAcceptor::from(config).accept_with(io, |fresh| *fresh = session).await
     }
 }

@@ -3,6 +3,7 @@
 //! ```text
 //! clients ──▶ Hello ──▶ Acceptor (per virtual server)      Connector (per location) ──▶ origins
 //!                         ├─ identity: certificate and key   └─ verifier: chain and name
+//!                         ├─ clients: their certificates
 //!                         └─ resumption: tickets, cache
 //! ```
 //!
@@ -11,6 +12,7 @@
 mod algorithms;
 mod certificate;
 mod client;
+mod clients;
 mod handshake;
 mod identity;
 mod names;
@@ -19,14 +21,16 @@ mod p521;
 pub mod preread;
 mod resumption;
 mod server;
+mod session;
 mod verifier;
 
 use settings::{Config, Pem, Place};
 
 pub use client::{Connector, Session};
+pub use clients::{ClientCertificate, DistinguishedName, Flaw, RevocationList, Trust};
 pub use handshake::Hello;
-pub use names::{cipher_name, protocol_name};
 pub use server::{Acceptor, Acceptors};
+pub use session::{Offer, TlsSession};
 
 /// A certificate, key or setting that cannot be used.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]

@@ -9,18 +9,23 @@ use rustls::server::{
     ClientHello, NoServerSessionStorage, ProducesTickets, ResolvesServerCert, StoresServerSessions,
 };
 use rustls::sign::CertifiedKey;
-use rustls::{NamedGroup, ServerConfig, SignatureAlgorithm, SupportedCipherSuite};
-use settings::{Config, KeyExchange, ServerId, ServerTls};
+use rustls::{NamedGroup, ServerConfig, SignatureAlgorithm, SignatureScheme, SupportedCipherSuite};
+use settings::{Config, KeyExchange, ServerId, ServerTls, VerifyClient};
 
+use crate::clients::{CertificateRequest, Trust};
 use crate::{Problem, algorithms, identity, odd_name, resumption};
 
 /// The settings of every virtual server. Servers with equal directives share theirs.
-pub struct Acceptors(Vec<Option<Rc<Acceptor>>>);
+pub struct Acceptors {
+    acceptors: Vec<Option<Rc<Acceptor>>>,
+    trusts: Vec<Option<Rc<Trust>>>,
+}
 
 /// One server's settings.
 pub struct Acceptor {
     settings: ServerTls,
     identities: Arc<Identities>,
+    request: Option<Arc<CertificateRequest>>,
     sessions: Arc<dyn StoresServerSessions>,
     tickets: Option<Arc<dyn ProducesTickets>>,
     /// By [`Variant`], each made when it is first needed.
@@ -40,30 +45,44 @@ pub(crate) struct Variant {
 impl Acceptors {
     pub fn new(config: &Config) -> Result<Self, Vec<Problem>> {
         let (mut built, mut problems) = (HashMap::new(), Vec::new());
-        let mut acceptor_for = |settings| {
-            let acceptor = Acceptor::new(config, settings).map(Rc::new);
+        let mut loaded = HashMap::new();
+        let trusts = config.http.servers.iter().map(|server| {
+            let settings = Some(&server.tls.clients).filter(|it| it.verify != VerifyClient::Off)?;
+            let load =
+                || Trust::new(config, settings).map(Rc::new).map_err(|it| problems.push(it)).ok();
+            loaded.entry(settings).or_insert_with(load).clone()
+        });
+        let trusts: Vec<_> = trusts.collect();
+        let mut acceptor_for = |settings, trust| {
+            let acceptor = Acceptor::new(config, settings, trust).map(Rc::new);
             acceptor.map_err(|problem| problems.push(problem)).ok()
         };
-        let acceptors = config.http.servers.iter().map(|server| {
+        let acceptors = config.http.servers.iter().zip(&trusts).map(|(server, trust)| {
             let settings = &server.tls;
             if settings.certificates.is_empty() {
                 return None;
             }
-            let acceptor = built.entry(settings).or_insert_with(|| acceptor_for(settings));
+            let acceptor =
+                built.entry(settings).or_insert_with(|| acceptor_for(settings, trust.as_deref()));
             acceptor.clone()
         });
-        let acceptors = Self(acceptors.collect());
+        let acceptors = Self { acceptors: acceptors.collect(), trusts };
         if problems.is_empty() { Ok(acceptors) } else { Err(problems) }
     }
 
     /// `None` if the server has no certificate.
     pub fn get(&self, server: ServerId) -> Option<&Acceptor> {
-        self.0[server.0].as_deref()
+        self.acceptors[server.0].as_deref()
+    }
+
+    /// `None` if the server does not verify clients.
+    pub fn trust(&self, server: ServerId) -> Option<&Trust> {
+        self.trusts[server.0].as_deref()
     }
 
     /// The certificates that TLS 1.2 is on for, and that none of its suites can use.
     pub(crate) fn warnings(&self, config: &Config) -> Vec<Problem> {
-        let unusable = self.0.iter().flatten().filter(|acceptor| {
+        let unusable = self.acceptors.iter().flatten().filter(|acceptor| {
             let ServerTls { versions, ciphers, .. } = &acceptor.settings;
             let mut keys = acceptor.identities.keys.iter();
             versions.tls_1_2
@@ -77,7 +96,7 @@ impl Acceptors {
 }
 
 impl Acceptor {
-    fn new(config: &Config, settings: &ServerTls) -> Result<Self, Problem> {
+    fn new(config: &Config, settings: &ServerTls, trust: Option<&Trust>) -> Result<Self, Problem> {
         let files = settings.certificates.iter().zip(&settings.keys);
         let mut keys = files
             .map(|(&chain, &key)| identity::load(&config[chain], &config[key]))
@@ -89,14 +108,20 @@ impl Acceptor {
         let acceptor = Self {
             settings: settings.clone(),
             identities: Arc::new(Identities { keys, suites }),
+            request: trust.map(|trust| {
+                Arc::new(CertificateRequest(trust.names.iter().cloned().map(Into::into).collect()))
+            }),
             sessions: if settings.session_cache {
                 Arc::new(resumption::Cache::new(settings.session_timeout))
             } else {
                 Arc::new(NoServerSessionStorage {})
             },
             tickets: settings.session_tickets.then(|| {
-                // A session is good only for the certificate that it was made with.
-                let secret = [&config.http.session_secret, &first.bytes[..]].concat();
+                // A session is good only for the certificate that it was made with, and only
+                // where the client would have been asked the same.
+                let clients = format!("{:?}", settings.clients);
+                let secret =
+                    [&config.http.session_secret, &first.bytes[..], clients.as_bytes()].concat();
                 Arc::new(resumption::Tickets::new(&secret, settings.session_timeout)) as _
             }),
             configs: Default::default(),
@@ -117,6 +142,11 @@ impl Acceptor {
         offered.iter().find_map(ours).is_some_and(|curve| !is_large(curve))
     }
 
+    /// What a full handshake with this client is signed with.
+    pub(crate) fn signature_for(&self, hello: &ClientHello<'_>) -> Option<SignatureScheme> {
+        Some(self.identities.choose(hello)?.key.choose_scheme(hello.signature_schemes())?.scheme())
+    }
+
     pub(crate) fn config(&self, variant: Variant) -> Result<Arc<ServerConfig>, rustls::Error> {
         let bits = [variant.http2, variant.small_curves, variant.odd_name];
         let cell = &self.configs[bits.into_iter().fold(0, |all, bit| all << 1 | usize::from(bit))];
@@ -135,10 +165,13 @@ impl Acceptor {
         if variant.odd_name {
             provider.cipher_suites.iter_mut().for_each(odd_name::restore_in_transcript);
         }
-        let mut config = ServerConfig::builder_with_provider(Arc::new(provider))
-            .with_protocol_versions(&algorithms::versions(*versions, ciphers))?
-            .with_no_client_auth()
-            .with_cert_resolver(self.identities.clone());
+        let builder = ServerConfig::builder_with_provider(Arc::new(provider))
+            .with_protocol_versions(&algorithms::versions(*versions, ciphers))?;
+        let builder = match &self.request {
+            Some(request) => builder.with_client_cert_verifier(request.clone()),
+            None => builder.with_no_client_auth(),
+        };
+        let mut config = builder.with_cert_resolver(self.identities.clone());
         config.ignore_client_order = *prefer_server_ciphers;
         let protocols = variant.http2.then_some("h2").into_iter().chain(["http/1.1", "http/1.0"]);
         config.alpn_protocols = protocols.map(Vec::from).collect();
@@ -167,6 +200,12 @@ struct Identities {
 
 impl ResolvesServerCert for Identities {
     fn resolve(&self, hello: ClientHello<'_>) -> Option<Arc<CertifiedKey>> {
+        self.choose(&hello).cloned()
+    }
+}
+
+impl Identities {
+    fn choose(&self, hello: &ClientHello<'_>) -> Option<&Arc<CertifiedKey>> {
         let shared =
             self.suites.iter().filter(|ours| hello.cipher_suites().contains(&ours.suite()));
         let usable = self.keys.iter().find(|identity| {
@@ -174,6 +213,6 @@ impl ResolvesServerCert for Identities {
             identity.key.choose_scheme(hello.signature_schemes()).is_some()
                 && shared.clone().any(|suite| suite.usable_for_signature_algorithm(algorithm))
         });
-        usable.or(self.keys.first()).cloned()
+        usable.or(self.keys.first())
     }
 }

@@ -19,7 +19,8 @@ use x509_cert::ext::pkix::{NameConstraints, SubjectAltName};
 use x509_cert::{Certificate, Version};
 
 use crate::certificate::{
-    Verdict, check_dates, has_common_name, has_extension, is_signed_by, parse, public_key,
+    Verdict, check_dates, check_tls12_signature, has_common_name, has_extension, is_signed_by,
+    parse, public_key,
 };
 use crate::{Problem, identity};
 
@@ -178,15 +179,11 @@ impl ServerCertVerifier for Verifier {
         certificate: &CertificateDer<'_>,
         signed: &DigitallySignedStruct,
     ) -> Result<HandshakeSignatureValid, Error> {
-        let mapping = self.algorithms.mapping.iter().find(|(scheme, _)| *scheme == signed.scheme);
-        let algorithms = mapping.map_or(&[][..], |(_, algorithms)| algorithms);
         // A signature by an unchecked certificate would prove nothing.
-        if self.trust.is_none()
-            || is_signed_by(&parse(certificate)?, algorithms, message, signed.signature())
-        {
-            return Ok(HandshakeSignatureValid::assertion());
+        if self.trust.is_some() {
+            check_tls12_signature(certificate, &self.algorithms, message, signed)?;
         }
-        Err(CertificateError::BadSignature.into())
+        Ok(HandshakeSignatureValid::assertion())
     }
 
     fn verify_tls13_signature(

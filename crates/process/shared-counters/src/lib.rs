@@ -5,9 +5,11 @@
 //! master lists its processes for the children to read.
 
 mod block;
+mod connections;
 mod memory_file;
 mod roster;
 
 pub use block::Region;
+pub use connections::{ConnectionCounts, Counted, Uncounted};
 pub use memory_file::{memory_file, seal};
 pub use roster::{Process, Role, Roster};

@@ -21,7 +21,9 @@ pub fn is_asked_for(request: &Request, pass: &Pass) -> bool {
     match &settings.purge {
         None => false,
         Some(PurgeTrigger::Conditions(conditions)) => {
-            settings.zone.is_some() && request.any_true(conditions)
+            // Its `$request_method` is that of a client who has not been let in yet.
+            let is_asking = request.purpose.authorizes.is_some();
+            settings.zone.is_some() && !is_asking && request.any_true(conditions)
         }
         Some(PurgeTrigger::Method { method, .. }) => request.method_name() == method.as_bytes(),
     }

@@ -5,6 +5,7 @@ use settings::{ErrorPage, ErrorStatus};
 use variables::Variables;
 use wire::{Body, Response, status};
 
+use crate::access::client_certificate::{BAD_CERTIFICATE, NO_CERTIFICATE};
 use crate::delivery;
 use crate::redirects::Redirects;
 
@@ -71,6 +72,8 @@ fn built_in(request: &Request, code: u16) -> Action {
     }
     let detail = match code {
         HEAD_TOO_LARGE => "<p>Request Header Or Cookie Too Large</p>\n",
+        BAD_CERTIFICATE => "<p>The SSL certificate error</p>\n",
+        NO_CERTIFICATE => "<p>No required SSL certificate was sent</p>\n",
         PLAIN_HTTP_ON_TLS_PORT => "<p>The plain HTTP request was sent to HTTPS port</p>\n",
         _ => "",
     };

@@ -6,10 +6,14 @@ use wire::http1::FramingError;
 use wire::http1::request::{RequestError, Target, host_of};
 use wire::{Method, Version, uri};
 
+use crate::access::client_certificate;
+
 /// The error is the status to answer with, after which the connection is not used again.
 #[inline]
 pub fn accept(request: &mut Request) -> Result<(), u16> {
-    judge(request).inspect_err(|_| request.options.closes = true)
+    let judged = judge(request);
+    // Also for a malformed request, whose error page could lead anywhere in the server.
+    client_certificate::check(request).and(judged).inspect_err(|_| request.options.closes = true)
 }
 
 #[inline]

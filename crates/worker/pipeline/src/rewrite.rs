@@ -93,7 +93,7 @@ fn step(request: &mut Request, op: &Op, flow: &mut Flow) -> Result<bool, Action>
     Ok(matches!(flag, RewriteFlag::Continue))
 }
 
-fn set(request: &mut Request, target: &SetTarget, value: Scratch) {
+pub(crate) fn set(request: &mut Request, target: &SetTarget, value: Scratch) {
     match target {
         SetTarget::Slot(slot) => request.values.set(*slot, &value),
         SetTarget::Args => {

@@ -77,6 +77,7 @@ impl Service for Pipeline {
     #[inline]
     fn finish(&self, request: &mut Request, sent: Sent) {
         request.record.sent = sent;
+        request.counted.clear();
         self.phases.handlers.finish(request);
         self.logs.record(request);
     }

@@ -15,6 +15,7 @@
 mod action;
 pub mod body;
 mod content;
+mod credentials;
 mod environment;
 pub mod forwarded;
 mod options;
@@ -28,10 +29,11 @@ mod values;
 
 pub use action::Action;
 pub use content::{BodyFile, Content};
+pub use credentials::Credentials;
 pub use environment::Environment;
 pub use options::ResponseOptions;
 pub use purpose::Purpose;
-pub use record::{CacheRecord, LimitReqStatus, Record, SessionRecord, UpstreamRecord};
+pub use record::{CacheRecord, LimitStatus, Record, SessionRecord, UpstreamRecord};
 pub use request::Request;
 pub use route::Route;
 pub use subrequest::{Completed, Entry, SubrequestRunner, Subrequests};

@@ -7,4 +7,6 @@ pub struct Purpose {
     pub cache: cache_engine::Context,
     /// `$slice_range` is empty, so that the origin is asked for the whole object.
     pub unsliced: bool,
+    /// It is an `auth_request`, or serves one, for a request with this method.
+    pub authorizes: Option<wire::Method>,
 }

@@ -11,7 +11,8 @@ use wire::{Head, Scratch};
 
 #[derive(Default)]
 pub struct Record {
-    pub limit_req: Option<LimitReqStatus>,
+    pub limit_req: Option<LimitStatus>,
+    pub limit_conn: Option<LimitStatus>,
     pub cache: CacheRecord,
     pub upstream: UpstreamRecord,
     /// What compression made of the body.
@@ -68,9 +69,9 @@ impl UpstreamRecord {
     }
 }
 
-/// `$limit_req_status`.
+/// `$limit_req_status` and `$limit_conn_status`.
 #[derive(Clone, Copy, Debug)]
-pub enum LimitReqStatus {
+pub enum LimitStatus {
     Passed,
     Delayed,
     Rejected,
@@ -78,7 +79,7 @@ pub enum LimitReqStatus {
     RejectedDryRun,
 }
 
-impl LimitReqStatus {
+impl LimitStatus {
     pub fn as_str(self) -> &'static str {
         match self {
             Self::Passed => "PASSED",

@@ -27,6 +27,8 @@ pub struct Request {
     pub values: Values,
     pub options: ResponseOptions,
     pub record: Record,
+    /// What `limit_conn` has counted it in, until it ends.
+    pub counted: Vec<shared_counters::Counted<'static>>,
 }
 
 impl Request {
@@ -44,6 +46,7 @@ impl Request {
             values: Values::default(),
             options: ResponseOptions::default(),
             record: Record::default(),
+            counted: Vec::new(),
         }
     }
 
@@ -55,11 +58,15 @@ impl Request {
             client: Client::NOBODY,
             route: self.route.clone(),
             is_subrequest: true,
-            purpose,
+            purpose: Purpose {
+                authorizes: purpose.authorizes.or(self.purpose.authorizes),
+                ..purpose
+            },
             content: self.content.share(),
             values: self.values.clone(),
             options: ResponseOptions::default(),
             record: Record::default(),
+            counted: Vec::new(),
         }
     }
 
@@ -135,7 +142,18 @@ impl Request {
 
     #[inline]
     pub fn method_name(&self) -> &[u8] {
-        if self.route.method == Method::Get { b"GET" } else { self.head().method_name() }
+        self.name_of(self.route.method)
+    }
+
+    /// `$request_method`. An `auth_request` is a GET, but shows the method that it asks about.
+    #[inline]
+    pub fn shown_method(&self) -> &[u8] {
+        self.name_of(self.purpose.authorizes.unwrap_or(self.route.method))
+    }
+
+    #[inline]
+    fn name_of(&self, method: Method) -> &[u8] {
+        if method == Method::Get { b"GET" } else { self.head().method_name() }
     }
 
     #[inline]

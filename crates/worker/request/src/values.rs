@@ -17,6 +17,9 @@ pub enum Name {
     Slot(SlotId),
     Map(MapId),
     Geo(GeoId),
+    InvalidReferer,
+    SecureLink,
+    SecureLinkExpires,
 }
 
 #[derive(Clone, Debug, Default)]
@@ -81,6 +84,19 @@ impl Values {
 
     pub fn set(&self, slot: SlotId, value: &[u8]) {
         self.with(|memory| memory.remember(Name::Slot(slot), value));
+    }
+
+    /// Takes over what a subrequest has assigned, and its `$request_id`.
+    pub fn adopt(&self, subrequest: &Self) {
+        if let Some(id) = subrequest.id.get() {
+            self.id.get_or_init(|| *id);
+        }
+        let Some(theirs) = &*subrequest.memory.borrow() else { return };
+        for (name, range) in &theirs.names {
+            if let Name::Slot(slot) = name {
+                self.set(*slot, &theirs.text[range.clone()]);
+            }
+        }
     }
 
     pub fn push_capture(&self, group: u8, out: &mut Vec<u8>) {

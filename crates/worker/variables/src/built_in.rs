@@ -5,14 +5,15 @@ use std::net::IpAddr;
 use std::os::unix::ffi::OsStrExt;
 use std::time::SystemTime;
 
-use request::{Content, Request};
+use request::{Content, Credentials, Request};
 use settings::Variable::{self, *};
 use wire::{Chunk, Version, text, uri};
 
 use crate::clock::{self, Format};
 use crate::template::Variables;
 use crate::{
-    assigned, cache, fastcgi, fields, file_path, proxy_protocol, real_root, session, upstream,
+    assigned, cache, fastcgi, fields, file_path, links, proxy_protocol, real_root, session, ssl,
+    upstream,
 };
 
 impl Variables for Request {
@@ -41,7 +42,7 @@ fn push(request: &Request, variable: &Variable, out: &mut Vec<u8>) -> bool {
         Uri => put(out, route.uri.as_slice()),
         RequestUri => put(out, received.request_uri()),
         Variable::Request => put(out, head.line()),
-        RequestMethod => put(out, request.method_name()),
+        RequestMethod => put(out, request.shown_method()),
         ServerProtocol => put(out, head.version.as_str()),
         Host if route.host.is_empty() => put(out, &route.server.name),
         Host => put(out, route.host.as_slice()),
@@ -54,7 +55,7 @@ fn push(request: &Request, variable: &Variable, out: &mut Vec<u8>) -> bool {
         }
         ContentType => return fields::push_joined(headers, "content-type", out),
         ContentLength => return number(out, request.content.length()),
-        RemoteUser => return fields::push_remote_user(headers, out).is_some(),
+        RemoteUser => return optional(out, Credentials::of(headers).as_ref().map(|it| it.user())),
         RequestBody => match &request.content {
             Content::Stored { data: Chunk::Data(data), .. } => put(out, data),
             _ => return false,
@@ -70,6 +71,10 @@ fn push(request: &Request, variable: &Variable, out: &mut Vec<u8>) -> bool {
         RequestTime => text::push_seconds(out, received.started.elapsed()),
         Pipe => put(out, if received.pipelined { "p" } else { "." }),
         LimitReqStatus => return optional(out, request.record.limit_req.map(|it| it.as_str())),
+        LimitConnStatus => return optional(out, request.record.limit_conn.map(|it| it.as_str())),
+        InvalidReferer => links::push_invalid_referer(request, out),
+        SecureLink => return links::push_secure_link(request, out),
+        SecureLinkExpires => return links::push_expires(request, out),
 
         // The connection.
         RemoteAddr => route.remote.push(out),
@@ -102,14 +107,34 @@ fn push(request: &Request, variable: &Variable, out: &mut Vec<u8>) -> bool {
         Https => put(out, tls.map_or("", |_| "on")),
         Http2 if head.version == Version::Http2 => put(out, tls.map_or("h2c", |_| "h2")),
         Http2 => {}
-        SslAlpnProtocol => return optional(out, tls.map(|tls| &tls.alpn)),
-        SslCipher => return optional(out, tls.map(|tls| tls.cipher)),
-        SslProtocol => return optional(out, tls.map(|tls| tls.protocol)),
-        SslServerName => {
-            return optional(out, tls.map(|tls| &tls.server_name).filter(|it| !it.is_empty()));
-        }
-        SslSessionReused => {
-            return optional(out, tls.map(|tls| if tls.resumed { "r" } else { "." }));
+        SslAlpnProtocol
+        | SslCipher
+        | SslCiphers
+        | SslClientCert
+        | SslClientEscapedCert
+        | SslClientFingerprint
+        | SslClientIssuer
+        | SslClientIssuerLegacy
+        | SslClientRawCert
+        | SslClientSubject
+        | SslClientSubjectLegacy
+        | SslClientSerial
+        | SslClientSigalg
+        | SslClientEnd
+        | SslClientRemain
+        | SslClientStart
+        | SslClientVerify
+        | SslCurve
+        | SslCurves
+        | SslEarlyData
+        | SslEch
+        | SslProtocol
+        | SslServerName
+        | SslSessionId
+        | SslSessionReused
+        | SslSigalg
+        | SslSigalgs => {
+            return tls.is_some_and(|tls| ssl::variable(tls, variable, out));
         }
 
         // The response.

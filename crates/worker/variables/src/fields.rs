@@ -1,6 +1,5 @@
 //! Variables that are read from header fields.
 
-use base64::Engine;
 use request::Request;
 use wire::{Headers, Version, text};
 
@@ -54,13 +53,4 @@ pub(super) fn push_sent(request: &Request, name: &str, out: &mut Vec<u8>) -> boo
         _ => return push_joined(&sent.head.headers, name, out),
     }
     true
-}
-
-/// The user name of Basic authentication.
-pub(super) fn push_remote_user(headers: &Headers, out: &mut Vec<u8>) -> Option<()> {
-    let encoded = text::strip_prefix_ignore_case(headers.get("authorization")?, b"basic ")?;
-    let unpadded = encoded.trim_ascii().split(|&byte| byte == b'=').next()?;
-    let credentials = base64::engine::general_purpose::STANDARD_NO_PAD.decode(unpadded).ok()?;
-    let (user, _password) = text::split_once(&credentials, b':')?;
-    (!user.is_empty()).then(|| out.extend_from_slice(user))
 }

@@ -10,10 +10,12 @@ mod clock;
 mod fastcgi;
 mod fields;
 mod file_path;
+mod links;
 mod proxy_protocol;
 mod real_root;
 mod safe_path;
 mod session;
+mod ssl;
 mod template;
 mod upstream;
 

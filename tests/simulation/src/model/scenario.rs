@@ -34,6 +34,9 @@ pub struct Scenario {
     pub background_update: bool,
     pub cookie_bypasses: bool,
     pub cookie_forbids_storing: bool,
+    /// Every request has a password, which the origin is not sent. It is told only the names of
+    /// the users with a credential, as by `auth_request_set`.
+    pub checks_passwords: bool,
     pub ignores_cache_control: bool,
     pub caches_errors: bool,
     pub converts_head: bool,
@@ -126,6 +129,7 @@ impl Scenario {
             has_changes: one_in(2),
             has_deaths: one_in(5),
             has_reloads: one_in(5),
+            checks_passwords: one_in(4),
             objects: Vec::new(),
         };
         scenario.matches_encoding = !scenario.is_sliced && one_in(3);
@@ -194,6 +198,7 @@ impl Scenario {
             (self.compresses, "gzip on"),
             (self.matches_encoding, "proxy_cache_match_encoding on"),
             (self.lock, "proxy_cache_lock on"),
+            (self.checks_passwords, "auth_request /auth; proxy_set_header Authorization ''"),
             (self.revalidate, "proxy_cache_revalidate on"),
             (!stale.is_empty(), &format!("proxy_cache_use_stale{stale}")),
             (self.background_update, "proxy_cache_background_update on"),

@@ -6,9 +6,9 @@ use cache_engine::{
     Cache, CacheRequest, Caches, Context, Failure, FetchOptions, Form, Origin, Reply, Sequence,
     Served, Slice, Source, Subrequests, Subresponse,
 };
-use cache_rules::{Reason, Status, Trouble};
+use cache_rules::{Reason, Status, Trouble, is_for_everyone};
 use futures_util::future::LocalBoxFuture;
-use settings::{Gateway, Http, Protocol};
+use settings::{Gateway, Handler, Http, Location, Protocol};
 use tokio::time::Instant;
 use wire::{Body, Head, Headers};
 
@@ -49,7 +49,8 @@ struct Routed {
 
 impl Worker {
     pub(super) fn new(world: &'static World, http: &'static Http, caches: &'static Caches) -> Self {
-        let location = http.locations.last().expect("a location");
+        let passes = |it: &&Location| matches!(it.handler, Handler::Pass(_));
+        let location = http.locations.iter().find(passes).expect("a location");
         Self { world, settings: location.gateway(Protocol::Http), caches }
     }
 
@@ -71,6 +72,9 @@ impl Worker {
             headers.push("Accept-Encoding", format!("{coding}{}", others[fastrand::usize(..4)]));
         }
         match ask.user {
+            User::Anonymous if self.world.scenario.checks_passwords => {
+                headers.push_number("Authorization", number as u64);
+            }
             User::Anonymous => {}
             User::Cookie(user) => headers.push_number("Cookie", user),
             User::Credential(user) => headers.push_number("Authorization", user),
@@ -153,6 +157,10 @@ impl Routed {
         matches!(self.ask.user, User::Cookie(_))
     }
 
+    fn is_named(&self) -> bool {
+        self.worker.world.scenario.checks_passwords && matches!(self.ask.user, User::Credential(_))
+    }
+
     async fn ask_origin(&self, options: FetchOptions<'_>) -> Result<Reply, Failure> {
         let order = Order {
             request: self.number,
@@ -168,7 +176,11 @@ impl Routed {
             fetched.map_err(|status| Failure { status, trouble: Some(trouble(status)) })?;
         let mut raw_head = Vec::new();
         wire::http1::response::push_stored(&mut raw_head, &head);
-        let veto = self.expects_veto().then_some(Reason::NoCacheRule);
+        let veto = if self.is_named() {
+            (!is_for_everyone(&head, self.worker.settings)).then_some(Reason::Authorization)
+        } else {
+            self.expects_veto().then_some(Reason::NoCacheRule)
+        };
         Ok(Reply {
             is_intercepted: head.status == 307,
             head: head.into(),
@@ -185,7 +197,7 @@ impl Origin for Routed {
     }
 
     fn expects_veto(&self) -> bool {
-        self.worker.world.scenario.cookie_forbids_storing && self.has_cookie()
+        self.is_named() || (self.worker.world.scenario.cookie_forbids_storing && self.has_cookie())
     }
 
     fn fetch<'a>(

@@ -58,6 +58,7 @@ impl Draft<'_> {
         self.check_charset(scope);
         self.check_pass(scope);
         self.check_server_algorithms(scope);
+        self.settle_client_certificates(scope);
     }
 
     fn check_charset(&mut self, scope: &Scope) {
@@ -76,6 +77,7 @@ impl Draft<'_> {
         self.build_listeners();
         self.collect_temp_paths();
         self.share_log_buffers();
+        super::privacy::trace(&mut self.config);
         self.warn_of_tls_gaps();
         if let Err(fault) = self.ask_system() {
             self.problems

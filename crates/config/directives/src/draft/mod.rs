@@ -6,6 +6,8 @@ mod listeners;
 mod logs;
 mod misnamed;
 mod origins;
+mod privacy;
+mod provenance;
 mod scope;
 mod stream;
 mod tls;

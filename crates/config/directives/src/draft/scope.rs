@@ -36,6 +36,7 @@ pub(crate) struct Inherited {
     pub ssl_ciphers: Place,
     pub ssl_ecdh_curve: Place,
     pub origin_ssl_ciphers: [Place; Protocol::ALL.len()],
+    pub ssl_trusted_certificate: Option<(std::path::PathBuf, Place)>,
     pub source_charset: Option<(Vec<u8>, Place)>,
 }
 
@@ -69,10 +70,6 @@ impl Scope {
     }
 
     pub fn gateway(&mut self, protocol: Protocol) -> &mut Gateway {
-        match protocol {
-            Protocol::Http => &mut self.location.proxy,
-            Protocol::FastCgi => &mut self.location.fastcgi,
-            Protocol::Uwsgi => &mut self.location.uwsgi,
-        }
+        self.location.gateway_mut(protocol)
     }
 }

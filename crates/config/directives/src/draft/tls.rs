@@ -1,12 +1,50 @@
-//! Whether the TLS settings of a block leave each version something to work with.
+//! The files that TLS settings name, and whether those settings leave something to work with.
 
 use super::{Draft, Scope};
 use crate::context::Context;
-use settings::{CipherSuite, Place, ServerTls, TlsVersions};
+use settings::{CipherSuite, Pem, PemId, Place, ServerTls, TlsVersions, VerifyClient};
 use std::collections::BTreeSet;
-use syntax::Fault;
+use std::path::PathBuf;
+use syntax::{Fault, decode, quote, read_bounded};
 
 impl Draft<'_> {
+    /// Reads the file once, however many directives name it.
+    pub fn pem(&mut self, path: PathBuf, place: &Place) -> PemId {
+        if let Some(id) = self.pems.get(&path) {
+            return *id;
+        }
+        let bytes = read_bounded(&path).map_err(|error| error.to_string());
+        let bytes =
+            bytes.and_then(|bytes| decode(&bytes).map_err(String::from)).unwrap_or_else(|why| {
+                let message = format!("cannot load {} ({why})", quote(&*path.to_string_lossy()));
+                let remedy = "it must be a PEM file that the master can read";
+                self.problems.error(place, Fault::new(message, remedy));
+                Vec::new()
+            });
+        let id = PemId(self.config.http.pems.len());
+        self.pems.insert(path.clone(), id);
+        self.config.http.pems.push(Pem { path, bytes, place: place.clone() });
+        id
+    }
+
+    pub(super) fn settle_client_certificates(&mut self, scope: &mut Scope) {
+        let ServerTls { clients, certificates, .. } = &mut scope.server.tls;
+        if scope.context != Context::Server || clients.verify == VerifyClient::Off {
+            return;
+        }
+        let trusted = scope.inherited.ssl_trusted_certificate.clone();
+        clients.trusted = trusted.map(|(path, place)| self.pem(path, &place));
+        if clients.named.or(clients.trusted).is_none()
+            && clients.verify != VerifyClient::OptionalNoCa
+            && !certificates.is_empty()
+        {
+            let message =
+                "no ssl_client_certificate or ssl_trusted_certificate for ssl_verify_client";
+            let remedy = "name the CAs that clients' certificates must come from";
+            self.problems.error(&scope.place, Fault::new(message, remedy));
+        }
+    }
+
     pub(super) fn check_server_algorithms(&mut self, scope: &Scope) {
         let ServerTls { certificates, ciphers, groups, versions, .. } = &scope.server.tls;
         if scope.context != Context::Server || certificates.is_empty() {

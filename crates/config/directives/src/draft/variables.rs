@@ -22,7 +22,7 @@ impl Draft<'_> {
                     self.variables.insert(name, Variable::Geo(GeoId(http.geos.len())));
                     http.geos.push(Geo::default());
                 }
-                (b"set", _) => assigned.extend(first),
+                (b"set" | b"auth_request_set", _) => assigned.extend(first),
                 _ => {}
             }
             assigned.extend(
@@ -33,9 +33,10 @@ impl Draft<'_> {
         for part in tree.split(|node| node.name == b"stream") {
             Node::walk(part, &mut declare);
         }
-        assigned.retain(|name| self.built_in(name).is_none());
+        assigned.retain(|name| !self.is_reserved(name));
         for name in assigned {
-            let fallback = self.variables.get(&name).cloned().or_else(|| self.of_family(&name));
+            let known = self.variables.get(&name).cloned().or_else(|| self.built_in(&name));
+            let fallback = known.or_else(|| self.of_family(&name));
             if !matches!(fallback, Some(Variable::Slot(_))) {
                 let slots = &mut self.config.http.slots;
                 self.variables.insert(name.clone(), Variable::Slot(SlotId(slots.len())));
@@ -69,7 +70,12 @@ impl Draft<'_> {
             ));
         };
         let name = String::from_utf8_lossy(&word[1..]).to_ascii_lowercase();
-        if self.built_in(&name).is_some() { Err(built_in(&name)) } else { Ok(name) }
+        if self.is_reserved(&name) { Err(built_in(&name)) } else { Ok(name) }
+    }
+
+    fn is_reserved(&self, name: &str) -> bool {
+        let changeable = ["ssl_", "secure_link", "invalid_referer", "limit_conn_"];
+        self.built_in(name).is_some() && !changeable.iter().any(|start| name.starts_with(start))
     }
 
     fn slot(&self, name: &str) -> Result<SlotId> {

@@ -1,4 +1,4 @@
-use super::limit_req;
+use super::{limit_conn, limit_req};
 use crate::call::{Call, clients, network};
 use crate::context::Context;
 use crate::draft::Scope;
@@ -22,6 +22,13 @@ const METHODS: [&str; 15] = [
     "UNLOCK",
     "PATCH",
     "PURGE",
+];
+
+const LOG_LEVELS: [(&str, Level); 4] = [
+    ("info", Level::Info),
+    ("notice", Level::Notice),
+    ("warn", Level::Warn),
+    ("error", Level::Error),
 ];
 
 section! { "Access"
@@ -54,12 +61,25 @@ section! { "Access"
         |c| c.location().limit_req.status = c.number_in(c.arg(), 400, 599)?;
     "limit_req_log_level" "info | notice | warn | error" in LEVELS = "error"
         "The level that refusals are logged at. Delays are one lower."
-        |c| c.location().limit_req.log_level = c.choice(&[
-            ("info", Level::Info), ("notice", Level::Notice), ("warn", Level::Warn), ("error", Level::Error),
-        ])?;
+        |c| c.location().limit_req.log_level = c.choice(&LOG_LEVELS)?;
     "limit_req_dry_run" "on | off" in LEVELS = "off"
         "Counts and logs, but delays and refuses nothing."
         |c| c.location().limit_req.dry_run = c.flag()?;
+    "limit_conn_zone" "KEY zone=NAME:SIZE" in HTTP, repeats, early
+        "Counts the requests in progress for each key, across the workers. An empty key is not counted."
+        |c| limit_conn::zone(c)?;
+    "limit_conn" "ZONE NUMBER" in LEVELS, repeats
+        "Refuses a request whose key already has this many in progress. Each HTTP/2 stream counts."
+        |c| c.extend([limit_conn::limit(c)?], |c| &mut c.location().limit_conn.limits);
+    "limit_conn_status" "CODE" in LEVELS = "503"
+        "The status of a refusal."
+        |c| c.location().limit_conn.status = c.number_in(c.arg(), 400, 599)?;
+    "limit_conn_log_level" "info | notice | warn | error" in LEVELS = "error"
+        "The level that refusals are logged at."
+        |c| c.location().limit_conn.log_level = c.choice(&LOG_LEVELS)?;
+    "limit_conn_dry_run" "on | off" in LEVELS = "off"
+        "Counts and logs, but refuses nothing."
+        |c| c.location().limit_conn.dry_run = c.flag()?;
 }
 
 fn rule(c: &mut Call, allow: bool) -> Result {

@@ -10,6 +10,8 @@ use syntax::Result;
 const HINTS: &[(context::Set, &str, &str)] = &[
     (MAIN, "on | off", "pcre_jit ssl_object_cache_inheritable"),
     (MAIN, "TIME", "timer_resolution"),
+    // A directive of a module that is not built in is refused by itself.
+    (MAIN, "FILE", "load_module"),
     (MAIN, "WORD...", "lock_file thread_pool ssl_engine debug_points"),
     (EVENTS, "on | off", "multi_accept accept_mutex"),
     (EVENTS, "TIME", "accept_mutex_delay"),
@@ -27,13 +29,11 @@ const HINTS: &[(context::Set, &str, &str)] = &[
         "connection_pool_size request_pool_size ssl_buffer_size http2_pool_size http2_streams_index_size \
          http2_max_field_size http2_max_header_size http2_max_requests http2_max_concurrent_pushes",
     ),
-    (HTTP_SERVER, "TIME", "http2_idle_timeout http2_recv_timeout"),
-    (HTTP_SERVER, "on | off", "ssl_stapling_verify ssl_certificate_compression"),
-    (
-        HTTP_SERVER,
-        "WORD...",
-        "ssl_trusted_certificate ssl_stapling_file ssl_stapling_responder ssl_certificate_cache ssl_verify_depth",
-    ),
+    (HTTP_SERVER, "TIME", "http2_idle_timeout http2_recv_timeout ssl_dyn_rec_timeout"),
+    (HTTP_SERVER, "SIZE", "ssl_dyn_rec_size_lo ssl_dyn_rec_size_hi"),
+    (HTTP_SERVER, "NUMBER", "ssl_dyn_rec_threshold"),
+    (HTTP_SERVER, "on | off", "ssl_stapling_verify ssl_certificate_compression ssl_dyn_rec_enable"),
+    (HTTP_SERVER, "WORD...", "ssl_stapling_file ssl_stapling_responder ssl_certificate_cache"),
     (
         LEVELS,
         "on | off",
@@ -56,7 +56,7 @@ const HINTS: &[(context::Set, &str, &str)] = &[
         "NUMBER SIZE",
         "output_buffers subs_buffers gzip_buffers gunzip_buffers brotli_buffers zstd_buffers",
     ),
-    (LEVELS, "all | any", "satisfy"),
+    (LEVELS, "SIZE", "referer_hash_bucket_size referer_hash_max_size"),
     (
         LEVELS,
         "WORD...",
@@ -78,7 +78,6 @@ pub(super) fn section() -> Section {
 fn check(c: &mut Call) -> Result {
     match c.directive.syntax {
         "on | off" => c.flag().map(drop),
-        "all | any" => c.choice(&[("all", ()), ("any", ())]),
         "TIME" => c.time().map(drop),
         "SIZE" => c.size::<u64>().map(drop),
         "NUMBER" => c.number::<u64>().map(drop),

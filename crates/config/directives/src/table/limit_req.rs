@@ -6,6 +6,16 @@ use syntax::{Fault, Result, quote};
 
 const SMALLEST_ZONE: usize = 32 << 10;
 
+pub(super) fn check_size(zone: &[u8], size: usize) -> Result {
+    if size < SMALLEST_ZONE {
+        return Err(Fault::new(
+            format!("zone {} is too small", quote(zone)),
+            "give it at least 32k",
+        ));
+    }
+    Ok(())
+}
+
 pub(super) fn zone(c: &mut Call) -> Result {
     let mut zone = LimitZone { name: String::new(), size: 0, key: Template::default(), rate: 0 };
     let mut read = |c: &Call, word| {
@@ -13,12 +23,7 @@ pub(super) fn zone(c: &mut Call) -> Result {
             (b"zone", Some(value)) => {
                 let (name, size) = name_and_size(c, value)?;
                 (zone.name, zone.size) = (name, size as usize);
-                if zone.size < SMALLEST_ZONE {
-                    return Err(Fault::new(
-                        format!("zone {} is too small", quote(value)),
-                        "give it at least 32k",
-                    ));
-                }
+                check_size(value, zone.size)?;
             }
             (b"rate", Some(value)) => {
                 zone.rate = match value.strip_suffix(b"r/m") {

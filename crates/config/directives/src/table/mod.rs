@@ -7,6 +7,7 @@
 mod declaration;
 
 mod access;
+mod auth;
 mod cache_path;
 mod caching;
 mod client;
@@ -18,6 +19,7 @@ mod gateway;
 mod geo;
 mod header_edits;
 mod hints;
+mod limit_conn;
 mod limit_req;
 mod listen;
 mod logs;
@@ -53,6 +55,7 @@ pub(crate) static SECTIONS: LazyLock<Vec<Section>> = LazyLock::new(|| {
         client::section(),
         tls::section(),
         access::section(),
+        auth::section(),
         files::section(),
         filters::section(),
         codings::section(),

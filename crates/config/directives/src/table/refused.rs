@@ -31,11 +31,6 @@ const AT_ORIGIN: &str = "do it at the origin";
 
 pub(crate) const REFUSALS: &[Refusal] = &[
     refuse(
-        "modules",
-        "load_module",
-        "remove the line, as everything that is supported is built in",
-    ),
-    refuse(
         "UDP proxying",
         "proxy_requests proxy_responses",
         "move the server to an nginx of its own",
@@ -56,15 +51,11 @@ pub(crate) const REFUSALS: &[Refusal] = &[
     refuse("HTTP/3", "http3 http3_* quic_*", "remove it, and clients will use HTTP/2"),
     refuse("forward proxying", "tunnel_*", KEEP_NGINX),
     refuse(
-        "authentication",
-        "auth_* secure_link*",
-        "check at the origin, or restrict with allow and deny",
+        "other kinds of authentication",
+        "auth_jwt* auth_ldap* auth_pam* auth_digest* auth_gss* auth_oidc",
+        "have auth_request ask a service that does it",
     ),
-    refuse(
-        "client certificates",
-        "ssl_verify_client ssl_client_certificate ssl_crl ssl_ocsp*",
-        "end TLS in a proxy in front",
-    ),
+    refuse("OCSP for client certificates", "ssl_ocsp*", "list the revoked ones in ssl_crl"),
     refuse(
         "OpenSSL commands",
         "*ssl_conf_command",
@@ -72,11 +63,6 @@ pub(crate) const REFUSALS: &[Refusal] = &[
     ),
     refuse("encrypted keys", "*ssl_password_file", "decrypt the key, and let only root read it"),
     refuse("the old switch for TLS", "ssl", "add ssl to the listen directive"),
-    refuse(
-        "connection limits",
-        "limit_conn limit_conn_*",
-        "use limit_req, or max_conns in an upstream",
-    ),
     refuse("other directory listings", "random_index fancyindex*", "use autoindex"),
     refuse("WebDAV", "dav_* create_full_put_path min_delete_depth", KEEP_NGINX),
     refuse(
@@ -92,11 +78,7 @@ pub(crate) const REFUSALS: &[Refusal] = &[
     ),
     refuse("media and XML filters", "image_filter* mp4* flv xslt_* xml_*", AT_ORIGIN),
     refuse("GeoIP", "geoip*", "list the networks in a geo block"),
-    refuse(
-        "referer and browser checks",
-        "valid_referers referer_* modern_browser* ancient_browser*",
-        "use a map",
-    ),
+    refuse("browser checks", "modern_browser* ancient_browser*", "use a map"),
     refuse("tracking cookies", "userid*", "use add_header with $request_id"),
     refuse(
         "conditions on 103",

@@ -1,7 +1,7 @@
 use crate::call::Call;
 use crate::openssl;
-use settings::{CipherSuite, KeyExchange, Pem, PemId, Place, TlsVersions};
-use syntax::{Fault, Result, decode, quote, read_bounded};
+use settings::{CipherSuite, KeyExchange, PemId, Place, TlsVersions, VerifyClient};
+use syntax::{Fault, Result, quote};
 
 section! { "TLS"
     "ssl_certificate" "FILE" in HTTP_SERVER, repeats
@@ -35,6 +35,28 @@ section! { "TLS"
     "ssl_reject_handshake" "on | off" in HTTP_SERVER = "off"
         "Refuses handshakes for this server's names."
         |c| c.server().tls.reject_handshake = c.flag()?;
+    "ssl_verify_client" "on | off | optional | optional_no_ca" in HTTP_SERVER = "off"
+        "Asks clients for a certificate. A bad one gets a 495, and with `on` none gets a 496; both are sent as 400. \
+         `optional_no_ca` also lets in a certificate from an unknown issuer. See `$ssl_client_verify`."
+        |c| c.server().tls.clients.verify = c.choice(&[
+            ("on", VerifyClient::On), ("off", VerifyClient::Off),
+            ("optional", VerifyClient::Optional), ("optional_no_ca", VerifyClient::OptionalNoCa),
+        ])?;
+    "ssl_client_certificate" "FILE" in HTTP_SERVER
+        "The CAs that clients' certificates must come from, in PEM. Their names are sent to clients."
+        |c| c.server().tls.clients.named = optional_pem(c)?;
+    "ssl_trusted_certificate" "FILE" in HTTP_SERVER
+        "More such CAs, whose names are not sent. It is read only for `ssl_verify_client`."
+        |c| c.scope.inherited.ssl_trusted_certificate = (!c.is(""))
+            .then(|| c.path_under(c.draft.layout.directory(), c.arg()))
+            .transpose()?
+            .map(|path| (path, c.node.place.clone()));
+    "ssl_crl" "FILE" in HTTP_SERVER
+        "Lists of revoked certificates, in PEM. Each CA of a client's chain needs a current one. A reload reads it again."
+        |c| c.server().tls.clients.crl = optional_pem(c)?;
+    "ssl_verify_depth" "NUMBER" in HTTP_SERVER = "1"
+        "The most certificates between a client's and its root."
+        |c| c.server().tls.clients.depth = c.number()?;
     "ssl_dhparam" "FILE" in HTTP_SERVER
         "Accepted with a warning: there are no DHE cipher suites."
         |c| gap(c, true, DHE);
@@ -57,26 +79,17 @@ fn gap(c: &mut Call, asked_for: bool, feature: &str) {
     }
 }
 
-/// Reads the file once, however many directives name it.
+/// An empty name takes back what was inherited.
+fn optional_pem(c: &mut Call) -> Result<Option<PemId>> {
+    (!c.is("")).then(|| pem(c)).transpose()
+}
+
 pub(super) fn pem(c: &mut Call) -> Result<PemId> {
     if c.arg().contains(&b'$') || c.arg().starts_with(b"data:") || c.arg().starts_with(b"engine:") {
         return Err(c.unsupported(c.arg(), "name a file, without variables"));
     }
     let path = c.path_under(c.draft.layout.directory(), c.arg())?;
-    if let Some(id) = c.draft.pems.get(&path) {
-        return Ok(*id);
-    }
-    let bytes = read_bounded(&path).map_err(|error| error.to_string());
-    let bytes =
-        bytes.and_then(|bytes| decode(&bytes).map_err(String::from)).unwrap_or_else(|why| {
-            let message = format!("cannot load {} ({why})", quote(&*path.to_string_lossy()));
-            c.report(Err(Fault::new(message, "it must be a PEM file that the master can read")));
-            Vec::new()
-        });
-    let id = PemId(c.http().pems.len());
-    c.draft.pems.insert(path.clone(), id);
-    c.draft.config.http.pems.push(Pem { path, bytes, place: c.node.place.clone() });
-    Ok(id)
+    Ok(c.draft.pem(path, &c.node.place))
 }
 
 /// A second line in the same block adds to the first.

@@ -19,7 +19,6 @@ fn one_run_reports_every_problem_with_its_line_and_remedy() {
         }
         mail { server { listen 1; } }";
     let expected = [
-        r#""load_module" is not supported (modules) in main.conf:1; remove the line"#,
         r#"unknown directive "worker_procesess" in main.conf:2; did you mean "worker_processes"?"#,
         r#"keys zone "z:1k" is too small in main.conf:4; give it at least 8k"#,
         r#"invalid parameter "max_szie=1g" in "proxy_cache_path" directive in main.conf:4; did you mean "max_size"?"#,
@@ -87,6 +86,9 @@ fn what_nginx_rejects_is_rejected() {
         ("error_page 200 /a;", "from 300 to 599"),
         ("add_header 'A B' c;", "no space or colon"),
         ("access_log a nameless;", "unknown log format"),
+        ("limit_conn nowhere 1;", "unknown zone \"nowhere\""),
+        ("secure_link $arg_a; secure_link_secret b;", "cannot be mixed"),
+        ("valid_referers www.*.com;", "invalid name or wildcard"),
         ("gzip yes;", "it must be \"on\" or \"off\""),
         ("sendfile_max_chunk lots;", "it must be a size"),
     ] {
@@ -153,8 +155,8 @@ fn a_map_is_not_offered_its_own_output() {
 
 #[test]
 fn hints_and_features_that_are_off_pass_in_silence() {
-    let text = "events { use epoll; multi_accept on; }
-        http { aio threads; open_file_cache max=10 inactive=1m; types_hash_max_size 2048; autoindex off; ssi off; }";
+    let text = "load_module modules/ngx_stream_module.so; events { use epoll; multi_accept on; }
+        http { ssl_dyn_rec_enable on; ssl_dyn_rec_size_hi 4229; aio threads; open_file_cache max=10 inactive=1m; types_hash_max_size 2048; autoindex off; ssi off; }";
     assert_eq!(problems(text), [""; 0]);
 }
 

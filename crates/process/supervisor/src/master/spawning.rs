@@ -77,7 +77,7 @@ impl Master {
         &mut self,
         ExitedChild { slot, assignment, retired, lived, status, description }: ExitedChild,
     ) {
-        self.current.metrics().release(slot.into());
+        self.current.release(slot);
         let clean = status.success();
         // A child that gives up by itself would do so again; one that was killed deserves another try.
         let gave_up =

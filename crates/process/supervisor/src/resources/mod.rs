@@ -12,7 +12,7 @@ use std::rc::Rc;
 
 use anyhow::{Context, Result};
 use settings::{CachePath, Config};
-use shared_counters::{Region, Role};
+use shared_counters::{ConnectionCounts, Region, Role};
 
 pub use listeners::{Listener, Listeners};
 pub use logs::Logs;
@@ -74,6 +74,16 @@ impl Generation {
 
     pub fn metrics(&self) -> metrics::Table<'_> {
         metrics::Table::new(self.regions[metrics::REGION].words())
+    }
+
+    /// Takes back what the child in `slot` had counted when it ended.
+    pub fn release(&self, slot: u16) {
+        self.metrics().release(slot.into());
+        for zone in &self.config.http.connection_zones {
+            if let Some(counts) = ConnectionCounts::new(self.regions[&zone.region_name()].words()) {
+                counts.release(slot);
+            }
+        }
     }
 
     pub fn logs_to_stderr(&self) -> bool {

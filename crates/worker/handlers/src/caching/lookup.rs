@@ -10,6 +10,7 @@ use wire::Method;
 use super::answer;
 use super::key::{key, key_of_get};
 use super::origin::Upstream;
+use super::personal::would_admit_others;
 use super::zones::Zones;
 use crate::gateway::{self, Origins};
 
@@ -27,6 +28,10 @@ impl Caching {
         let zone =
             match settings.cache.zone.as_ref().map(|choice| self.zones.choose(request, choice)) {
                 None | Some(Ok(None)) => {
+                    return Box::pin(self.pass_uncached(request, pass)).await;
+                }
+                Some(Ok(Some(_))) if would_admit_others(request, settings) => {
+                    request.record.cache.reason = Some(Reason::Authorization);
                     return Box::pin(self.pass_uncached(request, pass)).await;
                 }
                 Some(Ok(Some(zone))) => zone,

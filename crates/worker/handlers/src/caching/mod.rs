@@ -9,6 +9,7 @@ mod answer;
 mod key;
 mod lookup;
 mod origin;
+mod personal;
 mod slice;
 mod subrequests;
 mod zones;

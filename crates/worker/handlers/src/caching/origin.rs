@@ -3,13 +3,14 @@
 use std::rc::Rc;
 
 use cache_engine::{Failure, FetchOptions, Origin, Reply, Subrequests};
-use cache_rules::{Reason, Trouble};
+use cache_rules::{Reason, Trouble, is_for_everyone};
 use futures_util::future::LocalBoxFuture;
 use request::{Request, SubrequestRunner};
 use settings::{Gateway, Pass};
 use variables::Variables;
 use wire::Headers;
 
+use super::personal::is_personal;
 use super::subrequests::Repeater;
 use crate::gateway::{self, Origins};
 
@@ -47,6 +48,8 @@ impl Upstream<'_> {
             && reply.head.headers.contains("X-Accel-Redirect");
         let veto = if request.any_true(&settings.cache.no_cache) {
             Some(Reason::NoCacheRule)
+        } else if is_personal(request, settings) && !is_for_everyone(&reply.head, settings) {
+            Some(Reason::Authorization)
         } else if redirects {
             Some(Reason::AccelRedirect)
         } else {
@@ -66,6 +69,9 @@ impl Origin for Upstream<'_> {
     }
 
     fn expects_veto(&self) -> bool {
+        if is_personal(self.request, self.settings()) {
+            return true;
+        }
         let (request, was_read) = (&*self.request, &self.request.record.upstream.was_read);
         // A condition on the answer says nothing yet, and its maps must not keep what they make of that.
         self.settings().cache.no_cache.iter().any(|condition| {

@@ -9,7 +9,8 @@ pub struct AllowDeny;
 
 impl AccessCheck for AllowDeny {
     fn is_used_in(&self, location: &Location) -> bool {
-        !location.access.rules.is_empty()
+        // With authentication, `satisfy` weighs the rules against it.
+        !location.access.rules.is_empty() && !location.auth.is_on()
     }
 
     fn check<'a>(
@@ -20,7 +21,11 @@ impl AccessCheck for AllowDeny {
         if request.location().access.verdict(request.route().remote.ip()) != Some(false) {
             return Decision::Pass;
         }
-        tracing::error!("access forbidden by rule{}", request.context());
-        Decision::Refuse(Action::Status(403))
+        Decision::Refuse(forbid(request))
     }
+}
+
+pub(super) fn forbid(request: &Request) -> Action {
+    tracing::error!("access forbidden by rule{}", request.context());
+    Action::Status(403)
 }

@@ -1,7 +1,10 @@
 //! The checks that a client's request must pass before its handler runs, hit or miss.
 
 mod allow_deny;
+mod auth;
 mod check;
+pub mod client_certificate;
+mod limit_conn;
 mod limit_req;
 pub mod real_ip;
 
@@ -15,7 +18,9 @@ pub fn checks(child: &Child) -> anyhow::Result<ByLocation<dyn AccessCheck>> {
     let all: [&'static dyn AccessCheck; _] = [
         &real_ip::RealIp,
         Box::leak(Box::new(limit_req::LimitReq::new(child)?)),
+        Box::leak(Box::new(limit_conn::LimitConn::new(child)?)),
         &allow_deny::AllowDeny,
+        Box::leak(Box::new(auth::Auth::default())),
     ];
     Ok(ByLocation::new(child.config, &all, |check, location| check.is_used_in(location)))
 }

@@ -7,7 +7,7 @@ use std::time::Duration;
 use anyhow::{Context, Result};
 use channel::Child;
 use error_log::Level;
-use request::{Action, LimitReqStatus, Request, SubrequestRunner};
+use request::{Action, LimitStatus, Request, SubrequestRunner};
 use rustix::time::{ClockId, clock_gettime};
 use settings::{Limit, Location};
 use variables::Variables;
@@ -58,9 +58,9 @@ impl AccessCheck for LimitReq {
                 );
                 error_log::log!(settings.log_level, "{message}{}", request.context());
                 request.record.limit_req = Some(if settings.dry_run {
-                    LimitReqStatus::RejectedDryRun
+                    LimitStatus::RejectedDryRun
                 } else {
-                    LimitReqStatus::Rejected
+                    LimitStatus::Rejected
                 });
                 return if settings.dry_run {
                     Decision::Pass
@@ -70,7 +70,7 @@ impl AccessCheck for LimitReq {
             }
         };
         if delay.as_millis() == 0 {
-            request.record.limit_req = Some(LimitReqStatus::Passed);
+            request.record.limit_req = Some(LimitStatus::Passed);
             return Decision::Pass;
         }
         let level = match settings.log_level {
@@ -84,11 +84,8 @@ impl AccessCheck for LimitReq {
             delay.as_millis(),
             request.context()
         );
-        request.record.limit_req = Some(if settings.dry_run {
-            LimitReqStatus::DelayedDryRun
-        } else {
-            LimitReqStatus::Delayed
-        });
+        request.record.limit_req =
+            Some(if settings.dry_run { LimitStatus::DelayedDryRun } else { LimitStatus::Delayed });
         if settings.dry_run {
             return Decision::Pass;
         }

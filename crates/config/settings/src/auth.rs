@@ -1,0 +1,66 @@
+//! Checks of who the client is, and of where its link came from.
+
+use crate::{Pattern, ServerName, SetTarget, SlotId, Template};
+use serde::{Deserialize, Serialize};
+use std::time::Duration;
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct Auth {
+    /// `auth_basic`. `None` is off.
+    pub realm: Option<Template>,
+    /// Relative to the directory of the configuration.
+    pub user_file: Option<Template>,
+    /// `auth_request`: a path. `None` is off.
+    pub request: Option<Vec<u8>>,
+    /// `auth_request_set`, in order.
+    pub request_sets: Vec<(SetTarget, Template)>,
+    /// `satisfy any`.
+    pub satisfy_any: bool,
+    pub delay: Duration,
+}
+
+impl Auth {
+    /// The realm and the file. As in nginx, one without the other asks for no password.
+    pub fn basic(&self) -> Option<(&Template, &Template)> {
+        self.realm.as_ref().zip(self.user_file.as_ref())
+    }
+
+    pub fn is_on(&self) -> bool {
+        self.basic().is_some() || self.request.is_some()
+    }
+}
+
+/// What a location tells its origin about the client, and leaves out of its cache key.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct Disclosure {
+    /// Some `$ssl_client_*` variable.
+    pub certificate: bool,
+    /// Variables that `auth_request_set` assigns.
+    pub slots: Vec<SlotId>,
+    /// `$args`, which `auth_request_set` assigns here.
+    pub args: bool,
+    /// The key has more than the URL in it, so it can hold the answers to `auth_request`.
+    pub key_names_client: bool,
+}
+
+/// Either `secret` is set, or the other two may be.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct SecureLink {
+    /// `secure_link`: the checksum, and after a comma the time of expiry.
+    pub link: Option<Template>,
+    /// `secure_link_md5`: what it is the checksum of.
+    pub signed: Option<Template>,
+    pub secret: Option<Vec<u8>>,
+}
+
+/// All the `valid_referers` of one block.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct Referers {
+    pub none: bool,
+    pub blocked: bool,
+    pub server_names: bool,
+    /// Each with what the path must begin with. None is a pattern.
+    pub hosts: Vec<(ServerName, Vec<u8>)>,
+    /// For all that follows the scheme.
+    pub patterns: Vec<Pattern>,
+}
