@@ -5,12 +5,13 @@ use settings::{ErrorPage, ErrorStatus};
 use variables::Variables;
 use wire::{Body, Response, status};
 
-use crate::access::client_certificate::{BAD_CERTIFICATE, NO_CERTIFICATE};
 use crate::delivery;
 use crate::redirects::Redirects;
 
 /// nginx's own codes, which `error_page` can name and which clients see as 400.
 const HEAD_TOO_LARGE: u16 = 494;
+pub(super) const BAD_CERTIFICATE: u16 = 495;
+pub(super) const NO_CERTIFICATE: u16 = 496;
 const PLAIN_HTTP_ON_TLS_PORT: u16 = 497;
 
 pub(super) fn choose(request: &mut Request, code: u16, redirects: &mut Redirects) -> Action {

@@ -4,8 +4,8 @@ use http_server::TlsSession;
 use request::Request;
 use settings::VerifyClient;
 
-pub const BAD_CERTIFICATE: u16 = 495;
-pub const NO_CERTIFICATE: u16 = 496;
+use crate::error_page::{BAD_CERTIFICATE, NO_CERTIFICATE};
+
 const MISDIRECTED: u16 = 421;
 
 /// The error is the status to answer with.
