@@ -6,10 +6,10 @@ use testbed::{
     Origin, Outcome, Proxy, Reply, Request, Response, Setup, Signal, process, wait_until,
 };
 
-const MIME_TYPES: &str = include_str!("../../packaging/etc/mime.types");
+pub const MIME_TYPES: &str = include_str!("../../packaging/etc/mime.types");
 
 #[track_caller]
-fn adapt(example: &str, changes: &[(&str, &str)]) -> Setup {
+pub fn adapt(example: &str, changes: &[(&str, &str)]) -> Setup {
     let mut text = format!("daemon off; pid master.pid; {example}");
     for (from, to) in changes.iter().chain(&[("worker_processes auto", "worker_processes 2")]) {
         assert!(text.contains(from), "the example no longer has {from}");
@@ -18,7 +18,7 @@ fn adapt(example: &str, changes: &[(&str, &str)]) -> Setup {
     Setup::verbatim(text)
 }
 
-fn is_hit(response: &Response) -> bool {
+pub fn is_hit(response: &Response) -> bool {
     response.header("cache-status").is_some_and(|status| status.contains("; hit"))
 }
 
@@ -85,7 +85,25 @@ fn the_site_front_end_redirects_to_tls_and_caches_for_strangers() {
 }
 
 /// php-fpm leaves its process group, so it has to be ended by its id.
-struct Php(Child);
+pub struct Php(Child);
+
+impl Php {
+    /// It listens on `php.sock` in the prefix.
+    pub fn start(proxy: &Proxy) -> Php {
+        let pool = "[global]\nerror_log = %DIR%/php.log\n[www]\nlisten = %DIR%/php.sock\nlisten.mode = 0666\n\
+                pm = static\npm.max_children = 1\n";
+        proxy.write("php.conf", proxy.expand(pool));
+        let mut programs =
+            std::fs::read_dir("/usr/sbin").unwrap().map(|entry| entry.unwrap().path());
+        let php = programs
+            .find(|path| path.to_string_lossy().starts_with("/usr/sbin/php-fpm"))
+            .expect("php-fpm");
+        let php =
+            Php(Command::new(php).args(["-FR", "-y"]).arg(proxy.path("php.conf")).spawn().unwrap());
+        wait_until("php-fpm to listen", || UnixStream::connect(proxy.path("php.sock")).is_ok());
+        php
+    }
+}
 
 impl Drop for Php {
     fn drop(&mut self) {
@@ -120,16 +138,7 @@ fn the_php_site_serves_its_files_and_hides_its_secrets() {
 #[ignore = "needs php-fpm"]
 fn the_php_site_caches_pages_for_strangers() {
     let proxy = php_site();
-    let pool = "[global]\nerror_log = %DIR%/php.log\n[www]\nlisten = %DIR%/php.sock\nlisten.mode = 0666\n\
-                pm = static\npm.max_children = 1\n";
-    proxy.write("php.conf", proxy.expand(pool));
-    let mut programs = std::fs::read_dir("/usr/sbin").unwrap().map(|entry| entry.unwrap().path());
-    let php = programs
-        .find(|path| path.to_string_lossy().starts_with("/usr/sbin/php-fpm"))
-        .expect("php-fpm");
-    let _php =
-        Php(Command::new(php).args(["-FR", "-y"]).arg(proxy.path("php.conf")).spawn().unwrap());
-    wait_until("php-fpm to listen", || UnixStream::connect(proxy.path("php.sock")).is_ok());
+    let _php = Php::start(&proxy);
 
     let page = proxy.get("/post");
     assert!(page.text().starts_with("/post "), "{page:?}");

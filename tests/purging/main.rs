@@ -1,6 +1,7 @@
 //! Purging, from the shell and over HTTP.
 
 mod application;
+mod content_systems;
 mod durability;
 mod in_flight;
 mod over_http;

@@ -9,6 +9,7 @@
 //! Stamps only grow. A fetch notes the purge word as it begins, and its entry keeps that stamp. A
 //! rule applies to the entries with a smaller one, so no verdict depends on a clock.
 
+mod headers;
 mod in_flight;
 mod journal;
 mod line;
@@ -18,9 +19,10 @@ mod rule;
 mod sweep;
 mod view;
 
+pub use headers::{BadPurge, requested, tag_fields, tags};
 pub use in_flight::InFlight;
 pub use journal::{JOURNAL_NAME, Journal, JournalError};
 pub use matcher::{Entry, Matcher, Verdict};
-pub use rule::{MAX_TEXT_LEN, Rule, Target, tag_fields, tags, without_slice_range};
+pub use rule::{MAX_TEXT_LEN, Rule, Target, without_slice_range};
 pub use sweep::{Index, POLL, Pace, Sweeper};
 pub use view::View;

@@ -72,9 +72,22 @@ pub struct Matcher {
     /// `all` is the empty prefix.
     prefixes: Prefixes<Newest>,
     newest: u64,
+    tag_headers: Vec<String>,
 }
 
 impl Matcher {
+    /// `tag_headers` are the cache's, from `proxy_cache_tags`.
+    pub fn new(tag_headers: &[String], rules: impl IntoIterator<Item = (u64, Rule)>) -> Matcher {
+        let mut matcher = Matcher { tag_headers: tag_headers.to_vec(), ..Matcher::default() };
+        rules.into_iter().for_each(|(stamp, rule)| matcher.add(stamp, &rule));
+        matcher
+    }
+
+    /// The tags by which a response with these headers is purged.
+    pub fn tags_of<'a>(&'a self, headers: &'a Headers) -> impl Iterator<Item = &'a [u8]> {
+        tags(headers, &self.tag_headers)
+    }
+
     pub fn add(&mut self, stamp: u64, rule: &Rule) {
         let newest = match &rule.target {
             Target::Key(key) => self.keys.entry(key[..].into()).or_default(),
@@ -105,8 +118,10 @@ impl Matcher {
             found = found.merge(&self.for_key(&whole));
         }
         if !self.tags.is_empty() {
-            found =
-                tags(entry.headers).filter_map(|tag| self.tags.get(tag)).fold(found, Newest::merge);
+            found = self
+                .tags_of(entry.headers)
+                .filter_map(|tag| self.tags.get(tag))
+                .fold(found, Newest::merge);
         }
         if found.hard > entry.stamp {
             Verdict::Purged
@@ -121,13 +136,5 @@ impl Matcher {
 
     fn for_key(&self, key: &[u8]) -> Newest {
         self.prefixes.along(key).chain(self.keys.get(key)).fold(Newest::default(), Newest::merge)
-    }
-}
-
-impl FromIterator<(u64, Rule)> for Matcher {
-    fn from_iter<Rules: IntoIterator<Item = (u64, Rule)>>(rules: Rules) -> Matcher {
-        let mut matcher = Matcher::default();
-        rules.into_iter().for_each(|(stamp, rule)| matcher.add(stamp, &rule));
-        matcher
     }
 }

@@ -1,7 +1,5 @@
 //! What a purge asks for.
 
-use wire::Headers;
-
 /// The longest key, prefix or tag. No cache file can hold a longer one.
 pub const MAX_TEXT_LEN: usize = u16::MAX as usize;
 
@@ -37,25 +35,6 @@ impl Target {
             Target::All => b"",
         }
     }
-}
-
-const TAG_FIELDS: [&str; 2] = ["Surrogate-Key", "Cache-Tag"];
-
-/// Just the fields that [`tags`] reads.
-pub fn tag_fields(headers: &Headers) -> Headers {
-    let mut fields = Headers::new();
-    for name in TAG_FIELDS {
-        headers.get_all(name).for_each(|value| fields.push(name, value));
-    }
-    fields
-}
-
-/// The tags in `Surrogate-Key`, split on spaces, and in `Cache-Tag`, split on commas.
-pub fn tags(headers: &Headers) -> impl Iterator<Item = &[u8]> {
-    let [spaced, listed] = TAG_FIELDS.map(|name| headers.get_all(name));
-    let spaced = spaced.flat_map(|value| value.split(u8::is_ascii_whitespace));
-    let listed = listed.flat_map(|value| value.split(|byte| *byte == b','));
-    spaced.chain(listed.map(<[u8]>::trim_ascii)).filter(|tag| !tag.is_empty())
 }
 
 /// What comes before and after the last `bytes=FIRST-LAST` in a key: that is `$slice_range`.

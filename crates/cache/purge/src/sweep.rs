@@ -51,6 +51,7 @@ pub struct Pace {
 pub struct Sweeper {
     directory: Directory,
     journal: Journal,
+    tag_headers: &'static [String],
     pace: Pace,
     cursor: Cursor,
     rules: Matcher,
@@ -79,13 +80,14 @@ struct Pass {
 }
 
 impl Sweeper {
-    pub fn new(directory: Directory, pace: Pace) -> Sweeper {
+    pub fn new(directory: Directory, tag_headers: &'static [String], pace: Pace) -> Sweeper {
         Sweeper {
             journal: Journal::new(directory.root()),
             directory,
+            tag_headers,
             pace,
             cursor: Cursor::default(),
-            rules: Matcher::default(),
+            rules: Matcher::new(tag_headers, []),
             settled: 0,
             swept: 0,
             named: Vec::new(),
@@ -145,7 +147,7 @@ impl Sweeper {
         // Whoever wrote a rule may have died before raising it.
         word.fetch_max(news.cursor.newest, SeqCst);
         if news.afresh {
-            self.rules = Matcher::default();
+            self.rules = Matcher::new(self.tag_headers, []);
         }
         for (stamp, rule) in &news.rules {
             self.rules.add(*stamp, rule);

@@ -23,6 +23,7 @@ const RETRY: Duration = Duration::from_secs(1);
 /// was found live need not be judged again until [`stamp`](Self::stamp) changes.
 pub struct View {
     journal: Journal,
+    tag_headers: &'static [String],
     word: &'static AtomicU64,
     /// The purge word that the rules account for.
     known: Cell<u64>,
@@ -41,9 +42,14 @@ struct Update {
 
 impl View {
     /// Reads the journal, blocking. `word` is the zone's purge word.
-    pub fn open(cache_directory: &Path, word: &'static AtomicU64) -> View {
+    pub fn open(
+        cache_directory: &Path,
+        tag_headers: &'static [String],
+        word: &'static AtomicU64,
+    ) -> View {
         let view = View {
             journal: Journal::new(cache_directory),
+            tag_headers,
             word,
             known: Cell::default(),
             cursor: Cell::default(),
@@ -52,7 +58,7 @@ impl View {
             reading: tokio::sync::Mutex::default(),
         };
         let wanted = view.stamp();
-        view.apply(wanted, read(&view.journal, Cursor::default()));
+        view.apply(wanted, read(&view.journal, Cursor::default(), tag_headers));
         view
     }
 
@@ -85,7 +91,8 @@ impl View {
             return;
         }
         let (wanted, journal, cursor) = (self.stamp(), self.journal.clone(), self.cursor.get());
-        self.apply(wanted, file_io::offload(move || read(&journal, cursor)).await);
+        let tag_headers = self.tag_headers;
+        self.apply(wanted, file_io::offload(move || read(&journal, cursor, tag_headers)).await);
     }
 
     /// Judges a stored entry. While the journal cannot be read, only what is newer than every rule
@@ -165,8 +172,8 @@ impl View {
     }
 }
 
-fn read(journal: &Journal, cursor: Cursor) -> Result<Update, JournalError> {
+fn read(journal: &Journal, cursor: Cursor, tag_headers: &[String]) -> Result<Update, JournalError> {
     let mut news = journal.read(cursor)?;
-    let replacement = news.afresh.then(|| news.rules.drain(..).collect());
+    let replacement = news.afresh.then(|| Matcher::new(tag_headers, news.rules.drain(..)));
     Ok(Update { news, replacement })
 }

@@ -97,7 +97,7 @@ fn a_writer_may_die_after_any_byte() {
 fn a_damaged_line_purges_all_that_is_older() {
     let cache =
         Cache::with(String::from_utf8_lossy(VERSION_1).replace("/img/", "/imp/").as_bytes());
-    let view = View::open(cache.root.path(), cache.word);
+    let view = View::open(cache.root.path(), &[], cache.word);
     assert_eq!(verdict(&view, "/img/logo", 101), Verdict::Purged);
     assert_eq!(verdict(&view, "/img/logo", 104), Verdict::Live);
 }
@@ -144,7 +144,7 @@ fn links_are_not_written_through() {
 #[tokio::test]
 async fn a_view_catches_up_and_spares_newer_fetches() {
     let cache = Cache::new();
-    let view = View::open(cache.root.path(), cache.word);
+    let view = View::open(cache.root.path(), &[], cache.word);
     for name in ["/a", "/b"] {
         let before = view.stamp();
         cache.append(key(name.as_bytes()));
@@ -162,7 +162,7 @@ async fn a_view_catches_up_and_spares_newer_fetches() {
 #[test]
 fn a_new_zone_learns_the_newest_stamp() {
     let cache = Cache::with(VERSION_1);
-    let view = View::open(cache.root.path(), cache.word);
+    let view = View::open(cache.root.path(), &[], cache.word);
     assert_eq!((view.stamp(), view.is_current()), (104, true));
     let older_than_a_retired_rule = Entry { key: b"/c", headers: &Headers::new(), stamp: 99 };
     assert_eq!(view.verdict_in_flight(older_than_a_retired_rule), Verdict::Purged);
@@ -172,7 +172,7 @@ fn a_new_zone_learns_the_newest_stamp() {
 fn a_journal_of_a_later_version_is_left_alone_and_hides_older_entries() {
     let later = format!("{:08x} purges 2\nsomething new", crc32fast::hash(b"purges 2"));
     let cache = Cache::with(later.as_bytes());
-    let view = View::open(cache.root.path(), cache.word);
+    let view = View::open(cache.root.path(), &[], cache.word);
     assert_eq!(
         [5, view.stamp()].map(|stamp| verdict(&view, "/a", stamp)),
         [Verdict::Purged, Verdict::Live]

@@ -34,7 +34,7 @@ proptest! {
         };
         let expected = rules.iter().skip(stamp).filter(matches).map(|rule| rule.soft).min();
 
-        let matcher: Matcher = (1..).zip(rules).collect();
+        let matcher = Matcher::new(&[], (1..).zip(rules));
         let stored_key = [if sliced { &b"bytes=0-9"[..] } else { b"" }, &key].concat();
         let headers: Headers = [("Cache-Tag", &tag)].into_iter().collect();
         let found = match matcher.verdict(Entry { key: &stored_key, headers: &headers, stamp: stamp as u64 }) {
@@ -53,7 +53,7 @@ fn tags_are_split_as_each_header_says() {
             .into_iter()
             .collect();
     assert_eq!(
-        tags(&headers).collect::<Vec<_>>(),
+        tags(&headers, &[]).collect::<Vec<_>>(),
         ["a", "b,c", "g", "d e", "f"].map(str::as_bytes)
     );
 }

@@ -43,7 +43,7 @@ impl Cache {
         let directory = Directory::new(root.path(), &[]);
         let pace =
             Pace { files: 2, sleep: Duration::from_millis(1), threshold: Duration::from_secs(60) };
-        let sweeper = Sweeper::new(directory.clone(), pace);
+        let sweeper = Sweeper::new(directory.clone(), &[], pace);
         Cache {
             root,
             zone: Zone { directory, expired: Vec::new(), is_publishing: false },

@@ -88,13 +88,25 @@ pub struct Outline {
     pub caches: Vec<CachePath>,
 }
 
-/// Reads only `pid` and the cache paths, whatever is wrong with the rest.
+/// Reads only `pid` and what describes the caches, whatever is wrong with the rest. As it knows no
+/// locations, each cache gets the tag headers of all.
 pub fn outline(options: &Options) -> Outline {
     let layout = Layout::new(options);
     let (tree, _, problems) = parse(None, options, &layout);
     let mut draft = Draft::new(&layout, options, problems);
-    let wanted = ["pid", "proxy_cache_path", "fastcgi_cache_path", "uwsgi_cache_path"];
+    let wanted = [
+        "pid",
+        "proxy_cache_path",
+        "fastcgi_cache_path",
+        "uwsgi_cache_path",
+        "proxy_cache_tags",
+        "fastcgi_cache_tags",
+        "uwsgi_cache_tags",
+    ];
     Reader { draft: &mut draft }.salvage(&tree, &wanted);
-    let Config { main, http, .. } = draft.config;
+    let Config { main, mut http, .. } = draft.config;
+    for cache in &mut http.caches {
+        cache.tag_headers = draft.tag_headers.iter().cloned().collect();
+    }
     Outline { file: main.file, pid: main.pid, caches: http.caches }
 }

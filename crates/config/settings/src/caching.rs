@@ -24,6 +24,8 @@ pub struct CachePath {
     pub use_temp_path: bool,
     /// With `use_temp_path`, every `temp_path` that a fill of this cache may be written under.
     pub temp_paths: Vec<PathBuf>,
+    /// Each `*_cache_tags` header of the locations that may use this cache, in lower case.
+    pub tag_headers: Vec<String>,
     pub policy: Eviction,
     pub loader: Pacing,
     pub manager: Pacing,
@@ -102,6 +104,8 @@ pub struct CacheSettings {
     pub lock_timeout: Duration,
     pub max_range_offset: Option<u64>,
     pub purge: Option<PurgeTrigger>,
+    /// They take effect through [`CachePath::tag_headers`].
+    pub tags: Vec<String>,
 
     // Where RFC 9111 and nginx differ.
     /// Share responses to requests with `Authorization`, as nginx does.

@@ -95,7 +95,7 @@ impl Description {
             stored_at: prefix.header.date,
             age: now.saturating_sub(prefix.born_ms() / 1000).max(0),
             time_left: valid_sec.saturating_sub(now),
-            tags: purge::tags(&head.headers).map(lossy).collect(),
+            tags: purges.tags_of(&head.headers).map(lossy).collect(),
             vary: Some(lossy(prefix.header.vary)).filter(|vary| !vary.is_empty()),
             variants: Vec::new(),
             lineage: prefix.record.map_or(0, |record| record.lineage),

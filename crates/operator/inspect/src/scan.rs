@@ -12,6 +12,8 @@ pub struct Cache {
     /// The zone's name.
     pub name: String,
     pub directory: Directory,
+    /// From `proxy_cache_tags`.
+    pub tag_headers: Vec<String>,
 }
 
 /// An entry whose key and head could be read.
@@ -84,6 +86,6 @@ impl Cache {
     /// The purges that have been acknowledged and not yet carried out on every file.
     pub(crate) fn pending_purges(&self) -> io::Result<Matcher> {
         let rules = Journal::new(self.directory.root()).pending().map_err(io::Error::other)?;
-        Ok(rules.into_iter().collect())
+        Ok(Matcher::new(&self.tag_headers, rules))
     }
 }

@@ -80,7 +80,8 @@ impl Purging {
 
     async fn as_plus(&self, request: &Request, zone: &CacheChoice, target: Target) -> Action {
         let outcome = async {
-            self.append(request, self.cache(request, zone)?, rules(request, target)?).await
+            let cache = self.cache(request, zone)?;
+            self.append(request, cache, self.rules(request, cache, target)?).await
         };
         outcome
             .await
@@ -90,7 +91,8 @@ impl Purging {
     /// A key that held nothing is a 404. It is purged all the same, as it may be being fetched.
     async fn as_the_module(&self, request: &Request, zone: &CacheChoice, target: Target) -> Action {
         let outcome = async {
-            let (cache, rules) = (self.cache(request, zone)?, rules(request, target)?);
+            let cache = self.cache(request, zone)?;
+            let rules = self.rules(request, cache, target)?;
             let found = match &rules[0].target {
                 Target::Key(key) => self.holds(request, cache, key).await,
                 _ => true,
@@ -104,6 +106,21 @@ impl Purging {
 
     fn cache(&self, request: &Request, zone: &CacheChoice) -> Result<&'static Cache, u16> {
         self.zones.cache(request, zone)?.ok_or(404)
+    }
+
+    /// At least one rule: for the tags in the request's headers if it has such a header, else for `url`.
+    fn rules(&self, request: &Request, cache: &Cache, url: Target) -> Result<Vec<Rule>, u16> {
+        let refuse = |why: &dyn std::fmt::Display| {
+            tracing::info!("client sent a purge that is refused: {why}{}", request.context());
+            400
+        };
+        let rules =
+            purge::requested(&request.head().headers, &self.path_of(cache).tag_headers, url)
+                .map_err(|why| refuse(&why))?;
+        if rules.iter().any(|rule| rule.target.text().len() > purge::MAX_TEXT_LEN) {
+            return Err(refuse(&"a key or tag is too long"));
+        }
+        Ok(rules)
     }
 
     async fn append(&self, request: &Request, cache: &Cache, rules: Vec<Rule>) -> Result<(), u16> {
@@ -149,28 +166,6 @@ impl Purging {
 
 fn key_or_prefix(mut key: Vec<u8>) -> Target {
     if key.pop_if(|last| *last == b'*').is_some() { Target::Prefix(key) } else { Target::Key(key) }
-}
-
-/// At least one rule: for the tags in the request's headers if it has such a header, else for `target`.
-fn rules(request: &Request, target: Target) -> Result<Vec<Rule>, u16> {
-    let headers = &request.head().headers;
-    let soft = ["soft-purge", "fastly-soft-purge"]
-        .iter()
-        .any(|name| headers.get(name).is_some_and(settings::is_true));
-    let targets = if headers.contains("surrogate-key") || headers.contains("cache-tag") {
-        purge::tags(headers).map(|tag| Target::Tag(tag.to_vec())).collect()
-    } else {
-        vec![target]
-    };
-    if targets.is_empty() || targets.iter().any(|target| target.text().len() > purge::MAX_TEXT_LEN)
-    {
-        tracing::info!(
-            "client asked to purge no tag, or a key or tag that is too long{}",
-            request.context()
-        );
-        return Err(400);
-    }
-    Ok(targets.into_iter().map(|target| Rule { target, soft }).collect())
 }
 
 fn read_stamp_and_fields(path: &Path) -> Option<(u64, Headers)> {

@@ -30,7 +30,7 @@ impl Store {
             worker,
             storage: Storage::new(path, zone, worker.peers.clone()),
             root: Root::default(),
-            purges: View::open(&path.path, zone.purge_sequence()),
+            purges: View::open(&path.path, &path.tag_headers, zone.purge_sequence()),
         }
     }
 

@@ -19,7 +19,8 @@ impl Purges {
         let pacing = cache.settings.manager;
         let pace =
             Pace { files: pacing.files as usize, sleep: pacing.sleep, threshold: pacing.threshold };
-        Purges { sweeper: Sweeper::new(cache.directory.clone(), pace), cache }
+        let sweeper = Sweeper::new(cache.directory.clone(), &cache.settings.tag_headers, pace);
+        Purges { sweeper, cache }
     }
 
     /// Does a batch of work if one is due, and returns the time until the next.

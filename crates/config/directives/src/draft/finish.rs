@@ -76,6 +76,7 @@ impl Draft<'_> {
     pub fn finish(&mut self) {
         self.build_listeners();
         self.collect_temp_paths();
+        self.collect_tag_headers();
         self.share_log_buffers();
         super::privacy::trace(&mut self.config);
         self.warn_of_tls_gaps();
@@ -107,11 +108,7 @@ impl Draft<'_> {
             let Handler::Pass(pass) = &location.handler else { continue };
             let Gateway { temp_path, cache, .. } = location.gateway(pass.protocol);
             used.extend([&location.client.body_temp_path, temp_path]);
-            let reachable = match cache.zone {
-                Some(CacheChoice::Fixed(id)) => &mut caches[id.0..=id.0],
-                Some(CacheChoice::Dynamic(_)) => &mut caches[..],
-                None => &mut [],
-            };
+            let reachable = reachable(caches, cache.zone.as_ref());
             for cache in reachable.iter_mut().filter(|cache| cache.use_temp_path) {
                 if !cache.temp_paths.contains(temp_path) {
                     cache.temp_paths.push(temp_path.clone());
@@ -119,6 +116,32 @@ impl Draft<'_> {
             }
         }
         self.config.main.temp_paths = used.into_iter().cloned().collect();
+    }
+
+    /// The manager and the shell judge files without knowing which location stored them.
+    fn collect_tag_headers(&mut self) {
+        let Http { locations, caches, .. } = &mut self.config.http;
+        for location in locations.iter() {
+            let (zone, names) = match &location.handler {
+                Handler::Pass(pass) => {
+                    let cache = &location.gateway(pass.protocol).cache;
+                    (cache.zone.as_ref(), cache.tags.clone())
+                }
+                Handler::Purge { zone, .. } => {
+                    let named = |protocol| location.gateway(protocol).cache.tags.clone();
+                    (
+                        Some(zone),
+                        [Protocol::Http, Protocol::FastCgi, Protocol::Uwsgi].map(named).concat(),
+                    )
+                }
+                _ => continue,
+            };
+            for cache in reachable(caches, zone) {
+                cache.tag_headers.extend(names.clone());
+                cache.tag_headers.sort_unstable();
+                cache.tag_headers.dedup();
+            }
+        }
     }
 
     /// A buffer belongs to the file, so that lines reach it in order.
@@ -133,5 +156,13 @@ impl Draft<'_> {
                     (buffered.buffer, buffered.flush, buffered.gzip);
             }
         }
+    }
+}
+
+fn reachable<'a>(caches: &'a mut [CachePath], zone: Option<&CacheChoice>) -> &'a mut [CachePath] {
+    match zone {
+        Some(CacheChoice::Fixed(id)) => &mut caches[id.0..=id.0],
+        Some(CacheChoice::Dynamic(_)) => caches,
+        None => &mut [],
     }
 }

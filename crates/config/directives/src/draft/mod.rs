@@ -23,7 +23,7 @@ pub(crate) use user::look_up_user;
 use crate::layout::{Layout, Options};
 use error_log::{Destination, Level, Target};
 use settings::*;
-use std::collections::HashMap;
+use std::collections::{BTreeSet, HashMap};
 use std::path::PathBuf;
 use syntax::Problems;
 
@@ -44,6 +44,8 @@ pub(crate) struct Draft<'a> {
     pub log_files: HashMap<PathBuf, LogFileId>,
     pub log_buffers: HashMap<LogFileId, AccessLog>,
     pub listens: Vec<Listen>,
+    /// Every header that a `*_cache_tags` names, wherever it stands.
+    pub tag_headers: BTreeSet<String>,
     /// What the `ssl_*` directives ask for and rustls will not do. They share one warning.
     pub tls_gaps: Vec<(String, Place)>,
 }
@@ -74,6 +76,7 @@ impl<'a> Draft<'a> {
             log_files: HashMap::new(),
             log_buffers: HashMap::new(),
             listens: Vec::new(),
+            tag_headers: BTreeSet::new(),
             tls_gaps: Vec::new(),
         }
     }

@@ -10,6 +10,10 @@ section! { "Purging and insight"
          (`on` is `PURGE`), as in ngx_cache_purge, a request with it does. With a zone and a key, every \
          request to the location purges that key. A key that ends in `*` is a prefix."
         |c| purge(c)?;
+    "*_cache_tags" "HEADER..." in LEVELS, repeats
+        "Further response headers that hold tags, split on spaces and commas. In a purge request, such a header \
+         names the tags to purge. It counts for the whole zone of each location that it applies to."
+        |c| tags(c)?;
     "cache_status_header" "on | off" in LEVELS_IF = "off"
         "Adds RFC 9211's `Cache-Status`, which says what the cache did and why."
         |c| c.location().cache_status_header = c.flag()?;
@@ -22,6 +26,14 @@ section! { "Purging and insight"
     "stub_status" "[on]" in SERVER_LOCATION
         "Serves nginx's counts of connections and requests."
         |c| c.location().handler = Handler::StubStatus;
+}
+
+fn tags(c: &mut Call) -> Result {
+    let name = |word: &Vec<u8>| Ok(c.header_name_of(word)?.to_ascii_lowercase());
+    let names = c.args.iter().map(name).collect::<Result<Vec<_>>>()?;
+    c.draft.tag_headers.extend(names.clone());
+    c.extend(names, |c| &mut c.cache().tags);
+    Ok(())
 }
 
 fn dashboard(c: &mut Call) {

@@ -48,7 +48,11 @@ impl ZoneChoice {
 }
 
 fn on_disk(cache: &CachePath) -> Cache {
-    Cache { name: cache.name.clone(), directory: Directory::new(&cache.path, &cache.levels) }
+    Cache {
+        name: cache.name.clone(),
+        directory: Directory::new(&cache.path, &cache.levels),
+        tag_headers: cache.tag_headers.clone(),
+    }
 }
 
 /// What the cache has in shared memory: nothing if it is stopped.

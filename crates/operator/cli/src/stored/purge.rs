@@ -37,7 +37,7 @@ struct Targets {
     /// The entries whose key starts with this; may be repeated
     #[arg(long = "prefix", value_name = "PREFIX")]
     key_prefix: Vec<OsString>,
-    /// The entries with this in Surrogate-Key or Cache-Tag; may be repeated
+    /// The entries with this in Surrogate-Key, Cache-Tag or a header of proxy_cache_tags; may be repeated
     #[arg(long, value_name = "TAG")]
     tag: Vec<OsString>,
     /// Every entry
@@ -120,7 +120,7 @@ fn restore_directory(cache: &CachePath, master: (u32, u32), options: &Options) -
 
 /// A stopped cache has no manager to deal with the files, and nginx may be the next to serve them.
 fn carry_out(cache: &CachePath, rules: &[Rule], stamp: u64) -> Result<()> {
-    let matcher: Matcher = rules.iter().map(|rule| (stamp, rule.clone())).collect();
+    let matcher = Matcher::new(&cache.tag_headers, rules.iter().map(|rule| (stamp, rule.clone())));
     let apply = |stored: Stored| match matcher.verdict(stored.entry()) {
         Verdict::Purged => stored.found.remove(),
         Verdict::Expired { valid_sec } => {
@@ -134,9 +134,9 @@ fn carry_out(cache: &CachePath, rules: &[Rule], stamp: u64) -> Result<()> {
 }
 
 fn list(caches: &[CachePath], rules: &[Rule]) -> Result<()> {
-    let matcher: Matcher = rules.iter().map(|rule| (1, rule.clone())).collect();
     let (mut out, mut matches) = (BufWriter::new(io::stdout().lock()), 0_u64);
     for cache in caches {
+        let matcher = Matcher::new(&cache.tag_headers, rules.iter().map(|rule| (1, rule.clone())));
         on_disk(cache).scan(|stored| {
             if matcher.verdict(Entry { stamp: 0, ..stored.entry() }) == Verdict::Live {
                 return Ok(());

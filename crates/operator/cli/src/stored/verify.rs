@@ -84,7 +84,7 @@ mod tests {
                 }
                 remove(found, judged, &zones).map(|()| true)
             };
-            let cache = inspect::Cache { name: "z".into(), directory };
+            let cache = inspect::Cache { name: "z".into(), directory, tag_headers: Vec::new() };
             Verification::default().add(&cache, repair).unwrap();
             assert_eq!(path.exists(), refill, "with {zone_count} zones");
             assert!(zones.iter().all(|zone| zone.peek(&name).is_some() == refill));
