@@ -5,7 +5,7 @@ BENCH ?=
 SIMULATE ?= --seeds 1000000
 BENCH_PACKAGES = nginx varnish haproxy wrk nghttp2-client strace openssl util-linux
 
-.PHONY: build run test test-peers simulate lint bench soak help
+.PHONY: build run test test-peers simulate lint bench bench-fleet soak help
 
 build: ## Build the four programs into target/release
 	$(CARGO) build --release --locked
@@ -32,6 +32,10 @@ lint: ## Check formatting, lints, and that imports point one way
 bench: ## Compare with nginx, Varnish and HAProxy, installing them if need be
 	tests/install-packages $(BENCH_PACKAGES)
 	$(CARGO) bench --locked --bench compare -- $(BENCH)
+
+bench-fleet: ## Time purges across 3 and 30 instances
+	tests/install-packages nats-server
+	$(CARGO) bench --locked --bench fleet -- $(BENCH)
 
 soak: ## Ten minutes of load and kills, showing memory and descriptors
 	$(CARGO) test --release --locked --test soak -- --nocapture

@@ -5,7 +5,9 @@ use std::process::ExitCode;
 
 use anyhow::Result;
 use clap::{CommandFactory, Parser};
-use cli::{Arguments, Command, check, generate, quick, remote, serve, signal, status, stored};
+use cli::{
+    Arguments, Command, check, fleet, generate, quick, remote, serve, signal, status, stored,
+};
 
 fn main() -> ExitCode {
     let mut arguments = Arguments::parse();
@@ -46,6 +48,7 @@ fn subcommand(command: Command, arguments: &Arguments) -> Result<ExitCode> {
         Command::Stop => remote::stop(&options)?,
         Command::Upgrade => remote::upgrade(&options)?,
         Command::Status { json } => status::run(&options, json)?,
+        Command::Fleet { json } => fleet::run(&options, json)?,
 
         // Done on the cache's files, whether or not a master runs.
         Command::Purge(args) => stored::purge::run(args, &options)?,

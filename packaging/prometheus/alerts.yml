@@ -71,3 +71,35 @@ groups:
         labels: { severity: warning }
         annotations:
           summary: "One in twenty responses from {{ $labels.upstream }} takes over two seconds to begin."
+
+      - alert: CacheMasterFleetBehind
+        expr: cache_master_fleet_lag_seconds > 30
+        for: 1m
+        labels: { severity: critical }
+        annotations:
+          summary: "{{ $labels.instance }} may lack the fleet's purges of the last {{ $value | humanizeDuration }}."
+
+      - alert: CacheMasterFleetBacklog
+        expr: min_over_time(cache_master_fleet_queued_purges[5m]) > 0
+        labels: { severity: warning }
+        annotations:
+          summary: "Purges made on {{ $labels.instance }} have not reached the bus."
+
+      - alert: CacheMasterFleetInstanceBehind
+        expr: max by (job, name) (cache_master_fleet_instance_lag_seconds and ignoring (name, version) cache_master_fleet_connected == 1) > 300
+        for: 1m
+        labels: { severity: warning }
+        annotations:
+          summary: "The fleet has not heard {{ $labels.name }} confirm its purges for five minutes."
+
+      - alert: CacheMasterFleetHistoryLost
+        expr: cache_master_fleet_history_losses_total > 0 unless cache_master_fleet_history_losses_total == cache_master_fleet_history_losses_total offset 15m
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $labels.instance }} emptied a zone that may have missed purges. The error log says why."
+
+      - alert: CacheMasterFleetRefusedMessages
+        expr: increase(cache_master_fleet_refused_messages_total[15m]) > 0
+        labels: { severity: warning }
+        annotations:
+          summary: "Something publishes malformed or oversized messages to the fleet."

@@ -28,7 +28,22 @@ tests:
       - { series: 'cache_master_origin_latency_seconds_bucket{instance="bad", le="+Inf"}', values: 0+60x90 }
       - { series: 'cache_master_origin_latency_seconds_bucket{instance="good", le="0.1"}', values: 0+60x90 }
       - { series: 'cache_master_origin_latency_seconds_bucket{instance="good", le="+Inf"}', values: 0+60x90 }
+      - { series: 'cache_master_fleet_lag_seconds{instance="bad"}', values: 0+60x90 }
+      - { series: 'cache_master_fleet_lag_seconds{instance="good"}', values: 1+0x90 }
+      - { series: 'cache_master_fleet_queued_purges{instance="bad"}', values: 7+0x90 }
+      - { series: 'cache_master_fleet_queued_purges{instance="good"}', values: 0+0x78 3 0+0x10 }
+      - { series: 'cache_master_fleet_connected{instance="bad"}', values: 1+0x90 }
+      - { series: 'cache_master_fleet_connected{instance="good"}', values: 1+0x90 }
+      - { series: 'cache_master_fleet_instance_lag_seconds{instance="bad", name="bad"}', values: 0+60x90 }
+      - { series: 'cache_master_fleet_instance_lag_seconds{instance="good", name="good"}', values: 1+0x90 }
+      - { series: 'cache_master_fleet_history_losses_total{instance="bad"}', values: _x75 1+0x15 }
+      - { series: 'cache_master_fleet_history_losses_total{instance="good"}', values: 1+0x90 }
+      - { series: 'cache_master_fleet_refused_messages_total{instance="bad"}', values: 0+1x90 }
+      - { series: 'cache_master_fleet_refused_messages_total{instance="good"}', values: 4+0x90 }
     promql_expr_test:
       - expr: count by (instance) (ALERTS{alertstate="firing"})
         eval_time: 80m
-        exp_samples: [{ labels: '{instance="bad"}', value: 10 }]
+        exp_samples: [{ labels: '{instance="bad"}', value: 14 }, { labels: '{}', value: 1 }]
+      - expr: count by (name) (ALERTS{alertstate="firing", name!=""})
+        eval_time: 80m
+        exp_samples: [{ labels: '{name="bad"}', value: 1 }]

@@ -4,7 +4,7 @@ use std::process::Command;
 
 use testbed::{Outcome, Proxy};
 
-use crate::{observed, origin, wait_for_metric};
+use crate::{observed, observed_in_a_fleet, origin, wait_for_metric};
 
 /// Frames the dashboard at a phone's width, and writes down what only a script can measure.
 const PHONE: &str = r#"<iframe src="/cache/" width="340"></iframe><p></p><script>setTimeout(() => {
@@ -59,6 +59,19 @@ fn it_shows_the_figures_and_keeps_names_as_text() {
         "class=\"line\"",
         "<td>&lt;img src=\"x\"&gt;",
     ] {
+        assert!(page.contains(part), "{part} is not in {page}");
+    }
+}
+
+#[test]
+#[ignore = "needs chromium"]
+fn it_shows_the_fleet() {
+    let origin = origin();
+    let document = load(&observed_in_a_fleet(&origin), "/cache/", &[]);
+    let page = shown(&document);
+    for part in
+        ["id=\"fleet\" class=\"whole\">", "out of touch, and up to ", "<td>&lt;b a=", ">live<"]
+    {
         assert!(page.contains(part), "{part} is not in {page}");
     }
 }

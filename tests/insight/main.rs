@@ -8,7 +8,7 @@ mod prometheus;
 mod reasons;
 mod verifying;
 
-use testbed::{Origin, Proxy, Reply, Setup, wait_until};
+use testbed::{Nats, Origin, Proxy, Reply, Setup, wait_until};
 
 const BODY: &str = "0123456789";
 
@@ -33,6 +33,16 @@ fn observed(origin: &Origin) -> Setup {
         .cache("max_size=8m")
         .http(r#"proxy_cache_path %DIR%/odd 'keys_zone=<img src="x">\\:1m';"#)
         .server("location = /metrics { cache_metrics; } location /cache/ { cache_dashboard; }")
+}
+
+/// In a fleet whose bus is not running, under a name that is hard to keep as text.
+fn observed_in_a_fleet(origin: &Origin) -> Proxy {
+    let bus = Nats::prepare(Nats::PLAIN).url();
+    let proxy =
+        observed(origin).http(format!(r#"cache_fleet {bus} 'name=<b a="\\">' start_wait=0;"#));
+    let proxy = proxy.start();
+    wait_for_metric(&proxy, r#"fleet_instances{state="live"}"#, 1);
+    proxy
 }
 
 /// The value of a series such as `entries{zone="z"}`.

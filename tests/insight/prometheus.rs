@@ -7,7 +7,7 @@ use serde_json::Value;
 use testbed::process::Group;
 use testbed::{Client, Outcome, Request, free_port, wait_until};
 
-use crate::{observed, origin};
+use crate::{observed, observed_in_a_fleet, origin};
 
 const RULES: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/packaging/prometheus/alerts.yml");
 const RULE_TESTS: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/insight/alerts.test.yml");
@@ -16,7 +16,7 @@ const RULE_TESTS: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/insight/ale
 #[ignore = "needs promtool"]
 fn promtool_accepts_the_metrics() {
     let origin = origin();
-    let proxy = observed(&origin).start();
+    let proxy = observed_in_a_fleet(&origin);
     proxy.get("/a");
     proxy.write("metrics.txt", proxy.get("/metrics").body);
     let metrics = File::open(proxy.path("metrics.txt")).unwrap();
@@ -34,7 +34,7 @@ fn the_alerts_fire_when_they_should() {
 #[test]
 fn the_alerts_and_the_manual_name_the_real_metrics() {
     let origin = origin();
-    let response = observed(&origin).start().get("/metrics");
+    let response = observed_in_a_fleet(&origin).get("/metrics");
     let served: Vec<_> = response
         .text()
         .lines()

@@ -1,6 +1,6 @@
 //! Tags in the headers that `proxy_cache_tags` names.
 
-use testbed::{Origin, Reply, Request};
+use testbed::{Origin, Reply, Request, wait_until};
 
 use crate::{NO_SWEEP, purge, purge_request, setup, statuses, wait_for_retirement, warm};
 
@@ -54,5 +54,21 @@ fn the_sweep_and_the_shell_know_the_header_even_for_what_was_stored_before() {
     assert_eq!(proxy.cache_files().len(), 1);
     proxy.stop();
     purge(&proxy, &["--tag", "b"]);
+    assert_eq!(proxy.cache_files().len(), 0);
+}
+
+#[test]
+fn a_compressed_form_goes_with_its_entry() {
+    let origin = Origin::start(|_| {
+        let page = Reply::ok("page".repeat(1000)).with("Content-Type", "text/html");
+        page.max_age(600).with("X-Tags", "a")
+    });
+    let proxy = setup(&origin).location("proxy_cache_tags X-Tags; gzip on;").start();
+    wait_until("a form to be stored", || {
+        proxy.send(Request::get("/").with("Accept-Encoding", "gzip"));
+        proxy.cache_files().len() == 2
+    });
+    assert_eq!(purge(&proxy, &["--tag", "a"]), "zone \"z\": purged tag \"a\"\n");
+    wait_for_retirement(&proxy);
     assert_eq!(proxy.cache_files().len(), 0);
 }

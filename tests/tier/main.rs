@@ -9,7 +9,7 @@ use testbed::{Client, Origin, Proxy, Reply, Setup, free_port, process, wait_unti
 const GUIDE: &str = include_str!("../../docs/tier.md");
 const OBJECTS: usize = 150;
 
-/// The guide's only code block in this language.
+/// The guide's first code block in this language.
 fn block(language: &str) -> &'static str {
     GUIDE
         .split_once(&format!("```{language}\n"))

@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use cache_index::{Cause, Peers, Zone};
 use error_log::throttled;
-use purge::{Rule, Target, View};
+use purge::{Rule, View};
 use settings::{CachePath, Config, Gateway};
 use wire::{Body, Headers};
 
@@ -158,12 +158,11 @@ impl Cache {
         let is_gone = zone.is_the_only_one()
             && (!may_have_file || store.remove(main, None, Cause::Invalidated).await);
         // Only a rule reaches slices and another zone, but it costs a write and a walk of the disk.
-        let unsliced = purge::without_slice_range(key).map(|(start, end)| [start, end].concat());
-        if unsliced.is_some() || !is_gone || !zone.is_the_only_one() {
-            let target = Target::Key(unsliced.unwrap_or_else(|| key.to_vec()));
-            if let Err(error) = store.purges.append(vec![Rule { target, soft: false }]).await {
-                throttled!(Crit, zone = self.name(), "{error}");
-            }
+        let is_sliced = purge::without_slice_range(key).is_some();
+        if (is_sliced || !is_gone || !zone.is_the_only_one())
+            && let Err(error) = store.purges.append(vec![Rule::invalidating(key)]).await
+        {
+            throttled!(Crit, zone = self.name(), "{error}");
         }
     }
 }

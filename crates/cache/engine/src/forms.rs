@@ -112,7 +112,7 @@ fn plan(
     settings: &'static Gateway,
 ) -> Option<Fill> {
     let description = &original.description;
-    let tags = purge::tag_fields(&description.head.headers, &permit.store.path.tag_headers);
+    let tags = purge::tag_fields(&description.head.headers, &permit.store.storage.path.tag_headers);
     let mut head = Head { headers: tags, ..Head::new(200) };
     head.headers.push("Content-Encoding", request.how.coding.token());
     let raw_head = encode_head(&head, false);

@@ -18,7 +18,6 @@ use crate::{MAX_TEXT_LEN, Rule, Target};
 
 /// The journal's name in its cache directory.
 pub const JOURNAL_NAME: &str = ".purges";
-const NEXT_NAME: &str = ".purges.new";
 /// How much of the end of the file to search first for the last line.
 const USUAL_LINE_LEN: usize = 1024;
 
@@ -33,6 +32,9 @@ pub struct JournalError {
 #[derive(Clone, Debug)]
 pub struct Journal {
     directory: PathBuf,
+    name: &'static str,
+    /// A file this long takes no more.
+    max_len: u64,
 }
 
 /// How far a reader has come.
@@ -59,7 +61,15 @@ pub(crate) fn now() -> u64 {
 
 impl Journal {
     pub fn new(cache_directory: &Path) -> Journal {
-        Journal { directory: cache_directory.to_owned() }
+        Journal::named(cache_directory, JOURNAL_NAME, u64::MAX)
+    }
+
+    pub(crate) fn named(cache_directory: &Path, name: &'static str, max_len: u64) -> Journal {
+        Journal { directory: cache_directory.to_owned(), name, max_len }
+    }
+
+    pub(crate) fn path(&self) -> PathBuf {
+        self.directory.join(self.name)
     }
 
     /// Makes the rules durable, then raises the zone's purge word to their stamp, which it returns.
@@ -78,7 +88,7 @@ impl Journal {
     pub(crate) fn read(&self, cursor: Cursor) -> Result<News, JournalError> {
         let opened = host::access_disk(Access::Read)
             .and_then(|()| self.open_directory())
-            .and_then(|directory| open(&directory, JOURNAL_NAME, OFlags::RDONLY));
+            .and_then(|directory| open(&directory, self.name, OFlags::RDONLY));
         match opened {
             Err(cause) if cause.kind() == io::ErrorKind::NotFound => {
                 Ok(News { cursor, ..News::default() })
@@ -90,7 +100,7 @@ impl Journal {
     }
 
     /// Makes the cache directory if it is missing. If that fails, so does the next append.
-    pub(crate) fn restore_directory(&self) {
+    pub fn restore_directory(&self) {
         let _ = DirBuilder::new().recursive(true).mode(0o700).create(&self.directory);
     }
 
@@ -107,7 +117,10 @@ impl Journal {
         }
         host::access_disk(Access::Write)?;
         let directory = self.open_directory()?;
-        let file = lock(&directory)?;
+        let file = lock(&directory, self.name)?;
+        if file.metadata()?.len() >= self.max_len {
+            return Err(io::Error::other(format!("it is full, at {} MiB", self.max_len >> 20)));
+        }
         heading(&file)?;
         let (end, newest) = find_end(&file)?;
         let mut text = Vec::new();
@@ -133,7 +146,7 @@ impl Journal {
     fn try_retire(&self, stamp: u64) -> io::Result<()> {
         host::access_disk(Access::Write)?;
         let directory = self.open_directory()?;
-        let old = lock(&directory)?;
+        let old = lock(&directory, self.name)?;
         let News { cursor, rules, .. } = read(&old, Cursor::default())?;
         let mut text = Vec::new();
         let retired = stamp.max(cursor.heading.retired);
@@ -141,13 +154,14 @@ impl Journal {
         for (stamp, rule) in rules.iter().filter(|(stamp, _)| *stamp > retired) {
             line::push_rule(&mut text, *stamp, rule);
         }
-        let _ = rustix::fs::unlinkat(&directory, NEXT_NAME, AtFlags::empty());
-        let new = create(&directory, NEXT_NAME)?;
+        let next_name = format!("{}.new", self.name);
+        let _ = rustix::fs::unlinkat(&directory, &next_name, AtFlags::empty());
+        let new = create(&directory, &next_name)?;
         // Locked until its name is durable: a purge appended to it must not be lost with the rename.
         new.lock()?;
         new.write_all_at(&text, 0)?;
         new.sync_data()?;
-        rustix::fs::renameat(&directory, NEXT_NAME, &directory, JOURNAL_NAME)?;
+        rustix::fs::renameat(&directory, &next_name, &directory, self.name)?;
         sync_names(&directory)
     }
 
@@ -157,7 +171,7 @@ impl Journal {
     }
 
     fn error(&self, cause: io::Error) -> JournalError {
-        JournalError { path: self.directory.join(JOURNAL_NAME), cause }
+        JournalError { path: self.path(), cause }
     }
 }
 
@@ -183,12 +197,10 @@ fn create(directory: &File, name: &str) -> io::Result<File> {
 }
 
 /// Opens or creates the journal, and locks it.
-fn lock(directory: &File) -> io::Result<File> {
+fn lock(directory: &File, name: &str) -> io::Result<File> {
     loop {
-        let file = match open(directory, JOURNAL_NAME, OFlags::RDWR) {
-            Err(error) if error.kind() == io::ErrorKind::NotFound => {
-                create(directory, JOURNAL_NAME)
-            }
+        let file = match open(directory, name, OFlags::RDWR) {
+            Err(error) if error.kind() == io::ErrorKind::NotFound => create(directory, name),
             opened => opened,
         };
         let file = match file {
@@ -197,7 +209,7 @@ fn lock(directory: &File) -> io::Result<File> {
         };
         file.lock()?;
         // It may have been replaced while we waited.
-        let named = rustix::fs::statat(directory, JOURNAL_NAME, AtFlags::SYMLINK_NOFOLLOW);
+        let named = rustix::fs::statat(directory, name, AtFlags::SYMLINK_NOFOLLOW);
         let ours = file.metadata()?.ino();
         if named.is_ok_and(|named| named.st_ino == ours) {
             return Ok(file);

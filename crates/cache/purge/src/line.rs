@@ -34,15 +34,21 @@ pub fn push_heading(out: &mut Vec<u8>, heading: Heading) {
 
 pub fn push_rule(out: &mut Vec<u8>, stamp: u64, rule: &Rule) {
     let strength = if rule.soft { "soft" } else { "hard" };
-    let mut line = format!("{stamp} {strength} {} ", rule.target.kind()).into_bytes();
-    for &byte in rule.target.text() {
+    let (kind, text) = (rule.target.kind(), escape(rule.target.text()));
+    push_line(out, format!("{stamp} {strength} {kind} {text}").as_bytes());
+}
+
+/// Writes `%` and all but printable ASCII as `%XX`.
+pub fn escape(text: &[u8]) -> String {
+    let mut escaped = String::with_capacity(text.len());
+    for &byte in text {
         if byte.is_ascii_graphic() && byte != b'%' {
-            line.push(byte);
+            escaped.push(byte.into());
         } else {
-            line.extend(format!("%{byte:02X}").bytes());
+            escaped += &format!("%{byte:02X}");
         }
     }
-    push_line(out, &line);
+    escaped
 }
 
 fn push_line(out: &mut Vec<u8>, line: &[u8]) {
@@ -72,18 +78,12 @@ impl Line {
             });
         }
         let soft = words.next()? == "soft";
-        let target = match (words.next()?, unescape(words.next()?)?) {
-            ("key", text) => Target::Key(text),
-            ("prefix", text) => Target::Prefix(text),
-            ("tag", text) => Target::Tag(text),
-            ("all", _) => Target::All,
-            _ => return None,
-        };
+        let target = Target::of_kind(words.next()?, unescape(words.next()?)?)?;
         Some(Line::Rule(first.parse().ok()?, Rule { target, soft }))
     }
 }
 
-fn unescape(escaped: &str) -> Option<Vec<u8>> {
+pub fn unescape(escaped: &str) -> Option<Vec<u8>> {
     let mut pieces = escaped.split('%');
     let mut text = pieces.next()?.as_bytes().to_vec();
     for piece in pieces {

@@ -20,6 +20,17 @@ pub enum Target {
 }
 
 impl Target {
+    /// The inverse of [`kind`](Self::kind) and [`text`](Self::text).
+    pub fn of_kind(kind: &str, text: Vec<u8>) -> Option<Target> {
+        match kind {
+            "key" => Some(Target::Key(text)),
+            "prefix" => Some(Target::Prefix(text)),
+            "tag" => Some(Target::Tag(text)),
+            "all" => Some(Target::All),
+            _ => None,
+        }
+    }
+
     pub fn kind(&self) -> &'static str {
         match self {
             Target::Key(_) => "key",
@@ -34,6 +45,17 @@ impl Target {
             Target::Key(text) | Target::Prefix(text) | Target::Tag(text) => text,
             Target::All => b"",
         }
+    }
+}
+
+impl Rule {
+    pub const EVERYTHING: Rule = Rule { target: Target::All, soft: false };
+
+    /// Ends what is stored for `key`. If that is a slice, it ends the object's other slices too.
+    pub fn invalidating(key: &[u8]) -> Rule {
+        let whole =
+            without_slice_range(key).map_or(key.to_vec(), |(start, end)| [start, end].concat());
+        Rule { target: Target::Key(whole), soft: false }
     }
 }
 

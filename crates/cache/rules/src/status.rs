@@ -96,5 +96,7 @@ words! {
         OriginError = "origin-error",
         /// A later fetch of the key was answered first, or an unsafe request ended the entry meanwhile.
         Superseded = "superseded",
+        /// The instance may have missed purges of its fleet.
+        OutOfTouch = "out-of-touch",
     }
 }

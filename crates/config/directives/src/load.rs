@@ -86,6 +86,7 @@ pub struct Outline {
     pub file: PathBuf,
     pub pid: PathBuf,
     pub caches: Vec<CachePath>,
+    pub has_fleet: bool,
 }
 
 /// Reads only `pid` and what describes the caches, whatever is wrong with the rest. As it knows no
@@ -102,11 +103,12 @@ pub fn outline(options: &Options) -> Outline {
         "proxy_cache_tags",
         "fastcgi_cache_tags",
         "uwsgi_cache_tags",
+        "cache_fleet",
     ];
     Reader { draft: &mut draft }.salvage(&tree, &wanted);
     let Config { main, mut http, .. } = draft.config;
     for cache in &mut http.caches {
         cache.tag_headers = draft.tag_headers.iter().cloned().collect();
     }
-    Outline { file: main.file, pid: main.pid, caches: http.caches }
+    Outline { file: main.file, pid: main.pid, caches: http.caches, has_fleet: http.fleet.is_some() }
 }

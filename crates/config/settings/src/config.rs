@@ -26,6 +26,7 @@ pub struct Http {
     pub locations: Vec<Location>,
     pub upstreams: Vec<Upstream>,
     pub caches: Vec<CachePath>,
+    pub fleet: Option<Fleet>,
     pub maps: Vec<Map>,
     pub geos: Vec<Geo>,
     /// Variables that `set` or a named capture assigns.
@@ -70,7 +71,12 @@ impl Config {
         let limits = self.http.limit_zones.iter().map(|zone| (zone.region_name(), zone.size));
         let counts = self.http.connection_zones.iter().map(|zone| (zone.region_name(), zone.size));
         let limits = limits.chain(counts);
-        limits.chain(self.http.upstreams.iter().flat_map(Upstream::regions)).collect()
+        let fleet = self
+            .http
+            .fleet
+            .iter()
+            .map(|it| (it.region_name(&self.http.caches), Fleet::REGION_BYTES));
+        limits.chain(fleet).chain(self.http.upstreams.iter().flat_map(Upstream::regions)).collect()
     }
 }
 

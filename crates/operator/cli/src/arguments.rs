@@ -100,6 +100,12 @@ pub enum Command {
         #[arg(long)]
         json: bool,
     },
+    /// List the fleet's instances, with their version, lag and hit ratio
+    Fleet {
+        /// Print JSON
+        #[arg(long)]
+        json: bool,
+    },
     /// Remove or expire entries by key, prefix or tag; returns once no worker will serve them
     Purge(stored::purge::Args),
     /// Show a stored entry: its file, headers, age, tags, variants and checksum

@@ -5,13 +5,14 @@
 //! --origin URL, demo      ...on a generated file    quick
 //! -t, -T                  check the configuration   check
 //! -s SIGNAL               signal the pid file's     signal
-//! reload, status, ...     ask a running master      remote, status
+//! reload, status, ...     ask a running master      remote, status, fleet
 //! purge, inspect, verify  work on the cache files   stored
 //! generate                manual pages, completions generate
 //! ```
 
 mod arguments;
 pub mod check;
+pub mod fleet;
 pub mod generate;
 mod nginx;
 pub mod quick;

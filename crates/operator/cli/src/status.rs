@@ -57,7 +57,10 @@ fn process_row(process: &Process) -> [String; 4] {
     [process.role.name().into(), process.pid.to_string(), duration(process.uptime), state.into()]
 }
 
-fn table<const N: usize>(headings: [&str; N], rows: impl Iterator<Item = [String; N]>) -> String {
+pub(crate) fn table<const N: usize>(
+    headings: [&str; N],
+    rows: impl Iterator<Item = [String; N]>,
+) -> String {
     let rows: Vec<_> = std::iter::once(headings.map(String::from)).chain(rows).collect();
     let widths: [usize; N] = std::array::from_fn(|column| {
         rows.iter().map(|row| row[column].chars().count()).max().unwrap_or(0)
@@ -68,7 +71,7 @@ fn table<const N: usize>(headings: [&str; N], rows: impl Iterator<Item = [String
     rows.iter().fold("\n".into(), |text, row| text + line(row).trim_end() + "\n")
 }
 
-fn percent(ratio: Option<f64>) -> String {
+pub(crate) fn percent(ratio: Option<f64>) -> String {
     ratio.map_or("-".into(), |ratio| format!("{:.1}%", ratio * 100.0))
 }
 
@@ -83,7 +86,7 @@ fn size(bytes: u64) -> String {
     }
 }
 
-fn duration(seconds: u64) -> String {
+pub(crate) fn duration(seconds: u64) -> String {
     match seconds {
         0..60 => format!("{seconds}s"),
         60..3600 => format!("{}m {}s", seconds / 60, seconds % 60),

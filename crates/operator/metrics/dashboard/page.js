@@ -1,5 +1,5 @@
 // Asks the server for its counters every second, and turns their differences into rates.
-/* global byId, count, size, percent, duration, sum, Chart, SPANS, showReasons, showZones, showProcesses */
+/* global byId, count, size, percent, duration, sum, Chart, SPANS, showReasons, showZones, showFleet, showProcesses */
 
 /**
  * @typedef {object} Zone
@@ -19,6 +19,16 @@
  * @property {boolean} loading
  * @property {number} loader_files
  *
+ * @typedef {object} Fleet
+ * @property {string} name
+ * @property {string} group
+ * @property {boolean} connected
+ * @property {boolean} serving
+ * @property {string | null} error
+ * @property {number} lag
+ * @property {number} queued
+ * @property {{name: string, version: string, lag: number, hit_ratio: number | null, live: boolean, silence: number}[]} instances
+ *
  * @typedef {object} Sample
  * @property {string} version
  * @property {number} now
@@ -27,6 +37,7 @@
  * @property {number} respawns
  * @property {{role: string, pid: number, started: number, draining: boolean}[]} processes
  * @property {Zone[]} zones
+ * @property {Fleet | null} fleet
  * @property {boolean} [resumed] The request before this one failed.
  */
 
@@ -152,6 +163,7 @@ function show() {
   showCharts(latest);
   showReasons(chosen(latest));
   showZones(latest.zones);
+  showFleet(latest.fleet);
   showProcesses(latest);
 }
 

@@ -1,6 +1,6 @@
-// The parts that show the present only: miss reasons, zones and processes.
+// The parts that show the present only: miss reasons, zones, the fleet and processes.
 /* global byId, element, count, size, percent, duration, sum */
-/* exported showReasons, showZones, showProcesses */
+/* exported showReasons, showZones, showFleet, showProcesses */
 
 /** @type {Record<string, string>} */
 const MEANINGS = {
@@ -32,6 +32,7 @@ const MEANINGS = {
   "disk-error": "the file could not be written",
   "origin-error": "the origin failed",
   superseded: "a later fetch was answered first",
+  "out-of-touch": "purges of the fleet may have been missed",
 };
 
 /** @param {number} share */
@@ -85,6 +86,29 @@ function showZones(zones) {
     );
   });
   byId("zones").replaceChildren(...rows);
+}
+
+/** @param {Fleet | null} fleet */
+function showFleet(fleet) {
+  byId("fleet").hidden = !fleet;
+  if (!fleet) return;
+  const contact = fleet.connected ? "connected" : `out of touch, and up to ${duration(fleet.lag)} behind (${fleet.error ?? "connecting"})`;
+  const facts = [`${fleet.name} in group ${fleet.group}`, contact, `${count(fleet.queued)} queued`];
+  if (!fleet.serving) facts.push("not serving stored entries");
+  byId("contact").textContent = facts.join(" · ");
+  byId("contact").className = fleet.connected && fleet.serving ? "" : "busy";
+  const rows = fleet.instances.map(({ name, version, lag, hit_ratio, live, silence }) =>
+    element(
+      "tr",
+      "",
+      element("td", "", name),
+      labelled("Version", "", version),
+      labelled("Lag", "number", duration(Math.floor(lag))),
+      labelled("Hit ratio", "number", percent(hit_ratio ?? NaN)),
+      labelled("State", live ? "" : "busy", live ? "live" : `silent for ${duration(silence)}`),
+    ),
+  );
+  byId("instances").replaceChildren(...rows);
 }
 
 /** @param {Sample} sample */

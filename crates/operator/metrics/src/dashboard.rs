@@ -36,6 +36,7 @@ pub fn data(report: &Report) -> String {
         "connections": report.connections.active(),
         "respawns": report.respawns.iter().map(|(_, count)| count).sum::<u64>(),
         "processes": report.processes,
+        "fleet": report.fleet,
         "zones": report.zones.iter().map(zone).collect::<Value>(),
     })
     .to_string()

@@ -1,5 +1,6 @@
 //! A [`Report`] in Prometheus's text format.
 
+use std::collections::BTreeMap;
 use std::fmt;
 
 use cache_rules::{Reason, Status};
@@ -73,13 +74,22 @@ impl Families<'_> {
         self.family(name, help, MetricType::Gauge, samples, |value| ConstGauge::new(value as i64))
     }
 
-    fn family<M: EncodeMetric>(
+    fn fractional_gauge(
+        &mut self,
+        name: &str,
+        help: &str,
+        samples: impl IntoIterator<Item = (Labels, f64)>,
+    ) -> fmt::Result {
+        self.family(name, help, MetricType::Gauge, samples, ConstGauge::new)
+    }
+
+    fn family<V, M: EncodeMetric>(
         &mut self,
         name: &str,
         help: &str,
         kind: MetricType,
-        samples: impl IntoIterator<Item = (Labels, u64)>,
-        metric: impl Fn(u64) -> M,
+        samples: impl IntoIterator<Item = (Labels, V)>,
+        metric: impl Fn(V) -> M,
     ) -> fmt::Result {
         let mut family = self.0.encode_descriptor(name, help, None, kind)?;
         for (labels, value) in samples {
@@ -98,6 +108,7 @@ impl Collector for Report<'static> {
         traffic(&mut out, &self.zones)?;
         usage(&mut out, &self.zones)?;
         origins(&mut out, self)?;
+        self.fleet.iter().try_for_each(|status| fleet(&mut out, status))?;
         processes(&mut out, self)
     }
 }
@@ -192,6 +203,38 @@ fn origins(out: &mut Families, report: &Report) -> fmt::Result {
             .encode_histogram::<NoLabelSet>(sum, count, &buckets, None)?;
     }
     Ok(())
+}
+
+fn fleet(out: &mut Families, status: &fleet_status::Status) -> fmt::Result {
+    let (report, one) = (&status.report, |value: u64| [(labels([]), value)]);
+    out.gauge("fleet_connected", "1 while the stream is followed.", one(report.connected.into()))?;
+    out.gauge("fleet_serving", "1 while stored entries are served.", one(status.serving.into()))?;
+    let help = "Every purge that the bus had this long ago holds here.";
+    out.fractional_gauge("fleet_lag_seconds", help, [(labels([]), status.lag)])?;
+    out.gauge("fleet_queued_purges", "Purges that the bus has yet to take.", one(report.queued))?;
+    let purges = [("sent", status.sent), ("received", status.received)];
+    let purges = purges.map(|(direction, count)| (labels([("direction", direction)]), count));
+    out.counter("fleet_purges", "Purges to and from the fleet.", purges)?;
+    out.counter("fleet_refused_messages", "Malformed or oversized messages.", one(status.refused))?;
+    let help = "Zones emptied because they may have missed purges.";
+    out.counter("fleet_history_losses", help, one(status.history_losses))?;
+
+    let instances = [("live", true), ("silent", false)].map(|(state, live)| {
+        let count = report.instances.iter().filter(|instance| instance.live == live).count();
+        (labels([("state", state)]), count as u64)
+    });
+    out.gauge("fleet_instances", "Instances that have been heard, this one included.", instances)?;
+    // Two may have one name, and a series may not come twice.
+    let by_name: BTreeMap<_, _> =
+        report.instances.iter().map(|it| (it.name.as_str(), it)).collect();
+    let each = |value: fn(&fleet_status::Instance) -> Option<f64>| {
+        by_name.iter().filter_map(move |(name, instance)| {
+            Some((labels([("name", name), ("version", &instance.version)]), value(instance)?))
+        })
+    };
+    let (lags, ratios) = (each(|it| Some(it.lag)), each(|it| it.hit_ratio));
+    out.fractional_gauge("fleet_instance_lag_seconds", "Each instance's lag.", lags)?;
+    out.fractional_gauge("fleet_instance_hit_ratio", "Each instance's hit ratio.", ratios)
 }
 
 fn processes(out: &mut Families, report: &Report) -> fmt::Result {

@@ -11,6 +11,7 @@ pub struct Report<'a> {
     pub connections: ConnectionTotals,
     pub processes: Vec<Process>,
     pub respawns: Vec<(Role, u64)>,
+    pub fleet: Option<fleet_status::Status>,
     /// When the master started, in Unix seconds.
     pub started: u64,
 }

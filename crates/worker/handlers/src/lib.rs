@@ -12,6 +12,7 @@ mod caching;
 mod document;
 mod empty_gif;
 pub mod files;
+mod fleet;
 mod gateway;
 mod monitoring;
 mod purge;

@@ -1,6 +1,7 @@
 //! `cache_metrics` and `cache_dashboard`.
 
 use cache_index::{Cause, Zone};
+use fleet_status::Board;
 use http_server::Address;
 use metrics::{OriginCounters, Report, Table, ZoneReport, dashboard, prometheus};
 use request::{Action, Request};
@@ -17,6 +18,7 @@ pub struct Monitoring {
     zones: &'static [Zone],
     roster: Roster<'static>,
     table: Table<'static>,
+    fleet: Option<Board<'static>>,
     /// The labels of the upstreams, once each.
     origins: &'static [String],
 }
@@ -32,6 +34,7 @@ impl Monitoring {
             zones: child.zones,
             roster: child.roster,
             table,
+            fleet: crate::fleet::board(child),
             origins: origins.leak(),
         }
     }
@@ -65,6 +68,7 @@ impl Monitoring {
             connections: self.table.connections(),
             processes: self.roster.processes().collect(),
             respawns: Role::CHILDREN.map(|role| (role, self.roster.respawns(role))).into(),
+            fleet: self.fleet.map(|board| board.status()),
             started: self.roster.started(),
         }
     }

@@ -5,7 +5,7 @@ use std::path::Path;
 use cache_engine::Cache;
 use cache_files::Directory;
 use metrics::Counters;
-use purge::{Entry, Rule, Target, Verdict};
+use purge::{Entry, Journal, Rule, Target, Verdict};
 use request::{Action, Request};
 use settings::{CacheChoice, CachePath, Pass, PurgeTrigger, Template};
 use variables::Variables;
@@ -13,6 +13,7 @@ use wire::{Body, Headers, Response};
 
 use crate::caching::{self, Zones};
 use crate::document::{HTML, document};
+use crate::fleet;
 
 /// Whether a request to a cached location is a purge, for [`Purging::intercept`] to answer.
 #[inline]
@@ -124,7 +125,19 @@ impl Purging {
     }
 
     async fn append(&self, request: &Request, cache: &Cache, rules: Vec<Rule>) -> Result<(), u16> {
-        if let Err(error) = cache.purges().append(rules).await {
+        let appended = if self.zones.fleet.is_some() {
+            let (path, word) = (self.path_of(cache), cache.zone().purge_sequence());
+            // One job, so that a client that leaves cannot come between the two.
+            file_io::offload(move || {
+                let journal = Journal::new(&path.path);
+                journal.restore_directory();
+                journal.append(&rules, word).and_then(|_| fleet::queue(path, &rules))
+            })
+            .await
+        } else {
+            cache.purges().append(rules).await.map(drop)
+        };
+        if let Err(error) = appended {
             error_log::crit!(zone = cache.name(), "{error}{}", request.context());
             return Err(500);
         }

@@ -77,6 +77,7 @@ impl Draft<'_> {
         self.build_listeners();
         self.collect_temp_paths();
         self.collect_tag_headers();
+        self.check_fleet();
         self.share_log_buffers();
         super::privacy::trace(&mut self.config);
         self.warn_of_tls_gaps();
@@ -129,10 +130,7 @@ impl Draft<'_> {
                 }
                 Handler::Purge { zone, .. } => {
                     let named = |protocol| location.gateway(protocol).cache.tags.clone();
-                    (
-                        Some(zone),
-                        [Protocol::Http, Protocol::FastCgi, Protocol::Uwsgi].map(named).concat(),
-                    )
+                    (Some(zone), Protocol::ALL.map(named).concat())
                 }
                 _ => continue,
             };
@@ -141,6 +139,16 @@ impl Draft<'_> {
                 cache.tag_headers.sort_unstable();
                 cache.tag_headers.dedup();
             }
+        }
+    }
+
+    fn check_fleet(&mut self) {
+        if let Some(fleet) =
+            self.config.http.fleet.as_ref().filter(|_| self.config.http.caches.is_empty())
+        {
+            let fault =
+                Fault::new("\"cache_fleet\" has no cache to purge", "add a \"proxy_cache_path\"");
+            self.problems.error(&fleet.place, fault);
         }
     }
 

@@ -15,6 +15,7 @@ mod codings;
 mod fastcgi;
 mod files;
 mod filters;
+mod fleet;
 mod gateway;
 mod geo;
 mod header_edits;

@@ -1,4 +1,5 @@
 use super::caching::zone;
+use super::fleet::fleet;
 use crate::call::{Call, clients};
 use crate::context::Context;
 use settings::{Handler, Network, PurgeTrigger};
@@ -14,6 +15,13 @@ section! { "Purging and insight"
         "Further response headers that hold tags, split on spaces and commas. In a purge request, such a header \
          names the tags to purge. It counts for the whole zone of each location that it applies to."
         |c| tags(c)?;
+    "cache_fleet" "URL[,URL...] [name=NAME] [group=GROUP] [credentials=FILE] [ca=FILE] [replicas=NUMBER] \
+                   [start_wait=TIME] [max_lag=TIME] [invalidate=on|off]" in HTTP
+        "Shares purges with the other instances of the group (`default`), through these NATS servers with \
+         JetStream. `name` is the host's unless given. After a start, requests wait up to `start_wait` (5s) for the \
+         purges that were missed. After `max_lag` out of touch, stored entries are not served. With \
+         `invalidate=on`, what an unsafe request ends is purged everywhere."
+        |c| fleet(c)?;
     "cache_status_header" "on | off" in LEVELS_IF = "off"
         "Adds RFC 9211's `Cache-Status`, which says what the cache did and why."
         |c| c.location().cache_status_header = c.flag()?;

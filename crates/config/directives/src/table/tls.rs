@@ -85,10 +85,14 @@ fn optional_pem(c: &mut Call) -> Result<Option<PemId>> {
 }
 
 pub(super) fn pem(c: &mut Call) -> Result<PemId> {
-    if c.arg().contains(&b'$') || c.arg().starts_with(b"data:") || c.arg().starts_with(b"engine:") {
-        return Err(c.unsupported(c.arg(), "name a file, without variables"));
+    pem_of(c, c.arg())
+}
+
+pub(super) fn pem_of(c: &mut Call, word: &[u8]) -> Result<PemId> {
+    if word.contains(&b'$') || word.starts_with(b"data:") || word.starts_with(b"engine:") {
+        return Err(c.unsupported(word, "name a file, without variables"));
     }
-    let path = c.path_under(c.draft.layout.directory(), c.arg())?;
+    let path = c.path_under(c.draft.layout.directory(), word)?;
     Ok(c.draft.pem(path, &c.node.place))
 }
 

@@ -1,15 +1,17 @@
 //! `cache-master purge`.
 
+use std::collections::BTreeMap;
 use std::ffi::OsString;
 use std::io::{self, BufWriter, Write};
 use std::os::unix::ffi::OsStringExt;
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::SeqCst;
+use std::time::Duration;
 
 use anyhow::{Context, Result, ensure};
-use directives::Options;
+use directives::{Options, Outline};
 use inspect::Stored;
-use purge::{Entry, Journal, Matcher, Rule, Target, Verdict};
+use purge::{Entry, Journal, Matcher, Outbox, Rule, Target, Verdict};
 use settings::{CachePath, User};
 
 use super::{ZoneChoice, on_disk, running};
@@ -26,6 +28,12 @@ pub struct Args {
     /// List the zone and key of each entry that matches, and change nothing
     #[arg(long)]
     dry_run: bool,
+    /// Do not send the purge to the fleet
+    #[arg(long)]
+    local: bool,
+    /// Wait for every live instance of the fleet to confirm, and fail if one has not after SECONDS
+    #[arg(long, value_name = "SECONDS", num_args = 0..=1, default_missing_value = "10", conflicts_with_all = ["local", "dry_run"])]
+    wait: Option<u32>,
 }
 
 #[derive(clap::Args)]
@@ -72,17 +80,33 @@ pub fn run(args: Args, options: &Options) -> Result<()> {
     if args.dry_run {
         return list(&caches, &rules);
     }
+    let Outline { pid, has_fleet, .. } = directives::outline(options);
+    ensure!(
+        has_fleet || args.wait.is_none(),
+        "--wait is for a fleet, and the configuration has no \"cache_fleet\"; nothing was purged"
+    );
     // One cache's failure does not spare the others.
-    let failures: Vec<_> = caches
-        .iter()
-        .filter_map(|cache| purge(cache, &rules, options).err())
-        .map(|error| format!("{error:#}"))
-        .collect();
+    let (mut queued, mut failures) = (BTreeMap::new(), Vec::new());
+    for cache in &caches {
+        let outbox = (has_fleet && !args.local).then(|| Outbox::new(&cache.path));
+        match purge(cache, &rules, outbox, options) {
+            Ok(stamp) => queued.extend(stamp.map(|stamp| (cache.name.clone(), stamp))),
+            Err(error) => failures.push(format!("{error:#}")),
+        }
+    }
     ensure!(failures.is_empty(), failures.join("\n"));
-    Ok(())
+    let Some(seconds) = args.wait else { return Ok(()) };
+    crate::fleet::wait(&pid, &queued, Duration::from_secs(seconds.into()))
+        .context("the purge holds here, and is on its way to the fleet")
 }
 
-fn purge(cache: &CachePath, rules: &[Rule], options: &Options) -> Result<()> {
+/// Returns the purge's stamp in `outbox`.
+fn purge(
+    cache: &CachePath,
+    rules: &[Rule],
+    outbox: Option<Outbox>,
+    options: &Options,
+) -> Result<Option<u64>> {
     let failed = || format!("zone \"{}\" was not purged", cache.name);
     let server = running(cache)?;
     if let Some(master) = server.master_ids().filter(|_| !cache.path.exists()) {
@@ -97,9 +121,18 @@ fn purge(cache: &CachePath, rules: &[Rule], options: &Options) -> Result<()> {
     for word in &words {
         word.get().fetch_max(stamp, SeqCst);
     }
+    let queued = outbox.map(|outbox| outbox.push(rules)).transpose().with_context(|| {
+        format!("zone \"{}\" was purged here, but not queued for the fleet", cache.name)
+    });
     let done = if rules.iter().any(|rule| rule.soft) { "expired" } else { "purged" };
     let _ = writeln!(io::stdout(), "zone \"{}\": {done} {}", cache.name, describe(rules));
-    if words.is_empty() { carry_out(cache, rules, stamp) } else { Ok(()) }
+    if words.is_empty() {
+        if matches!(queued, Ok(Some(_))) {
+            crate::say(format_args!("[warn] the fleet gets this purge when this instance starts"));
+        }
+        carry_out(cache, rules, stamp)?;
+    }
+    queued
 }
 
 /// Makes a running cache's removed directory again, for the journal: the workers still have hot

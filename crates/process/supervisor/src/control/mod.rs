@@ -18,6 +18,7 @@ use crate::status::Status;
 #[serde(rename_all = "kebab-case")]
 pub enum Request {
     Status,
+    Fleet,
     /// Answered with `Waiting` at once, and again with the outcome of the next reload to begin.
     AwaitReload,
     Reopen,
@@ -35,6 +36,7 @@ pub enum Reply {
     Done { warnings: Vec<String> },
     Failed(String),
     Status(Status),
+    Fleet(Box<fleet_status::Status>),
 }
 
 impl Reply {

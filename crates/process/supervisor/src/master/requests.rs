@@ -1,5 +1,6 @@
 //! What the control socket can ask for.
 
+use fleet_status::Board;
 use settings::CachePath;
 use shared_counters::Role;
 
@@ -13,6 +14,7 @@ impl Master {
         for (request, caller) in self.control.as_mut().map(Server::take).unwrap_or_default() {
             match request {
                 Request::Status => caller.reply(&Reply::Status(self.status())),
+                Request::Fleet => caller.reply(&self.fleet()),
                 Request::Reopen => self.reopen.ask(Some(caller)),
                 Request::Upgrade => self.begin_upgrade(Some(caller)),
                 Request::AwaitReload => {
@@ -31,6 +33,15 @@ impl Master {
                 }
             }
         }
+    }
+
+    fn fleet(&self) -> Reply {
+        let http = &self.current.config.http;
+        let Some(settings) = &http.fleet else {
+            return Reply::Failed("the running configuration has no \"cache_fleet\"".into());
+        };
+        let region = &self.current.regions[&settings.region_name(&http.caches)];
+        Reply::Fleet(Box::new(Board::new(settings, region.words()).status()))
     }
 
     fn status(&self) -> Status {

@@ -2,8 +2,10 @@
 
 use cache_engine::{Cache, CacheRequest, Served};
 use cache_rules::Reason;
+use fleet_status::Gate;
+use purge::Rule;
 use request::{Action, Content, Request, SubrequestRunner, body};
-use settings::{Gateway, Pass};
+use settings::{CacheId, Gateway, Pass};
 use variables::Variables;
 use wire::Method;
 
@@ -12,6 +14,7 @@ use super::key::{key, key_of_get};
 use super::origin::Upstream;
 use super::personal::would_admit_others;
 use super::zones::Zones;
+use crate::fleet;
 use crate::gateway::{self, Origins};
 
 /// The services that the caching handler needs.
@@ -40,7 +43,7 @@ impl Caching {
         let cache = self.zones.get(zone);
         request.record.cache.begin(zone);
         if !is_cached_method(request.route().method, settings) {
-            return Box::pin(self.pass_by(request, pass, cache)).await;
+            return Box::pin(self.pass_by(request, pass, zone)).await;
         }
         // The key may have the body in it, and a refresh in the background has to send it.
         if matches!(request.content, Content::Unread(_))
@@ -48,6 +51,10 @@ impl Caching {
         {
             return Action::Status(status);
         }
+        let is_out_of_touch = match &self.zones.fleet {
+            Some(board) if board.gate() != Gate::Open => !Box::pin(fleet::is_open(board)).await,
+            _ => false,
+        };
         let used_slice_range = request.record.cache.used_slice_range.take();
         let text = key(request, pass);
         let names_slice = request.record.cache.used_slice_range.get();
@@ -57,7 +64,7 @@ impl Caching {
             key: &text,
             settings,
             head_only: request.route().method == Method::Head,
-            bypass: request.any_true(&settings.cache.bypass),
+            bypass: is_out_of_touch || request.any_true(&settings.cache.bypass),
             slice: slice.as_deref().filter(|_| names_slice),
         };
         let is_claimed = request.purpose.cache.handover.is_some();
@@ -66,7 +73,12 @@ impl Caching {
                 Some(served) => (served, None),
                 None => {
                     request.record.cache.key = text.clone();
-                    Box::pin(self.serve(request, pass, cache, wanted)).await
+                    let (mut served, reply) =
+                        Box::pin(self.serve(request, pass, cache, wanted)).await;
+                    if is_out_of_touch && served.reason == Some(Reason::Bypass) {
+                        served.reason = Some(Reason::OutOfTouch);
+                    }
+                    (served, reply)
                 }
             };
         request.record.cache.key = text;
@@ -99,12 +111,7 @@ impl Caching {
     }
 
     /// Sends on a request whose method is not cached, and drops what that makes out of date.
-    async fn pass_by(
-        &self,
-        request: &mut Request,
-        pass: &'static Pass,
-        cache: &'static Cache,
-    ) -> Action {
+    async fn pass_by(&self, request: &mut Request, pass: &'static Pass, zone: CacheId) -> Action {
         let (method, settings) =
             (request.route().method, request.location().gateway(pass.protocol));
         request.record.cache.reason = Some(Reason::Method);
@@ -118,7 +125,13 @@ impl Caching {
                 .status()
                 .is_some_and(|status| cache_rules::invalidates(method, status))
         {
-            cache.invalidate(&target).await;
+            self.zones.get(zone).invalidate(&target).await;
+            if self.zones.fleet.is_some_and(|board| board.settings.invalidate) {
+                let (cache, rule) = (&request.config()[zone], Rule::invalidating(&target));
+                if let Err(error) = file_io::offload(move || fleet::queue(cache, &[rule])).await {
+                    error_log::throttled!(Crit, zone = cache.name.as_str(), "{error}");
+                }
+            }
         }
         answer::add_cache_status(request, &mut action, None);
         action

@@ -1,6 +1,7 @@
 //! A worker's caches, and which of them a request uses.
 
 use cache_engine::{Cache, Caches};
+use fleet_status::Board;
 use metrics::{Counters, ZoneCounters};
 use request::{CacheRecord, Record, Request};
 use settings::{CacheChoice, CacheId, CachePath};
@@ -10,6 +11,7 @@ use variables::Variables;
 pub struct Zones {
     caches: &'static Caches,
     counters: Vec<ZoneCounters>,
+    pub(crate) fleet: Option<Board<'static>>,
 }
 
 impl Zones {
@@ -20,7 +22,8 @@ impl Zones {
         let memory = |path: &CachePath| child.regions.get(&path.memory_region());
         let caches = Caches::open(child.config, child.zones, memory, peers, child.slot);
         tokio::task::spawn_local(caches.tend());
-        Self { caches, counters: paths.iter().map(|path| counters.zone(&path.name)).collect() }
+        let counters = paths.iter().map(|path| counters.zone(&path.name)).collect();
+        Self { caches, counters, fleet: crate::fleet::board(child) }
     }
 
     /// Another process says that a fill has moved on.

@@ -1,0 +1,68 @@
+//! Heartbeats, by which instances know of each other and confirm purges. They need no stream.
+
+use std::time::Duration;
+
+use anyhow::{Context, Result};
+use error_log::throttled;
+use fleet_status::{Count, now};
+use futures_util::StreamExt;
+use tokio::time::{sleep, timeout};
+
+use crate::bus::Bus;
+use crate::message::decode_heartbeat;
+use crate::state::State;
+
+/// The least and the most time between two reports.
+const REPORT_PAUSE: Duration = Duration::from_millis(20);
+const REPORT_EVERY: Duration = Duration::from_secs(1);
+
+/// It ends only by failing.
+pub async fn run(bus: &Bus, state: &State) -> Result<()> {
+    tokio::select! {
+        failure = listen(bus, state) => failure,
+        failure = announce(bus, state) => failure,
+    }
+}
+
+async fn listen(bus: &Bus, state: &State) -> Result<()> {
+    let (mut heartbeats, id) = (bus.heartbeats().await?, state.board.id());
+    loop {
+        let message = heartbeats.next().await.context("the connection was closed")?;
+        let why = match decode_heartbeat(&message.payload) {
+            // From this instance's other manager, during a reload.
+            Ok(instance) if instance.id == id => continue,
+            Ok(instance) => {
+                if state.roster.borrow_mut().hear(instance, now()) {
+                    state.news.notify_one();
+                    continue;
+                }
+                "there are too many instances".to_owned()
+            }
+            Err(why) => why.to_string(),
+        };
+        state.board.count(Count::Refused, 1);
+        throttled!(Error, "fleet: refused a heartbeat: {why}");
+    }
+}
+
+/// Tells the fleet and this instance's other processes. Someone may be waiting to hear that a purge
+/// holds here, so progress brings the next heartbeat forward.
+async fn announce(bus: &Bus, state: &State) -> Result<()> {
+    let mut announced = 0;
+    loop {
+        let (applied, spacing) = (state.applied(), state.roster.borrow().spacing());
+        let interval = if applied == announced { state.heartbeat_interval() } else { spacing };
+        let left = (state.last_heartbeat.get() + interval).saturating_sub(now());
+        if left.is_zero() {
+            announced = applied;
+            state.last_heartbeat.set(now());
+            bus.beat(serde_json::to_vec(&state.heartbeat())?).await?;
+            continue;
+        }
+        state.write_report();
+        // A large fleet's report takes long to write.
+        let pause = REPORT_PAUSE.max(spacing / 20).min(left);
+        sleep(pause).await;
+        let _ = timeout((left - pause).min(REPORT_EVERY), state.news.notified()).await;
+    }
+}

@@ -1,0 +1,44 @@
+//! `cache-master fleet` and the metrics.
+
+use testbed::{Nats, wait_until};
+
+use crate::{flush, origin, setup, start, status, wait_for_company};
+
+#[test]
+#[ignore = "needs nats-server"]
+fn the_command_and_the_metrics_list_the_instances() {
+    let (origin, nats) = (origin(), Nats::started());
+    let [a, b] = start(&origin, &nats.url(), "");
+    (0..4).for_each(|_| drop(b.get("/page")));
+    flush(&a);
+    wait_until("the hit ratio to be heard", || status(&a)["instances"][1]["hit_ratio"] == 0.75);
+
+    let version = env!("CARGO_PKG_VERSION");
+    let table = a.run(&["fleet"]).success();
+    let rows: Vec<Vec<_>> = table.lines().map(|line| line.split_whitespace().collect()).collect();
+    assert!(table.starts_with("a in group default: connected, 0 queued\n"), "{table}");
+    assert_eq!([&rows[4][..3], &rows[4][4..]].concat(), ["b", version, "live", "75.0%"]);
+    let metrics = a.get("/metrics");
+    for series in [
+        "connected 1".into(),
+        "serving 1".into(),
+        r#"purges_total{direction="sent"} 1"#.into(),
+        r#"instances{state="live"} 2"#.into(),
+        format!(r#"instance_hit_ratio{{name="b",version="{version}"}} 0.75"#),
+    ] {
+        let line = format!("cache_master_fleet_{series}");
+        assert!(metrics.text().lines().any(|it| it == line), "{line} in {}", metrics.text());
+    }
+
+    b.kill_all();
+    wait_for_company(&a, 1);
+    assert!(a.run(&["fleet"]).success().contains("silent for "));
+    assert!(status(&a)["instances"][1]["lag"].as_f64() >= Some(5.0));
+}
+
+#[test]
+fn the_name_is_the_hosts_unless_it_is_given() {
+    let origin = origin();
+    let instance = setup(&origin, &Nats::prepare(Nats::PLAIN).url()).start();
+    assert_eq!(status(&instance)["name"], nix::unistd::gethostname().unwrap().to_str().unwrap());
+}
