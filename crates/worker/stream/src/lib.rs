@@ -39,8 +39,10 @@ impl Streams {
     async fn run(&self, mut connection: Connection, client: RawClient) {
         let config = self.environment.config;
         error_log::select(config[connection.server.location].logs.error);
-        let is_readable = !config[connection.endpoint_id].proxy_protocol
-            || client.receive_proxy_header(&mut connection).await;
+        let endpoint = &config[connection.endpoint_id];
+        tracing::info!("client {} connected to {}", connection.remote, endpoint.address);
+        let is_readable =
+            !endpoint.proxy_protocol || client.receive_proxy_header(&mut connection).await;
 
         let received = Received::without_head(connection);
         let mut request = Request::new(self.environment, received, Client::NOBODY);
