@@ -34,9 +34,9 @@ upgrade_server() {
 }
 
 stop_server() {
-    # The site goes back to nginx, as it would at the next boot.
-    if stands_in_for_nginx && systemctl is-enabled --quiet nginx.service; then
-        systemctl start nginx.service || true
+    # The site goes back to nginx, if that is still installed.
+    if stands_in_for_nginx && systemctl cat nginx.service > /dev/null 2>&1; then
+        systemctl enable --now --quiet nginx.service || true
     fi
     if has_systemd; then
         systemctl disable --now --quiet cache-master.socket cache-master.service cache-master-nginx.service || true
