@@ -79,6 +79,34 @@ fn the_origin_the_variables_and_the_key_see_the_edited_request() {
 }
 
 #[test]
+fn a_credential_that_is_moved_to_another_field_keeps_the_answer_private() {
+    let origin = Origin::start(|request| {
+        Reply::ok(request.header("X-User").unwrap_or("anyone").to_owned()).max_age(60)
+    });
+    let moved = "more_set_input_headers 'X-User: $http_authorization';";
+    let saved = "set $user $http_authorization; proxy_set_header X-User $user;";
+    let cleared = "more_clear_input_headers Auth*;";
+    let replaced = "more_set_input_headers 'Authorization: site';";
+    let private = [("ann", "MISS"), ("bob", "MISS"), ("ann", "MISS")];
+    for (settings, expected) in [
+        (format!("{moved} {cleared}"), private),
+        (format!("{saved} {cleared}"), private),
+        (format!("{moved} {replaced} proxy_cache_key $uri$http_authorization;"), private),
+        (
+            format!("{saved} {cleared} proxy_cache_key $uri$user;"),
+            [("ann", "MISS"), ("bob", "MISS"), ("ann", "HIT")],
+        ),
+        (cleared.into(), [("anyone", "MISS"), ("anyone", "HIT"), ("anyone", "HIT")]),
+    ] {
+        let proxy = Setup::caching(&origin).location(&settings).start();
+        for (user, expected) in ["ann", "bob", "ann"].into_iter().zip(expected) {
+            let response = get_with(&proxy, "/", &[("Authorization", user)]);
+            assert_eq!((response.text(), response.cache_status()), expected, "{settings}");
+        }
+    }
+}
+
+#[test]
 fn outer_headers_are_replaced_merged_or_dropped() {
     let proxy = site()
         .server(

@@ -35,6 +35,8 @@ impl Auth {
 pub struct Disclosure {
     /// Some `$ssl_client_*` variable.
     pub certificate: bool,
+    /// Something that may have been made of `Authorization` before an edit took that away.
+    pub credential: bool,
     /// Variables that `auth_request_set` assigns.
     pub slots: Vec<SlotId>,
     /// `$args`, which `auth_request_set` assigns here.

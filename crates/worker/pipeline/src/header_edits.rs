@@ -8,6 +8,7 @@ use wire::{Head, Headers, text};
 
 /// The error is the status to answer with.
 pub fn edit_request(request: &mut Request) -> Result<(), u16> {
+    let credential = request.head().headers.get("authorization").map(Vec::from);
     for edit in &request.location().header_edits.request {
         if !suits_type(edit, &request.head().headers) {
             continue;
@@ -24,6 +25,11 @@ pub fn edit_request(request: &mut Request) -> Result<(), u16> {
                 request.reroute().host.make_ascii_lowercase();
             }
             change(request.edit_fields(), edit.mode, name, &value);
+            if credential.is_some()
+                && credential.as_deref() != request.head().headers.get("authorization")
+            {
+                request.reroute().lost_credential = true;
+            }
         }
     }
     Ok(())

@@ -30,6 +30,8 @@ pub struct Route {
     pub location_matches_uri: bool,
     /// The regex location whose `alias` is followed by `uri`, since `try_files` chose it.
     pub appends_uri_in: Option<LocationId>,
+    /// The client sent an `Authorization`, which an edit has since removed or replaced.
+    pub lost_credential: bool,
 }
 
 impl Route {
@@ -52,6 +54,7 @@ impl Route {
             target_unchanged: true,
             location_matches_uri: true,
             appends_uri_in: None,
+            lost_credential: false,
         }
     }
 

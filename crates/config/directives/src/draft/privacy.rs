@@ -78,8 +78,10 @@ impl<'c> Survey<'c> {
         };
         let fields = gateway.set_headers.iter().map(|field| &field.value).chain(&gateway.body);
         let sent = fields.flat_map(Template::variables).chain(url());
-        let sent = sent.chain(self.inserted.iter().copied());
-        let unkeyed = self.provenance.behind(sent, &in_key);
+        let sent: Vec<_> = sent.chain(self.inserted.iter().copied()).collect();
+        let unkeyed = self.provenance.behind(sent.iter().copied(), &in_key);
+        // Once the field is edited away, its variables in a key tell no two users apart.
+        let lasting = in_key.iter().copied().filter(|it| !is_credential(it)).collect();
 
         let checks_user = !auth.satisfy_any
             && auth.basic().is_some_and(|(realm, _)| realm.as_literal().is_some());
@@ -96,6 +98,7 @@ impl<'c> Survey<'c> {
             disclosure: Disclosure {
                 certificate: unkeyed.iter().copied().any(is_of_certificate)
                     && !self.names_holder(&in_key),
+                credential: self.provenance.behind(sent, &lasting).into_iter().any(is_credential),
                 slots: slots.collect(),
                 args: auth.request.is_some() && sets_args && unkeyed.contains(&Args),
                 key_names_client: behind_key.into_iter().any(names_client),

@@ -16,7 +16,8 @@ section! { "Editing headers"
         |c| edit_response(c, false)?;
     "more_set_input_headers" "[-t TYPES] [-r] HEADER..." in LEVELS_IF, repeats
         "The same for the request, after the location's rewrites and before its access checks. With `-r`, only \
-         a header that is there is set."
+         a header that is there is set. The cache takes an `Authorization` that is set here for the client's own, \
+         so give the origin a site's credential with `proxy_set_header`."
         |c| edit_request(c, true)?;
     "more_clear_input_headers" "[-t TYPES] NAME..." in LEVELS_IF, repeats
         "Removes headers of the request."

@@ -17,6 +17,7 @@ pub(super) fn is_personal(request: &Request, settings: &Gateway) -> bool {
     !settings.cache.authorized
         && (disclosure.args
             || (disclosure.certificate && has_certificate())
+            || (disclosure.credential && request.route().lost_credential)
             || disclosure.slots.iter().any(has_value))
 }
 
