@@ -12,7 +12,7 @@ use crate::named;
 
 pub const A: u8 = 1;
 const CNAME: u8 = 5;
-const AAAA: u8 = 28;
+pub const AAAA: u8 = 28;
 pub const GOOD: u16 = 0x8180;
 const TRUNCATED: u16 = 0x0200;
 pub const SERVER_FAILURE: u16 = 2;
@@ -27,7 +27,7 @@ pub struct Query {
 }
 
 impl Query {
-    fn kind(&self) -> u8 {
+    pub fn kind(&self) -> u8 {
         self.bytes[self.bytes.len() - 3]
     }
 

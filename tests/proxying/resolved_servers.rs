@@ -4,7 +4,7 @@ use std::sync::{Arc, Mutex};
 
 use testbed::{Client, Proxy, Setup, wait_until};
 
-use crate::name_servers::{A, ASKED, GOOD, SERVER_FAILURE, record, serve};
+use crate::name_servers::{A, AAAA, ASKED, GOOD, SERVER_FAILURE, record, serve};
 
 const NO_SUCH_NAME: u16 = 3;
 
@@ -65,6 +65,32 @@ fn addresses_outlast_a_failing_name_server_and_a_reload() {
     assert_eq!(proxy.get("/").text(), "127.0.0.2");
     proxy.reload();
     assert_eq!(proxy.get("/").text(), "127.0.0.2");
+}
+
+#[test]
+fn a_family_outlasts_a_failure_about_it_while_the_other_answers() {
+    let outcome = Arc::new(Mutex::new(0));
+    let current = outcome.clone();
+    let name_server = serve(move |query| {
+        let mapped = std::net::Ipv4Addr::new(127, 0, 0, 2).to_ipv6_mapped().octets();
+        vec![match (query.kind(), *current.lock().unwrap()) {
+            (AAAA, _) => query.reply(GOOD, &[record(ASKED, AAAA, 1, &mapped)]),
+            (_, 0) => query.reply(GOOD, &[record(ASKED, A, 1, &[127, 0, 0, 1])]),
+            (_, code) => query.reply(GOOD | code, &[]),
+        }]
+    });
+    let proxy = Setup::new()
+        .http(format!("resolver {};", name_server.address))
+        .http("upstream u { server a.test:%PORT2% resolve; }")
+        .http("server { listen 127.0.0.1:%PORT2%; return 204; }")
+        .location("proxy_pass http://u;")
+        .start();
+    wait_until("the address that serves", || proxy.get("/").status == 204);
+    *outcome.lock().unwrap() = SERVER_FAILURE;
+    proxy.wait_for_log("a.test could not be resolved (2: Server Failure) for A");
+    (0..4).for_each(|_| assert_eq!(proxy.get("/").status, 204));
+    *outcome.lock().unwrap() = NO_SUCH_NAME;
+    wait_until("the address to go", || proxy.get("/").status == 502);
 }
 
 #[test]

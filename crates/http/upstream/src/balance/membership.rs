@@ -17,7 +17,7 @@ use super::last_answer::LastAnswer;
 use super::name_health::NameHealth;
 use super::server::Server;
 use super::{Group, directive_of};
-use crate::resolver::{ResolveError, look_up};
+use crate::resolver::{Answer, ResolveError, look_up};
 
 /// A name is not asked about more often than this, whatever its TTL.
 const LEAST_PAUSE: Duration = Duration::from_secs(1);
@@ -117,7 +117,12 @@ impl Watch {
         let turn = round % resolver.addresses.len().max(1);
         let found = timeout_at(deadline, look_up(resolver, host, turn, deadline)).await;
         let (addresses, again) = match found.unwrap_or(Err(ResolveError::Timeout)) {
-            Ok(answer) => (answer.addresses, answer.expires),
+            Ok(Answer { mut addresses, expires, gap }) => {
+                if let Some(error) = gap {
+                    self.keep_other_family(&mut addresses, &error);
+                }
+                (addresses, expires)
+            }
             Err(error) => {
                 let upstream = &self.members.fixed.name;
                 tracing::error!("{host} could not be resolved ({error}), upstream: \"{upstream}\"");
@@ -132,6 +137,19 @@ impl Watch {
         self.adopt(addresses);
         self.last.write(&self.addresses);
         again
+    }
+
+    /// `found` is of one family, and the question about the other has failed.
+    fn keep_other_family(&self, found: &mut Vec<IpAddr>, error: &ResolveError) {
+        let (count, is_ipv4) = (found.len(), found.iter().any(IpAddr::is_ipv4));
+        found.extend(self.addresses.iter().filter(|it| it.is_ipv4() != is_ipv4));
+        if found.len() > count {
+            let (host, upstream) = (&self.name.host, &self.members.fixed.name);
+            let kind = if is_ipv4 { "AAAA" } else { "A" };
+            tracing::error!(
+                "{host} could not be resolved ({error}) for {kind}, upstream: \"{upstream}\""
+            );
+        }
     }
 
     fn adopt(&mut self, mut addresses: Vec<IpAddr>) {

@@ -34,6 +34,8 @@ pub enum ResolveError {
 pub struct Answer {
     pub addresses: Vec<IpAddr>,
     pub expires: Instant,
+    /// Why the family that is not among the addresses is unknown, if it is.
+    pub gap: Option<ResolveError>,
 }
 
 /// The addresses of one family, which may be none, and the shortest TTL on the way to them.
@@ -79,7 +81,7 @@ pub async fn look_up(
     }
     let lifetime = settings.valid.unwrap_or(Duration::from_secs(ttl.into()));
     let lifetime = if error.is_some() { lifetime.min(PARTIAL_LIFETIME) } else { lifetime };
-    Ok(Answer { addresses, expires: Instant::now() + lifetime })
+    Ok(Answer { addresses, expires: Instant::now() + lifetime, gap: error })
 }
 
 async fn family(
