@@ -91,3 +91,13 @@ fn a_stream_judges_the_client_by_it_and_passes_it_on() {
     assert_eq!(ask(proxy.port(), with_authority()), "192.0.2.1:1001");
     assert_eq!(ask(proxy.port(), "PROXY TCP4 192.0.2.9 192.0.2.2 1 2\r\n"), "");
 }
+
+#[test]
+fn a_client_from_elsewhere_is_not_local_because_its_balancer_is() {
+    let proxy =
+        Setup::new().server("listen %LISTEN% proxy_protocol;").location("cache_metrics;").start();
+    let status = |header: &[u8]| ask(proxy.port(), [header, REQUEST].concat())[9..12].to_owned();
+    assert_eq!([status(LINE), status(&with_authority())], ["403", "403"]);
+    assert_eq!(status(b"PROXY TCP4 127.0.0.1 127.0.0.1 1 2\r\n"), "200");
+    assert_eq!(status(b"PROXY UNKNOWN\r\n"), "200");
+}

@@ -97,8 +97,13 @@ impl Monitoring {
 /// Figures are read-only, and for this machine unless an `allow` names the client.
 fn refusal(request: &mut Request) -> Option<Action> {
     let is_local = |remote: Address| remote.ip().is_none_or(|ip| ip.to_canonical().is_loopback());
-    // Both, so that a proxy on another machine cannot pass a client off as local.
-    let local = is_local(request.route().remote) && is_local(request.connection().remote);
+    let connection = request.connection();
+    // Nobody need vouch for it, as it can only count against the client.
+    let announced = connection.proxy_header.as_ref().and_then(|header| header.ends);
+    // All, so that a proxy on another machine cannot pass a client off as local.
+    let local = is_local(request.route().remote)
+        && is_local(connection.remote)
+        && announced.is_none_or(|ends| is_local(ends.client.into()));
     if !request.location().access.verdict(request.route().remote.ip()).unwrap_or(local) {
         tracing::error!(
             "access forbidden: only loopback clients are answered without \"allow\"{}",
