@@ -143,6 +143,7 @@ fn what_it_cannot_do_is_refused() {
         ("listen %LISTEN%; proxy_pass 127.0.0.1:%PORT2%; proxy_ssl on;", "TLS in a stream"),
         ("listen %LISTEN%; proxy_pass 127.0.0.1;", "no port"),
         ("listen %LISTEN%; return $uri;", "unknown \"uri\" variable"),
+        ("listen %LISTEN%; return a; limit_rate 1k;", "but not in \"stream\""),
         ("listen %LISTEN%;", "no handler"),
         ("return a;", "no \"listen\""),
     ] {

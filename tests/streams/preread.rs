@@ -86,3 +86,17 @@ fn the_rules_of_the_server_with_that_name_apply() {
     let answers = ["x.a.test", "b.test", "c.test"].map(|name| ask(proxy.port(), hello(name)));
     assert_eq!(answers, ["a", "", "default"]);
 }
+
+#[test]
+fn a_name_that_leads_back_here_ends_the_session() {
+    let content = "map $ssl_preread_server_name $to {
+            own.test 127.0.0.1; blocked.test 0.0.0.0; mapped.test [::ffff:127.0.0.1];
+        }
+        server { listen 127.0.0.1:%PORT2%; ssl_preread on; proxy_pass $to:%PORT2%; }";
+    let proxy = stream("$status", content).start();
+    for name in ["own.test", "blocked.test", "mapped.test"] {
+        assert_eq!(ask(proxy.other_port(2), hello(name)), "");
+    }
+    assert_eq!(logged(&proxy, 3), ["500"; 3]);
+    proxy.wait_for_log("the address that the client connected to");
+}

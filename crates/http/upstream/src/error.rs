@@ -58,6 +58,8 @@ pub enum Cause {
     CaughtStderr,
     #[error("no live upstreams")]
     NoLiveUpstream,
+    #[error("the upstream is the address that the client connected to")]
+    Loop,
     #[error("the request body could not be read ({0})")]
     Upload(io::Error),
 }
@@ -81,7 +83,7 @@ impl Cause {
             Self::Io { .. } | Self::Closed | Self::NoCloseNotify => Failure::Error,
             Self::Timeout => Failure::Timeout,
             Self::NoLiveUpstream => Failure::NoLiveUpstream,
-            Self::Local { .. } => Failure::Refused(500),
+            Self::Local { .. } | Self::Loop => Failure::Refused(500),
             Self::Upload(_) => Failure::Refused(400),
             Self::StdoutClosed
             | Self::HeadTooLarge

@@ -1,5 +1,6 @@
 //! A connection to one of a group's servers, for bytes that are not ours to read.
 
+use std::net::SocketAddr;
 use std::os::fd::OwnedFd;
 use std::rc::Rc;
 use std::time::Instant;
@@ -18,6 +19,8 @@ pub struct RawRequest<'a> {
     pub settings: &'a Gateway,
     pub connect_options: ConnectOptions,
     pub next_upstream: bool,
+    /// What the client connected to.
+    pub arrived_at: Option<SocketAddr>,
 }
 
 /// The server's share of `max_conns`, and the record of the try. Both end when this is dropped.
@@ -74,8 +77,20 @@ impl RawRequest<'_> {
     }
 
     async fn open(&self, address: &Address) -> Result<OwnedFd, Cause> {
+        // Nothing in the bytes counts hops, so the session would come round for ever.
+        if let (Address::Tcp(to), Some(own)) = (address, self.arrived_at)
+            && leads_to(*to, own)
+        {
+            return Err(Cause::Loop);
+        }
         let connecting = connect(address, &self.connect_options);
         let connected = tokio::time::timeout(self.settings.connect_timeout, connecting).await??;
         connected.into_descriptor().map_err(Cause::local("epoll_ctl()"))
     }
+}
+
+/// Name servers that block a name give it `0.0.0.0` or `::`, which the kernel takes for loopback.
+fn leads_to(to: SocketAddr, own: SocketAddr) -> bool {
+    let [ip, own_ip] = [to, own].map(|it| it.ip().to_canonical());
+    to.port() == own.port() && (ip == own_ip || (ip.is_unspecified() && own_ip.is_loopback()))
 }

@@ -107,7 +107,12 @@ pub(crate) fn find(node: &Node, context: Context) -> Result<Option<&'static Dire
     }
     if is_known(&node.name) {
         let homes: Vec<_> = named(&node.name).map(|directive| directive.context_names()).collect();
-        let remedy = format!("it belongs in: {}", homes.join(", "));
+        // In `stream`, a plain "upstream" or "server" would read as the very block that it is in.
+        let is_namesake = |home: &Context| home.in_stream() == Some(context);
+        let remedy = match named(&node.name).any(|it| it.contexts.iter().any(is_namesake)) {
+            true => "it works in \"http\", but not in \"stream\"".into(),
+            false => format!("it belongs in: {}", homes.join(", ")),
+        };
         return Err(Fault::new(format!("{name} directive is not allowed here"), remedy));
     }
     match REFUSALS.iter().find(|refusal| refusal.covers(&node.name)) {

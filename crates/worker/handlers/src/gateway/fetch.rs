@@ -106,12 +106,14 @@ pub async fn connect(
         }
     };
     let (settings, mut key) = (&request.location().proxy, Scratch::default());
+    let local = request.connection().local;
     let call = RawRequest {
         group: &origin.group,
         affinity: affinity(request, &origin.group, &mut key),
         settings,
         connect_options: plain_options(request, settings),
         next_upstream: request.route().server.stream.next_upstream,
+        arrived_at: local.ip().zip(local.port()).map(SocketAddr::from),
     };
     let connected =
         call.connect(&mut TryObserver { origins, request, settings, refusal: None }).await;
