@@ -1,6 +1,8 @@
 //! A crowd costs one fetch and waits for no more, and what is still good is not fetched again.
 
-use cache_rules::Status;
+use std::ops::Range;
+
+use cache_rules::{Reason, Status};
 
 use crate::model::{Answer, Fetch, History, Incident, Moment, SLICE, Treatment, World};
 
@@ -109,7 +111,7 @@ fn is_still_good(world: &World, history: &History, fetch: &Fetch) -> bool {
 }
 
 /// From when either request began.
-fn span(history: &History, first: &Fetch, second: &Fetch) -> std::ops::Range<Moment> {
+fn span(history: &History, first: &Fetch, second: &Fetch) -> Range<Moment> {
     history.requests[first.request].began.min(history.requests[second.request].began)..second.began
 }
 
@@ -126,6 +128,8 @@ fn is_lock_excused(world: &World, history: &History, first: &Fetch, second: &Fet
     let is_mixed = first.slice.is_some() && world.origin[first.object].version.get() > 1;
     may_not_fit(world)
         || is_mixed
+        || (has_variants(world, first.object)
+ && was_outdated_by_sweep(history, first.object, span.clone()))
         || object.max_age == 0
         || second.began >= span.start + world.scenario.lock_age.min(LOCK_TIMEOUT) - 1
         // A response that expires on its way is no more use to newcomers.
@@ -137,6 +141,18 @@ fn is_lock_excused(world: &World, history: &History, first: &Fetch, second: &Fet
             first.object,
             span,
         )
+}
+
+/// Whether a fetch in `span` was replacing a purged file while another variant was fetched. If the
+/// sweep has deleted that file meanwhile, the other variant starts the object afresh.
+fn was_outdated_by_sweep(history: &History, object: usize, span: Range<Moment>) -> bool {
+    let request = |fetch: &Fetch| &history.requests[fetch.request];
+    let variant = |fetch: &Fetch| (request(fetch).ask.language, request(fetch).ask.user);
+    history.fetches_in(object, span).any(|leader| {
+        let mut others = history.fetches_in(object, leader.answered..leader.ended);
+        request(leader).outcome.as_ref().is_some_and(|it| it.reason == Some(Reason::Purged))
+            && others.any(|it| it.began >= leader.answered && variant(it) != variant(leader))
+    })
 }
 
 /// Whether a fetch that they might have waited for came to nothing, or was overtaken.

@@ -103,7 +103,8 @@ async fn receive(world: &World, number: usize, ask: &Ask, response: Response, pa
         ask.object
     ));
     let is_stored = matches!(source, Source::Stored { collapsed: false, .. });
-    let outcome = Outcome { at: world.now(), code, status: Some(status), is_stored, label, stamp };
+    let outcome =
+        Outcome { at: world.now(), code, status: Some(status), reason, is_stored, label, stamp };
     world.history.borrow_mut().requests[number].outcome = Some(outcome);
     let violate = |law, account: &str| {
         world.violate(law, Some(ask.object), format!("request {number} {account}"))
@@ -145,10 +146,11 @@ async fn receive(world: &World, number: usize, ask: &Ask, response: Response, pa
             Ok(Some(Chunk::Data(data))) => {
                 let data = recipe.map_or(data.clone(), |recipe| recode(&data, recipe).into());
                 let range = offset..offset + data.len() as u64;
-                // Before the first byte, only the validator can tell two versions apart.
-                let is_misled =
-                    offset == 0 && world.scenario.objects[ask.object].etag == Etag::Sticky;
                 if range.end > label.length || data != label.bytes(range.clone()) {
+                    // Until their bytes differ, only the validator can tell two versions apart.
+                    let next = Label { version: label.version + 1, ..label };
+                    let is_misled = label.bytes(0..offset) == next.bytes(0..offset)
+                        && world.scenario.objects[ask.object].etag == Etag::Sticky;
                     if !(is_misled && matches!(source, Source::Stored { collapsed: true, .. })) {
                         violate("Whole", &format!("got bytes {range:?} of another body"));
                     }
