@@ -31,6 +31,17 @@ fn bypass_replaces_the_entry_and_no_cache_leaves_it() {
 }
 
 #[test]
+fn no_cache_may_ask_whether_the_request_was_a_bypass() {
+    let origin = origin();
+    let proxy = caching(&origin)
+        .http("map $upstream_cache_status $unwanted { default 1; BYPASS 0; }")
+        .location("proxy_cache_key $uri; proxy_cache_bypass $arg_b; proxy_no_cache $unwanted;")
+        .start();
+    let seen = ["/", "/?b=1", "/"].map(|target| outcome(&proxy.get(target)));
+    assert_eq!(seen, ["MISS no-cache-rule", "BYPASS bypass", "HIT"]);
+}
+
+#[test]
 fn the_zone_may_be_a_variable() {
     let origin = origin();
     let proxy = caching(&origin).location("proxy_cache $arg_zone;").start();

@@ -81,3 +81,22 @@ fn a_record_ends_with_its_entry() {
         assert_ne!(proxy.get("/").text(), hit.text(), "ending {number}");
     }
 }
+
+#[test]
+fn many_caches_share_one_default() {
+    let origin = origin();
+    let paths = (1..16).map(|n| format!("proxy_cache_path other{n} keys_zone=other{n}:32k;"));
+    let proxy = caching(&origin)
+        .http(paths.collect::<String>())
+        .http("proxy_cache_path stated keys_zone=stated:32k memory=100m;")
+        .start();
+    fetch_all(&proxy, 1);
+    let maps = std::fs::read_to_string(format!("/proc/{}/maps", proxy.pids_of("cache-worker")[0]));
+    let size = |line: &str| {
+        let mut ends = line.split([' ', '-']).map(|it| u64::from_str_radix(it, 16).unwrap());
+        ends.next().unwrap().abs_diff(ends.next().unwrap())
+    };
+    let total: u64 =
+        maps.unwrap().lines().filter(|it| it.contains("memfd:memory-")).map(size).sum();
+    assert_eq!(total >> 20, 128 + 100);
+}

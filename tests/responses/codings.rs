@@ -115,3 +115,59 @@ fn a_gzip_stream_that_ends_early_is_cut_and_logged() {
     proxy.wait_for_log("gunzip failed: the body ends in the middle of its gzip stream");
     assert_eq!(proxy.cache_files().len(), 1);
 }
+
+#[test]
+fn zstd_takes_little_memory_at_any_level() {
+    let proxy = site()
+        .server("zstd on; zstd_comp_level 22; sub_filter a b;")
+        .file("www/a.html", [b'c'; 500])
+        .start();
+    proxy.get("/a.html");
+    let peak = || process::memory(proxy.pids_of("cache-worker")[0], "VmHWM").unwrap();
+    let before = peak();
+    assert_eq!(decoded(&get_accepting(&proxy, "/a.html", "zstd"), "zstd"), [b'c'; 500]);
+    assert!(peak() - before < 32 << 20, "it grew from {before} to {}", peak());
+}
+
+#[test]
+fn a_range_that_goes_past_the_cache_is_not_one_of_bytes_that_are_to_be_rewritten() {
+    let origin = Origin::start(|request| match request.path() {
+        "/gzip" => in_gzip(gzipped(b"an old text")).ranged(request),
+        _ => Reply::ok("an old text").with("Content-Type", "text/html").ranged(request),
+    });
+    for (filter, target, expected) in [
+        ("gunzip on;", "/gzip", (200, "an old text")),
+        ("sub_filter old older;", "/", (200, "an older text")),
+        ("subs_filter old older;", "/", (200, "an older text")),
+        ("", "/", (206, "an old")),
+    ] {
+        let uncached = "proxy_cache_bypass $http_user; proxy_no_cache $http_user;";
+        let proxy = Setup::caching(&origin).location(uncached).location(filter).start();
+        let response = get_with(&proxy, target, &[("User", "ann"), ("Range", "bytes=0-5")]);
+        assert_eq!((response.status, response.text()), expected, "{filter}");
+    }
+}
+
+#[test]
+fn a_range_of_slices_is_never_of_text_that_is_to_be_replaced() {
+    let page = |word: &str| format!("an {word} text\n").repeat(1000);
+    let origin = Origin::start(move |request| {
+        let kind = if request.path() == "/page" { "text/html" } else { "text/plain" };
+        Reply::ok(page("old")).max_age(600).with("Content-Type", kind).ranged(request)
+    });
+    for filter in ["sub_filter old older; sub_filter_once off;", "subs_filter old older;"] {
+        let proxy = Setup::caching(&origin)
+            .location("slice 4k; proxy_cache_key $uri$slice_range;")
+            .location("proxy_set_header Range $slice_range;")
+            .location("gzip on; gzip_types text/plain; gzip_vary on;")
+            .location(filter)
+            .start();
+        for range in ["bytes=0-5", "bytes=6000-6005"] {
+            let whole = get_with(&proxy, "/page", &[("Range", range)]);
+            assert!(whole.status == 200 && whole.text() == page("older"), "{whole:?}");
+            let part = get_with(&proxy, "/other", &[("Range", range)]);
+            let seen = (part.status, part.text(), part.header("Vary"));
+            assert_eq!(seen, (206, "an old", Some("Accept-Encoding")));
+        }
+    }
+}

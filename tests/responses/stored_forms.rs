@@ -261,3 +261,17 @@ fn nginx_and_we_take_turns_on_a_directory_with_forms() {
     }
     assert_eq!((files(&proxy).len(), origin.count()), (2, 1));
 }
+
+#[test]
+fn values_that_never_come_again_do_not_fill_the_cache() {
+    let origin = changing_origin();
+    let proxy = compressing(&origin).location("sub_filter origin $http_nonce;").start();
+    proxy.get("/");
+    let ask = |nonce: usize| {
+        proxy.send(Request::get("/").with("Accept-Encoding", "gzip").with("Nonce", nonce))
+    };
+    (0..20).for_each(|nonce| drop(decoded(&ask(nonce), "gzip")));
+    assert_eq!(files(&proxy).len(), 5);
+    assert!(stored(&ask(19), "gzip").starts_with(b"<a href=\"http://19/"));
+    assert_eq!(files(&proxy).len(), 6);
+}

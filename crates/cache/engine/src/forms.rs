@@ -26,6 +26,9 @@ const PATIENCE: Duration = Duration::from_secs(1);
 const GATHERED: u64 = 256 << 10;
 /// An original that takes more than one part in this many of the cache could be evicted by its form.
 const LARGEST_SHARE: u64 = 4;
+/// An original with this many forms gets another only if that is wanted twice. A recipe with a nonce in
+/// it never is, and its forms would push out what is.
+const ON_TRUST: u32 = 4;
 const LOOKUPS: u32 = 4;
 
 #[derive(Clone, Copy)]
@@ -84,7 +87,9 @@ pub(crate) async fn find_or_make(
         let original = original.filter(|stored| stored.original() == Some(request.original))?;
         let lock = Some(Lock { age: settings.cache.lock_age, seen: found.entry });
         match Permit::claim(store, name, name, Intent { lock, ..Intent::default() }, purges).await {
-            Ok(permit) if found.entry.is_some() || is_admitted(&permit, request, settings) => {
+            Ok(permit)
+                if found.entry.is_some() || is_admitted(reader, &permit, request, settings) =>
+            {
                 let fill = plan(permit, request, &original, settings)?;
                 let body = make(original.body());
                 drop(original);
@@ -99,10 +104,19 @@ pub(crate) async fn find_or_make(
 }
 
 /// Clients can bring about any number of recipes, but only the configuration chooses a compression.
-fn is_admitted(permit: &Permit, request: &FormRequest, settings: &Gateway) -> bool {
-    let (zone, limit) = (permit.store.zone(), settings.cache.max_variants);
+fn is_admitted(
+    reader: &Reader,
+    permit: &Permit,
+    request: &FormRequest,
+    settings: &Gateway,
+) -> bool {
+    if request.recipe.is_empty() {
+        return true;
+    }
+    let is_repeated = reader.missed_forms.note(u128::from_le_bytes(permit.name) as u64);
+    let limit = settings.cache.max_variants.min(if is_repeated { u32::MAX } else { ON_TRUST });
     let all_forms = cache_files::all_forms_hash(&request.original.name);
-    request.recipe.is_empty() || zone.admit_variant(&all_forms, permit.claim, limit)
+    permit.store.zone().admit_variant(&all_forms, permit.claim, limit)
 }
 
 fn plan(

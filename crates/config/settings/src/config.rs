@@ -60,7 +60,10 @@ impl Http {
     /// The bytes of the memory tier of `cache`.
     pub fn memory_of(&self, cache: &CachePath) -> u64 {
         const USUAL: u64 = 64 << 20;
-        let usual = if self.hot_size == Some(0) { 0 } else { USUAL };
+        const OF_ALL_CACHES: u64 = 128 << 20;
+        let unstated = self.caches.iter().filter(|it| it.memory.is_none()).count();
+        let share = OF_ALL_CACHES / unstated.max(1) as u64;
+        let usual = if self.hot_size == Some(0) { 0 } else { share.min(USUAL) };
         cache.memory.unwrap_or(cache.max_size.map_or(usual, |max_size| max_size.min(usual)))
     }
 }

@@ -56,6 +56,13 @@ pub struct Location {
 }
 
 impl Location {
+    /// Whether `gunzip`, `sub_filter` or `subs_filter` is on.
+    pub fn rewrites_bodies(&self) -> bool {
+        self.codings.gunzip
+            || !self.sub_filter.rules.is_empty()
+            || !self.subs_filter.rules.is_empty()
+    }
+
     /// The `proxy_*`, `fastcgi_*` or `uwsgi_*` settings.
     pub fn gateway(&self, protocol: Protocol) -> &Gateway {
         match protocol {

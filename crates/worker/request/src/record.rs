@@ -57,7 +57,7 @@ pub struct UpstreamRecord {
     pub tries: Vec<Rc<Try>>,
     /// The last head from an origin or the cache, with all its fields.
     pub head: Option<Rc<Head>>,
-    /// A variable has been read from this record.
+    /// A variable has been read that has no value until the origin is asked.
     pub was_read: Cell<bool>,
 }
 

@@ -9,6 +9,9 @@ use wire::text::push_number;
 /// Appends one of the cache's variables, and says whether it has a value.
 pub fn variable(request: &Request, variable: &Variable, out: &mut Vec<u8>) -> bool {
     let (record, before) = (&request.record.cache, out.len());
+    if !matches!(variable, Variable::UpstreamCacheKey | Variable::SliceRange) {
+        request.record.upstream.was_read.set(true);
+    }
     match variable {
         Variable::UpstreamCacheStatus => {
             out.extend_from_slice(record.status.map_or("", Status::as_str).as_bytes())

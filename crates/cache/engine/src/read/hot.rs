@@ -9,6 +9,7 @@ use cache_index::Time;
 use lru::Lru;
 use rustix::process::{Resource, getrlimit};
 
+use super::recent::Recent;
 use super::weight::weight;
 use super::{Content, Stored};
 use crate::store::open_files;
@@ -18,7 +19,6 @@ const TYPICAL_COPY: u64 = 1 << 10;
 const MOST_COPIES: u64 = 1 << 24;
 /// Bounds the work of one eviction when every copy is wanted.
 const MOST_SPARED: usize = 64;
-const RECENT_MISSES: usize = 2048;
 const RECALLED_ODDS: u32 = 16;
 const IDLE_FILE: Duration = Duration::from_secs(30);
 
@@ -35,7 +35,7 @@ struct State {
     files: Copies,
     bytes: usize,
     /// The hashes of some copies that were turned away lately.
-    turned_away: Box<[u32]>,
+    turned_away: Recent,
 }
 
 impl HotTier {
@@ -48,7 +48,7 @@ impl HotTier {
             small: copies(bytes / TYPICAL_COPY),
             files: copies(u64::from(files).min(descriptors / 4)),
             bytes: 0,
-            turned_away: vec![0; RECENT_MISSES].into(),
+            turned_away: Recent::new(),
         };
         Self { budget: bytes as usize, state: RefCell::new(state) }
     }
@@ -82,7 +82,7 @@ impl HotTier {
             let copies = state.copies(is_file);
             bytes + weight > self.budget || copies.count() == copies.capacity()
         };
-        if is_full(&mut state, weight(&stored)) && !state.was_turned_away(hash) {
+        if is_full(&mut state, weight(&stored)) && !state.turned_away.note(hash) {
             return Rc::new(stored);
         }
         stored.settle();
@@ -154,11 +154,6 @@ impl State {
             }
         }
         copies.pop_oldest().map(|(_, stored)| self.bytes -= weight(&stored)).is_some()
-    }
-
-    fn was_turned_away(&mut self, hash: u64) -> bool {
-        let (slot, mark) = (hash as usize % RECENT_MISSES, (hash >> 32) as u32);
-        std::mem::replace(&mut self.turned_away[slot], mark) == mark
     }
 }
 

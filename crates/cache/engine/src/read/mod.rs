@@ -8,6 +8,7 @@ mod load;
 mod memory;
 mod open;
 mod prefetch;
+mod recent;
 mod shared_variants;
 mod stored;
 mod weight;
@@ -20,6 +21,7 @@ pub(crate) use description::{Description, Family, Negotiation};
 pub(crate) use find::Found;
 pub(crate) use hot::HotTier;
 use memory::MemoryTier;
+use recent::Recent;
 pub(crate) use stored::{Content, Stored};
 
 use crate::store::Store;
@@ -27,6 +29,8 @@ use crate::store::Store;
 /// One worker's way to the responses of one cache.
 pub(crate) struct Reader {
     pub store: &'static Store,
+    /// The compressed forms that were lately wanted and not there.
+    pub missed_forms: Recent,
     hot: &'static HotTier,
     memory: MemoryTier,
     checks: Checks,
@@ -37,6 +41,6 @@ pub(crate) struct Reader {
 impl Reader {
     pub fn new(store: &'static Store, hot: &'static HotTier, memory: &'static [AtomicU64]) -> Self {
         let (memory, seed) = (MemoryTier::new(memory), store.zone().secret());
-        Self { store, hot, memory, checks: Checks::default(), seed }
+        Self { store, missed_forms: Recent::new(), hot, memory, checks: Checks::default(), seed }
     }
 }

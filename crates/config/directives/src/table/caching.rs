@@ -12,7 +12,8 @@ section! { "Caching"
                     [purger...]" in HTTP, repeats, early
         "A cache. Its zone is the index, of at least 8k. `levels` are up to three of 1 or 2, as in `1:2`. An entry \
          goes when it has been unused for `inactive` (10m), or by `policy` (`lru`) to keep `max_size` and \
-         `min_free`. `memory` (64m, or `max_size` if that is less) holds small responses once for all workers. \
+         `min_free`. `memory` holds small responses once for all workers. Its default is the least of 64m, \
+         `max_size`, and an equal share of 128m among the caches that do not state it. \
          With `use_temp_path=off`, files are written in place. The manager and the loader pause for \
          `sleep` (50ms) after `files` (100) or `threshold` (200ms). Unless `loader_files` or `loader_sleep` is \
          given, the loader pauses no longer than its batch took. NGINX Plus's `purger` parameters are hints."

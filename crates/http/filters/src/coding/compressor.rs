@@ -7,10 +7,15 @@ use brotli::enc::StandardAlloc;
 use brotli::enc::encode::{BrotliEncoderOperation, BrotliEncoderStateStruct};
 use flate2::write::GzEncoder;
 use settings::{Coding, Compression};
+use zstd::stream::raw::CParameter;
 
-/// Clients need not accept a window above 8 MiB (RFC 9659), which the levels past this would use.
-const LAST_ORDINARY_ZSTD_LEVEL: u8 = 19;
-const LARGEST_ZSTD_WINDOW: u32 = 23;
+/// Past this level, zstd takes up to 650 MiB for an input that is not known to be short, and a window
+/// that clients need not accept (RFC 9659).
+const LAST_FRUGAL_ZSTD_LEVEL: u8 = 8;
+const SHORT_FOR_ZSTD: u64 = 1 << 20;
+/// About 15 MiB.
+const ZSTD_LIMITS: [CParameter; 3] =
+    [CParameter::WindowLog(21), CParameter::ChainLog(21), CParameter::HashLog(20)];
 
 /// What follows a piece of input.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -45,8 +50,9 @@ impl Compressor {
             Coding::Zstd => {
                 let mut encoder = zstd::Encoder::new(Vec::new(), how.level.into())?;
                 encoder.set_pledged_src_size(length)?;
-                if how.level > LAST_ORDINARY_ZSTD_LEVEL {
-                    encoder.window_log(LARGEST_ZSTD_WINDOW)?;
+                if how.level > LAST_FRUGAL_ZSTD_LEVEL && length.is_none_or(|it| it > SHORT_FOR_ZSTD)
+                {
+                    ZSTD_LIMITS.into_iter().try_for_each(|limit| encoder.set_parameter(limit))?;
                 }
                 Self::Zstd(encoder)
             }

@@ -47,6 +47,13 @@ impl Client<'_> {
         self.could_gunzip(head) && self.weight(Coding::Gzip, &head.headers) == 0
     }
 
+    /// Gives a response that is sent as it is, for want of its other parts, the `Vary` of the whole.
+    pub fn describe_part(&self, head: &mut Head) {
+        if self.choose(head).0 || self.could_gunzip(head) {
+            vary(&mut head.headers, self.settings);
+        }
+    }
+
     /// Gives a 304 the `Vary` and `ETag` that this client would have got with `whole`.
     pub fn describe_not_modified(&self, whole: &Head, head: &mut Head) {
         let (is_negotiable, chosen) = self.choose(whole);

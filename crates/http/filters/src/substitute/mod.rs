@@ -12,18 +12,23 @@ use crate::recipe::{Ingredients, Recipe};
 use crate::{coding, etag};
 use replacer::{Replacer, Rule};
 
-/// Gives `head` the fields of a body with text replaced, and says whether there is any to look for.
 /// A compressed body is left alone, since a chance match would ruin it.
+#[inline]
+pub fn applies_to(head: &Head, settings: &SubFilter) -> bool {
+    !settings.rules.is_empty()
+        && head.length != Some(0)
+        && !coding::is_encoded(&head.headers)
+        && settings.types.contains(head.headers.get("Content-Type").unwrap_or_default())
+}
+
+/// Gives `head` the fields of a body with text replaced, and says whether there is any to look for.
 pub fn plan(
     head: &mut Head,
     settings: &SubFilter,
     recipe: &mut Recipe,
     mut render: impl FnMut(&Template, &mut Vec<u8>),
 ) -> bool {
-    if head.length == Some(0)
-        || coding::is_encoded(&head.headers)
-        || !settings.types.contains(head.headers.get("Content-Type").unwrap_or_default())
-    {
+    if !applies_to(head, settings) {
         return false;
     }
     recipe.push(&[settings.once.into()]);

@@ -9,6 +9,14 @@ use super::rewriting;
 use crate::recipe::{Ingredients, Recipe};
 use crate::{coding, etag};
 
+#[inline]
+pub fn applies_to(head: &Head, settings: &SubsFilter) -> bool {
+    !settings.rules.is_empty()
+        && head.length != Some(0)
+        && !coding::is_encoded(&head.headers)
+        && head.headers.get("Content-Type").is_some_and(|it| settings.types.contains(it))
+}
+
 /// Gives `head` the fields of a body with text replaced, and says whether it is to be searched.
 pub fn plan(
     head: &mut Head,
@@ -16,10 +24,7 @@ pub fn plan(
     recipe: &mut Recipe,
     mut render: impl FnMut(&Template, &mut Vec<u8>),
 ) -> bool {
-    if head.length == Some(0)
-        || coding::is_encoded(&head.headers)
-        || !head.headers.get("Content-Type").is_some_and(|it| settings.types.contains(it))
-    {
+    if !applies_to(head, settings) {
         return false;
     }
     for SubsRule { search, caseless, once, texts, groups } in &settings.rules {

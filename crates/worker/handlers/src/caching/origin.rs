@@ -3,7 +3,7 @@
 use std::rc::Rc;
 
 use cache_engine::{Failure, FetchOptions, Origin, Reply, Subrequests};
-use cache_rules::{Reason, Trouble, is_for_everyone};
+use cache_rules::{Reason, Status, Trouble, is_for_everyone};
 use futures_util::future::LocalBoxFuture;
 use request::{Request, SubrequestRunner};
 use settings::{Gateway, Pass};
@@ -30,8 +30,12 @@ impl Upstream<'_> {
 
     async fn ask(&mut self, options: FetchOptions<'_>) -> Result<Reply, Failure> {
         let (settings, request) = (self.settings(), &mut *self.request);
+        // Even what will not be stored has to be whole for a filter to rewrite it.
+        let is_wanted_whole = options.status == Status::Bypass
+            && request.location().rewrites_bodies()
+            && request.head().headers.contains("Range");
         let sending = gateway::FetchOptions {
-            cacheable: options.whole,
+            cacheable: options.whole || is_wanted_whole,
             as_get: options.as_get,
             if_modified_since: options.validators.and_then(|known| known.last_modified),
             if_none_match: options.validators.and_then(|known| known.etag),

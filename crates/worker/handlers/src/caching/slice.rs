@@ -4,6 +4,7 @@ use std::rc::Rc;
 
 use cache_engine::{Sequence, Slice, Subresponse};
 use filters::coding::Client;
+use filters::substitute;
 use request::{Action, Request};
 use settings::Pass;
 use wire::range::Selection;
@@ -57,12 +58,15 @@ pub(super) async fn handle(
     }
 
     let (headers, version) = (&request.head().headers, request.head().version);
-    let selection =
-        if (Client { headers, version, settings: &location.codings }).needs_gunzip(&whole) {
-            Selection::Whole
-        } else {
-            filters::selection(headers, &whole, location.response.max_ranges)
-        };
+    let is_rewritten = Client { headers, version, settings: &location.codings }
+        .needs_gunzip(&whole)
+        || substitute::applies_to(&whole, &location.sub_filter)
+        || substitute::subs::applies_to(&whole, &location.subs_filter);
+    let selection = if is_rewritten {
+        Selection::Whole
+    } else {
+        filters::selection(headers, &whole, location.response.max_ranges)
+    };
     request.options.offset = sequence.restrict(match &selection {
         Selection::One(range) => range.clone(),
         _ => 0..sequence.total(),

@@ -21,6 +21,7 @@ impl Filter for Content {
 
     fn apply(&self, request: &mut Request, response: &mut Response) -> Result<(), u16> {
         if !request.options.is_whole() {
+            client(request).describe_part(&mut response.head);
             return Ok(());
         }
         let (location, Response { head, body }) = (request.location(), response);
