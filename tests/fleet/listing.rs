@@ -1,5 +1,9 @@
 //! `cache-master fleet` and the metrics.
 
+use std::collections::BTreeSet;
+use std::time::Instant;
+
+use serde_json::json;
 use testbed::{Nats, wait_until};
 
 use crate::{flush, origin, setup, start, status, wait_for_company};
@@ -34,6 +38,29 @@ fn the_command_and_the_metrics_list_the_instances() {
     wait_for_company(&a, 1);
     assert!(a.run(&["fleet"]).success().contains("silent for "));
     assert!(status(&a)["instances"][1]["lag"].as_f64() >= Some(5.0));
+}
+
+#[test]
+#[ignore = "needs nats-server"]
+fn heartbeats_do_not_rewrite_a_report_that_nobody_waits_for() {
+    let (origin, nats) = (origin(), Nats::started());
+    let a = setup(&origin, &format!("{} name=a", nats.url())).start();
+    let (began, mut beats, mut reported) = (Instant::now(), 0, BTreeSet::new());
+    wait_until("four reports with the other instance", || {
+        beats += 1;
+        let heartbeat = json!({
+            "name": "b", "id": "b", "version": "1", "lag": 0, "sequence": 0, "interval": 10,
+            "hit_ratio": 1.0 / f64::from(beats),
+        });
+        nats.publish("cache-master.default.instances", heartbeat.to_string().as_bytes());
+        let metrics = a.get("/metrics");
+        let text = metrics.text();
+        let ratio = text.lines().find(|line| line.contains(r#"hit_ratio{name="b""#));
+        reported.extend(ratio.map(str::to_owned));
+        reported.len() == 4
+    });
+    // One of them may be for its joining.
+    assert!(began.elapsed().as_secs() >= 1, "{reported:?}");
 }
 
 #[test]

@@ -27,10 +27,13 @@ const EARLIER_LAG: usize = 4;
 // From here on, a cache line that hits do not read.
 const CURRENT_PAGE: usize = 8;
 const COUNTS: usize = 9;
+const WATCHED_UNTIL: usize = 15;
 const PAGES: usize = 16;
 
 /// How long one sign that the instance is catching up keeps stored entries back.
 const CATCHING_UP: Duration = Duration::from_secs(5);
+/// How long after a question from the shell reports keep up with every change.
+const WATCHING: Duration = Duration::from_secs(2);
 /// The manager writes a report every second, unless it is dead or stuck.
 const STALE_REPORT: Duration = Duration::from_secs(5);
 
@@ -120,6 +123,15 @@ impl<'a> Board<'a> {
 
     pub fn count(&self, what: Count, more: usize) {
         self.words[COUNTS + what as usize].fetch_add(more as u64, Relaxed);
+    }
+
+    /// Someone wants the next reports at once, as `purge --wait` does.
+    pub fn watch(&self) {
+        self.words[WATCHED_UNTIL].store(millis(now() + WATCHING), SeqCst);
+    }
+
+    pub fn is_watched(&self) -> bool {
+        now() < self.time(WATCHED_UNTIL)
     }
 
     pub fn write(&self, report: &Report) {

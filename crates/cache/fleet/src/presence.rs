@@ -21,6 +21,7 @@ pub async fn run(bus: &Bus, state: &State) -> Result<()> {
     tokio::select! {
         failure = listen(bus, state) => failure,
         failure = announce(bus, state) => failure,
+        failure = report(state) => failure,
     }
 }
 
@@ -33,7 +34,7 @@ async fn listen(bus: &Bus, state: &State) -> Result<()> {
             Ok(instance) if instance.id == id => continue,
             Ok(instance) => {
                 if state.roster.borrow_mut().hear(instance, now()) {
-                    state.news.notify_one();
+                    state.tell_watchers();
                     continue;
                 }
                 "there are too many instances".to_owned()
@@ -45,8 +46,8 @@ async fn listen(bus: &Bus, state: &State) -> Result<()> {
     }
 }
 
-/// Tells the fleet and this instance's other processes. Someone may be waiting to hear that a purge
-/// holds here, so progress brings the next heartbeat forward.
+/// Tells the fleet. Someone may be waiting to hear that a purge holds here, so progress brings the
+/// next heartbeat forward.
 async fn announce(bus: &Bus, state: &State) -> Result<()> {
     let mut announced = 0;
     loop {
@@ -57,12 +58,21 @@ async fn announce(bus: &Bus, state: &State) -> Result<()> {
             announced = applied;
             state.last_heartbeat.set(now());
             bus.beat(serde_json::to_vec(&state.heartbeat())?).await?;
-            continue;
+        } else if applied == announced {
+            let _ = timeout(left, state.progress.notified()).await;
+        } else {
+            sleep(left).await;
         }
+    }
+}
+
+/// Tells this instance's other processes.
+async fn report(state: &State) -> Result<()> {
+    loop {
         state.write_report();
         // A large fleet's report takes long to write.
-        let pause = REPORT_PAUSE.max(spacing / 20).min(left);
+        let pause = REPORT_PAUSE.max(state.roster.borrow().spacing() / 20);
         sleep(pause).await;
-        let _ = timeout((left - pause).min(REPORT_EVERY), state.news.notified()).await;
+        let _ = timeout(REPORT_EVERY.saturating_sub(pause), state.news.notified()).await;
     }
 }

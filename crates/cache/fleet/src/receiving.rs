@@ -68,6 +68,7 @@ pub async fn join(bus: &Bus, state: &State) -> Result<(String, Goal, Messages)> 
     ensure!(bus.span().await?.stream == stream, "the stream has been replaced");
     state.following.replace(Some(Following { stream: stream.clone(), last, since: now() }));
     state.news.notify_one();
+    state.progress.notify_one();
     Ok((stream, Goal { sequence: last, time }, messages))
 }
 
@@ -120,6 +121,7 @@ async fn apply(state: &State, goal: &Cell<Option<Goal>>, messages: Messages) -> 
         }
         settle(state, goal);
         state.saw(state.applied());
+        state.progress.notify_one();
         // The syncs block the connection's task too.
         tokio::task::yield_now().await;
     }

@@ -43,7 +43,9 @@ pub struct State {
     pub last_heartbeat: Cell<Duration>,
     /// The last connection stopped short of the stream's end.
     pub is_stalled: Cell<bool>,
-    /// Something has happened that a heartbeat or a report should tell.
+    /// The next heartbeat has something to confirm.
+    pub progress: Notify,
+    /// The report should be written before its time.
     pub news: Notify,
     hit_ratio: Box<dyn Fn() -> Option<f64> + Send>,
 }
@@ -68,6 +70,7 @@ impl State {
             error: RefCell::default(),
             last_heartbeat: Cell::default(),
             is_stalled: Cell::default(),
+            progress: Notify::new(),
             news: Notify::new(),
             hit_ratio,
         }
@@ -89,7 +92,15 @@ impl State {
         if let Some(following) = &mut *self.following.borrow_mut() {
             following.last = following.last.max(sequence);
         }
-        self.news.notify_one();
+        self.tell_watchers();
+    }
+
+    /// Every message and heartbeat changes the report, which is as long as the fleet is large. So it
+    /// keeps up with them only while someone is reading it.
+    pub fn tell_watchers(&self) {
+        if self.board.is_watched() {
+            self.news.notify_one();
+        }
     }
 
     pub fn heartbeat_interval(&self) -> Duration {

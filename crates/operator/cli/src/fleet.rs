@@ -21,7 +21,7 @@ pub fn run(options: &Options, json: bool) -> Result<()> {
     Ok(io::stdout().write_all(text.as_bytes())?)
 }
 
-fn ask(pid_file: &Path) -> Result<Status> {
+pub(crate) fn ask(pid_file: &Path) -> Result<Status> {
     match Client::connect(pid_file)?.ask(&Request::Fleet)? {
         Reply::Fleet(status) => Ok(*status),
         _ => bail!("the master did not answer with the fleet's status"),

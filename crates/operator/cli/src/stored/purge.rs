@@ -85,6 +85,10 @@ pub fn run(args: Args, options: &Options) -> Result<()> {
         has_fleet || args.wait.is_none(),
         "--wait is for a fleet, and the configuration has no \"cache_fleet\"; nothing was purged"
     );
+    if args.wait.is_some() {
+        // Asking makes the manager report at once, and a confirmation may come before the next question.
+        let _ = crate::fleet::ask(&pid);
+    }
     // One cache's failure does not spare the others.
     let (mut queued, mut failures) = (BTreeMap::new(), Vec::new());
     for cache in &caches {

@@ -41,7 +41,9 @@ impl Master {
             return Reply::Failed("the running configuration has no \"cache_fleet\"".into());
         };
         let region = &self.current.regions[&settings.region_name(&http.caches)];
-        Reply::Fleet(Box::new(Board::new(settings, region.words()).status()))
+        let board = Board::new(settings, region.words());
+        board.watch();
+        Reply::Fleet(Box::new(board.status()))
     }
 
     fn status(&self) -> Status {
