@@ -8,7 +8,7 @@ use crate::report::{Report, figure, mebibytes};
 use crate::server::{Peer, Server};
 
 /// The hot tier and the memory tier.
-const TIERS_MIB: f64 = 8.0 + 64.0;
+const TIERS_MIB: f64 = 32.0 + 64.0;
 const COLUMNS: &[&str] = &["what", "server", "memory"];
 const TITLE: &str = "A worker's memory";
 
