@@ -275,3 +275,17 @@ fn values_that_never_come_again_do_not_fill_the_cache() {
     assert!(stored(&ask(19), "gzip").starts_with(b"<a href=\"http://19/"));
     assert_eq!(files(&proxy).len(), 6);
 }
+
+#[test]
+fn a_copy_that_stands_in_for_a_failed_origin_uses_its_form_but_has_none_made() {
+    let origin = changing_origin();
+    let proxy = compressing(&origin).location("brotli on; proxy_cache_use_stale error;").start();
+    proxy.get("/");
+    assert_eq!(stored(&get(&proxy), "gzip"), page(1));
+    origin.stop();
+    proxy.run(&["purge", "--all", "--soft"]).success();
+    let (gzip, brotli) = (get(&proxy), get_accepting(&proxy, "/", "br"));
+    assert_eq!([gzip.cache_status(), brotli.cache_status()], ["STALE"; 2]);
+    assert_eq!([stored(&gzip, "gzip"), decoded(&brotli, "br")], [page(1), page(1)]);
+    assert_eq!(brotli.header("Content-Length"), None);
+}

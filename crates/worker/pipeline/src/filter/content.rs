@@ -3,6 +3,7 @@
 use std::mem;
 
 use cache_engine::{Cache, Form, FormRequest, Original};
+use cache_rules::Reason;
 use filters::Recipe;
 use filters::coding::{Pace, Ratio, encode};
 use request::Request;
@@ -68,10 +69,12 @@ fn transformed(body: Body, recipe: &Recipe, location: &'static Location) -> Body
     })
 }
 
-/// A HEAD is told of a form that is there, but none is made for it.
+/// A form that is there is used for a HEAD, and for a stale copy that stands in for a failed origin.
+/// None is made for them: the one sends no body, and the other lasts only until the origin is back.
 fn making_settings(request: &Request) -> Option<&'static Gateway> {
+    let is_stand_in = request.record.cache.reason == Some(Reason::OriginError);
     match &request.location().handler {
-        Handler::Pass(pass) if request.head().method != Method::Head => {
+        Handler::Pass(pass) if request.head().method != Method::Head && !is_stand_in => {
             Some(request.location().gateway(pass.protocol))
         }
         _ => None,
