@@ -89,11 +89,14 @@ impl Zone {
         self.live_record(pin).is_none_or(|record| record.is(Marks::DELETED))
     }
 
-    /// Whether any process has the fill's file open for a client.
+    /// Whether any living process has the fill's file open for a client. A zone that has been replaced
+    /// has no manager, so the pins of the dead stay in it.
     pub fn has_readers(&self, fill: Claim) -> bool {
-        self.lock_claim(fill).is_some_and(|(shard, record)| {
-            shard.pins_of(record.node.get(), Marks::OF_FILL, fill.number.into()).next().is_some()
-        })
+        let readers = self.lock_claim(fill).map_or(Vec::new(), |(shard, record)| {
+            let pins = shard.pins_of(record.node.get(), Marks::OF_FILL, fill.number.into());
+            pins.map(|pin| pin.process.get()).collect()
+        });
+        readers.into_iter().any(|process| self.presence.is_alive(process))
     }
 
     /// Whether there are enough claims to pin files that are only kept open for speed.

@@ -93,3 +93,14 @@ fn a_zone_goes_on_working_through_many_deaths() {
         }
     }
 }
+
+#[test]
+fn a_dead_reader_does_not_keep_a_fill_going() {
+    let (key, now) = ([1; 16], crate::Time::now());
+    let mut zone = Original::new(8 << 10, Limits::new(None, Policy::Lru)).copy();
+    let fill = zone.claim(&key, crate::Intent::default(), now).unwrap();
+    zone.pin(&key, crate::Pinned::Fill(fill), 0, now).unwrap();
+    assert!(zone.has_readers(fill));
+    zone.presence.respawn();
+    assert!(!zone.has_readers(fill));
+}
