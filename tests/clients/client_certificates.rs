@@ -209,12 +209,32 @@ fn an_unverified_namesake_does_not_get_the_holders_page() {
     });
     let directives =
         "proxy_set_header X-Verify $ssl_client_verify; proxy_cache_key $uri$ssl_client_s_dn;";
+    let fallback = "error_page 495 = /;";
+    for (mode, page) in [("optional_no_ca", ""), ("on", fallback)] {
+        let proxy = verifying(Setup::caching(&origin).server(page).location(directives), mode);
+        proxy.start();
+        for (issuer, page) in
+            [(Some("ca"), "<SUCCESS>"), (None, "<FAILED:self-signed certificate>")]
+        {
+            issue(&proxy, "ann", ECDSA, issuer, "");
+            let output = s_client(&proxy, "/", &holding("ann")).stdout;
+            assert!(output.contains(page), "{mode}: {output}");
+        }
+    }
+}
+
+#[test]
+#[ignore = "needs openssl"]
+fn two_unverified_namesakes_share_no_page() {
+    let origin = Origin::start(|_| Reply::ok("page").max_age(60));
+    let directives = "proxy_set_header X-Certificate $ssl_client_escaped_cert;
+        proxy_cache_key $uri$ssl_client_s_dn$ssl_client_verify;";
     let proxy = verifying(Setup::caching(&origin).location(directives), "optional_no_ca");
     proxy.start();
-    for (issuer, page) in [(Some("ca"), "<SUCCESS>"), (None, "<FAILED:self-signed certificate>")] {
+    for (issuer, fetches) in [(None, 1), (None, 2), (Some("ca"), 3), (Some("ca"), 3)] {
         issue(&proxy, "ann", ECDSA, issuer, "");
-        let output = s_client(&proxy, "/", &holding("ann")).stdout;
-        assert!(output.contains(page), "{output}");
+        assert!(verdict(&proxy, &holding("ann")).starts_with("200"));
+        assert_eq!(origin.count(), fetches);
     }
 }
 
@@ -225,8 +245,9 @@ fn the_variables_read_as_in_nginx() {
         client_v_start client_v_end client_v_remain client_verify client_cert client_raw_cert client_escaped_cert
         cipher curve curves early_data server_name session_reused protocol";
     let all: String = names.split_whitespace().map(|name| format!("{name}=$ssl_{name}|")).collect();
-    let setup =
-        Setup::new().server("ssl_protocols TLSv1.3;").location(format!("return 200 '<<{all}>>';"));
+    let setup = Setup::new()
+        .server("ssl_protocols TLSv1.3;")
+        .location(format!("return 200 'values<<{all}>>';"));
     let proxy = verifying(setup, "on");
     let subject = "/C=DE/O=Müller\\+Söhne,\"AG\"/OU=#1;<a\\/b>/CN=ann+UID=7/emailAddress=a@b.test";
     let key = format!("-newkey {ECDSA} -nodes -keyout ann.key");
@@ -245,7 +266,7 @@ fn the_variables_read_as_in_nginx() {
         let output =
             s_client(&proxy, "/", &format!("{} -groups P-256:X25519", holding("ann"))).stdout;
         output
-            .split_once("<<")
+            .split_once("values<<")
             .and_then(|(_, rest)| rest.split_once(">>"))
             .expect(&output)
             .0
@@ -261,7 +282,7 @@ fn the_variables_read_as_in_nginx() {
 #[test]
 #[ignore = "needs openssl"]
 fn a_session_has_an_identifier_and_a_resumed_one_no_signatures() {
-    let text = "return 200 '<<$ssl_session_id $ssl_sigalg,$ssl_client_sigalg $ssl_sigalgs $ssl_ciphers>>';";
+    let text = "return 200 'values<<$ssl_session_id $ssl_sigalg,$ssl_client_sigalg $ssl_sigalgs $ssl_ciphers>>';";
     let proxy = verifying(Setup::new().location(text), "on");
     issue(&proxy, "ann", "ed25519", Some("ca"), "");
     proxy.start();
@@ -270,7 +291,7 @@ fn a_session_has_an_identifier_and_a_resumed_one_no_signatures() {
             let output =
                 s_client(&proxy, "/", &format!("{} {version} {session}", holding("ann"))).stdout;
             let text = output
-                .split_once("<<")
+                .split_once("values<<")
                 .and_then(|(_, rest)| rest.split_once(">>"))
                 .expect(&output)
                 .0;

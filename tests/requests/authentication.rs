@@ -220,6 +220,93 @@ fn an_auth_request_whose_key_names_nobody_lets_nobody_else_in() {
 }
 
 #[test]
+fn an_auth_request_is_not_cached_under_what_others_can_send_too() {
+    let origin = service();
+    for key in ["$cookie_absent", "$arg_token", "$http_accept_language", "$kind", "$net", "$copy"] {
+        let proxy = Setup::caching(&origin)
+            .http("map $http_cookie $kind { '' guest; default member; } geo $net { default far; }")
+            .server("set $copy id=$cookie_absent;")
+            .server(format!(
+                "location = /auth {{ internal; proxy_pass http://%ORIGIN%; proxy_cache_key auth:{key}; }}"
+            ))
+            .location("auth_request /auth;")
+            .start();
+        let status = |cookie| {
+            let request = Request::get("/?token=1").with("Accept-Language", "en");
+            proxy.send(request.with("Cookie", cookie)).status
+        };
+        assert_eq!(["ann", "banned"].map(status), [200, 403], "{key}");
+    }
+}
+
+#[test]
+fn an_auth_request_is_cached_under_a_copy_of_the_proof() {
+    let origin = service();
+    for key in ["$piece", "$token"] {
+        let proxy = Setup::caching(&origin)
+            .http("map $http_cookie $piece { ~(.+) $1; }")
+            .server(format!(
+                "location = /auth {{ internal; proxy_pass http://%ORIGIN%; proxy_cache_key auth:{key}; }}"
+            ))
+            .location("set $token $arg_token; auth_request /auth; proxy_cache_key $host$uri;")
+            .start();
+        origin.forget_requests();
+        let status = |user| with_cookie(&proxy, &format!("/?token={user}"), user).status;
+        assert_eq!(["ann", "ann", "banned"].map(status), [200, 200, 403], "{key}");
+        assert_eq!(origin.count_for("/auth"), 2, "{key}");
+    }
+}
+
+#[test]
+fn a_stored_page_does_not_pass_for_the_answer_to_an_auth_request() {
+    let origin = service();
+    // The cookie spells the key of the open page.
+    for (of_auth, of_page) in [("$http_cookie", "$uri"), ("auth:$http_cookie", "$arg_v$uri")] {
+        let proxy = Setup::caching(&origin)
+            .server(format!(
+                "location = /auth {{ internal; proxy_pass http://%ORIGIN%; proxy_cache_key {of_auth}; }}
+                location /open {{ proxy_pass http://%ORIGIN%; proxy_cache_key {of_page}; }}"
+            ))
+            .location("auth_request /auth;")
+            .start();
+        assert_eq!(proxy.get("/open?v=auth:").status, 200);
+        assert_eq!(with_cookie(&proxy, "/", "/open").status, 500, "{of_auth}");
+    }
+}
+
+#[test]
+fn an_auth_request_with_a_zone_of_its_own_may_have_any_key() {
+    let origin = service();
+    let proxy = asking(&origin, "proxy_cache_key $http_cookie;", "proxy_cache off;");
+    assert_eq!(["ann", "ann"].map(|user| with_cookie(&proxy, "/", user).status), [200, 200]);
+    assert_eq!(origin.count_for("/auth"), 1);
+}
+
+#[test]
+fn what_is_known_of_a_user_is_followed_into_another_location() {
+    let origin = service();
+    for (first, second) in [
+        ("auth_request_set $args u=$upstream_http_x_user; try_files /none @app;", ""),
+        ("try_files /none /app?u=$user;", ""),
+        ("try_files /none /app/$user;", ""),
+        ("try_files /none =404; error_page 404 = /app?u=$user;", ""),
+        ("try_files /none @app;", "root /home/$user; proxy_set_header X-Root $document_root;"),
+    ] {
+        let app = format!("{{ proxy_pass http://%ORIGIN%; {second} }}");
+        let proxy = Setup::caching(&origin)
+            .server("location = /auth { internal; proxy_pass http://%ORIGIN%; }")
+            .server(format!(
+                "proxy_cache_key $request_uri; location @app {app} location /app {app}"
+            ))
+            .location("auth_request /auth; auth_request_set $user $upstream_http_x_user;")
+            .location(first)
+            .start();
+        let visit = |user| with_cookie(&proxy, "/", user).cache_status().to_owned();
+        assert_eq!(["ann", "bob"].map(visit), ["MISS", "MISS"], "{first} {second}");
+    }
+}
+
+#[test]
 fn a_page_made_for_the_user_that_auth_request_named_is_not_shared() {
     let origin = service();
     let visits = |directives: &str, target| {
@@ -267,6 +354,12 @@ fn a_name_is_followed_on_each_way_to_the_origin() {
         ("if ($remote_user ~ (?<who>.+)) { } proxy_set_header X-User $who;", "MISS"),
         ("if ($remote_user ~ (.+)) { } set $who $1; proxy_set_header X-User $who;", "MISS"),
         ("rewrite ^ /$remote_user break;", "MISS"),
+        ("if ($remote_user ~ (.+)) { } proxy_set_header X-User $1;", "MISS"),
+        ("if ($remote_user ~ (.+)) { } rewrite (.+) /all$1 break;", "HIT"),
+        ("if ($remote_user = ann) { rewrite ^ /hers break; }", "MISS"),
+        ("if ($remote_user = ann) { set $args hers; }", "MISS"),
+        ("if ($remote_user = ann) { proxy_pass http://%ORIGIN%/hers$uri; }", "MISS"),
+        ("if ($remote_user = eve) { return 403; }", "HIT"),
         ("set $args u=$remote_user;", "MISS"),
         ("more_set_input_headers 'X-User: $remote_user';", "MISS"),
     ] {

@@ -1,6 +1,6 @@
 //! Checks of who the client is, and of where its link came from.
 
-use crate::{Pattern, ServerName, SetTarget, SlotId, Template};
+use crate::{Pattern, ServerName, SetTarget, SlotId, Template, Variable};
 use serde::{Deserialize, Serialize};
 use std::time::Duration;
 
@@ -35,14 +35,23 @@ impl Auth {
 pub struct Disclosure {
     /// Some `$ssl_client_*` variable.
     pub certificate: bool,
+    /// The same for a certificate that failed its check, whose names anybody can give to another.
+    pub unverified_certificate: bool,
     /// Something that may have been made of `Authorization` before an edit took that away.
     pub credential: bool,
     /// Variables that `auth_request_set` assigns.
     pub slots: Vec<SlotId>,
-    /// `$args`, which `auth_request_set` assigns here.
+    /// `$args`, which it may have assigned too.
     pub args: bool,
-    /// The key has more than the URL in it, so it can hold the answers to `auth_request`.
-    pub key_names_client: bool,
+    /// The answer to an `auth_request` is cached only if the request has one of these.
+    pub proofs: Vec<Proof>,
+}
+
+/// A variable of a cache key, and what it copies from the client. Both must have a value.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Proof {
+    pub in_key: Variable,
+    pub source: Variable,
 }
 
 /// Either `secret` is set, or the other two may be.

@@ -31,14 +31,14 @@ pub struct Pass {
     pub target: Target,
 }
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub enum Target {
     Fixed(FixedTarget),
     /// Rendered for each request, and read with [`Url::parse`](crate::Url::parse).
     Dynamic(Template),
 }
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct FixedTarget {
     pub upstream: UpstreamId,
     pub tls: bool,

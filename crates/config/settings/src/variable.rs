@@ -168,6 +168,20 @@ fn header(name: &str) -> String {
 }
 
 impl Variable {
+    /// Whether it is a client's certificate, or a part that differs from holder to holder.
+    pub fn names_certificate_holder(&self) -> bool {
+        matches!(
+            self,
+            Self::SslClientCert
+                | Self::SslClientEscapedCert
+                | Self::SslClientRawCert
+                | Self::SslClientFingerprint
+                | Self::SslClientSerial
+                | Self::SslClientSubject
+                | Self::SslClientSubjectLegacy
+        )
+    }
+
     /// The variable with this fixed, lower-case name.
     pub fn built_in(name: &str) -> Option<Self> {
         let found = BUILT_IN_VARIABLES.iter().find(|(names, ..)| names.contains(&name));

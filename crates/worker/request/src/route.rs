@@ -32,6 +32,8 @@ pub struct Route {
     pub appends_uri_in: Option<LocationId>,
     /// The client sent an `Authorization`, which an edit has since removed or replaced.
     pub lost_credential: bool,
+    /// `auth_request_set` has assigned `$args`.
+    pub args_from_auth: bool,
 }
 
 impl Route {
@@ -55,6 +57,7 @@ impl Route {
             location_matches_uri: true,
             appends_uri_in: None,
             lost_credential: false,
+            args_from_auth: false,
         }
     }
 

@@ -1,6 +1,7 @@
 //! The settings while they are being made, with what the directives leave for one another.
 
 mod added_fields;
+mod auth_keys;
 mod finish;
 mod listeners;
 mod logs;

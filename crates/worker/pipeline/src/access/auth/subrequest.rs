@@ -22,6 +22,7 @@ pub async fn check(
 
     for (target, value) in &settings.request_sets {
         let value = asked.rendered(value);
+        request.reroute().args_from_auth |= *target == SetTarget::Args;
         // A variable goes by way of the subrequest, where the next value may read it.
         let owner = if matches!(target, SetTarget::Slot(_)) { &mut asked } else { &mut *request };
         rewrite::set(owner, target, value);
