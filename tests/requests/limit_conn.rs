@@ -66,6 +66,22 @@ fn a_dead_workers_requests_stop_counting() {
 }
 
 #[test]
+fn the_requests_of_a_worker_that_outlived_its_master_stop_counting() {
+    let (_origin, proxy) = limited(&Gate::new(), "");
+    let _downloads = [download(&proxy), download(&proxy)];
+    let (old, orphans) = (proxy.pid(), proxy.pids_of("cache-worker"));
+    proxy.signal(Signal::SIGUSR2);
+    wait_until("the new master", || proxy.pid() != old);
+    // Stopped, they can neither end their requests nor take new ones.
+    orphans.iter().for_each(|&pid| process::kill(pid, Signal::SIGSTOP));
+    process::kill(old, Signal::SIGKILL);
+    wait_until("the old master has gone", || !process::is_alive(old));
+    assert_eq!(proxy.get("/?user=ann").status, 429);
+    orphans.into_iter().for_each(|pid| process::kill(pid, Signal::SIGKILL));
+    wait_for_room(&proxy);
+}
+
+#[test]
 fn a_dry_run_only_says_so() {
     let (_origin, proxy) = limited(&Gate::new(), "limit_conn_dry_run on;");
     let _downloads = [download(&proxy), download(&proxy)];

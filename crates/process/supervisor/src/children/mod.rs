@@ -164,8 +164,9 @@ impl Children {
         );
     }
 
-    /// Reads the children's reports, and notices foreign children that have ended.
-    pub fn listen(&mut self) {
+    /// Reads the children's reports, and notices foreign children that have ended. `clean_up` is given
+    /// the slots of those whose own master may be gone.
+    pub fn listen(&mut self, clean_up: impl Fn(u16)) {
         for index in 0..self.own.len() {
             let child = &mut self.own[index];
             let before = child.state;
@@ -180,6 +181,12 @@ impl Children {
             self.foreign.extract_if(.., |(_, channel)| is_hung_up(channel)).collect::<Vec<_>>()
         {
             self.announce_death(peer);
+            // While the slot is held, no master can start another child in it.
+            let is_reused = self.peers().iter().any(|(other, _)| other.slot == peer.slot);
+            if let Some(slot) = self.slots.take(|slot| is_reused || slot != peer.slot) {
+                clean_up(slot);
+                self.slots.release(slot);
+            }
         }
     }
 

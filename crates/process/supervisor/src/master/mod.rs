@@ -87,7 +87,7 @@ enum Phase {
 impl Master {
     fn serve(mut self) -> Result<Exit> {
         loop {
-            self.children.listen();
+            self.children.listen(|slot| self.current.release(slot));
             self.hear_other_masters();
             for signal in self.signals.take() {
                 self.on_signal(signal);
