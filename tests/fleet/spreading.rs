@@ -48,6 +48,27 @@ fn a_purge_over_http_spreads_and_does_not_come_back() {
 
 #[test]
 #[ignore = "needs nats-server"]
+fn the_bookmark_has_a_purge_before_it_is_confirmed() {
+    let (origin, nats) = (origin(), Nats::started());
+    let [a, b] = start(&origin, &nats.url(), "");
+    // Its bookmark is then at the end of the stream.
+    flush(&a);
+    let bookmark = || {
+        let line = std::fs::read_to_string(b.path("cache/.fleet")).unwrap();
+        line.split(' ').nth(4).unwrap().parse::<u64>().unwrap()
+    };
+    let before = bookmark();
+    for number in 1..=5 {
+        warm(&b, &["/page"]);
+        a.send(purge_request("/page"));
+        wait_until("the purge to arrive", || statuses(&b, ["/page"]) == ["MISS"]);
+        flush(&a);
+        assert_eq!(bookmark(), before + 2 * number);
+    }
+}
+
+#[test]
+#[ignore = "needs nats-server"]
 fn a_purge_keeps_to_its_zone_and_group_and_a_local_one_to_its_instance() {
     let (origin, nats) = (origin(), Nats::started());
     let [a, b] = ["a", "b"].map(|name| {

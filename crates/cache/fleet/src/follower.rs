@@ -1,4 +1,5 @@
-//! One zone's side of the stream: purges go into its journal, and then its bookmark moves.
+//! One zone's side of the stream: purges go into its journal, and are in force at once. Its bookmark
+//! follows when they have been synced, which is before the instance confirms them.
 
 use std::sync::atomic::AtomicU64;
 use std::time::{Duration, Instant, SystemTime};
@@ -21,6 +22,22 @@ pub struct Delivery {
     pub content: Result<Purges, Refusal>,
 }
 
+/// A sync, and the move of the bookmark that it allows.
+pub struct Checkpoint {
+    /// Unless nothing has been written to it.
+    journal: Option<Journal>,
+    writes: u64,
+    from: Position,
+    to: Position,
+}
+
+impl Checkpoint {
+    /// It blocks.
+    pub fn sync(&self) -> Result<(), JournalError> {
+        self.journal.as_ref().map_or(Ok(()), Journal::sync)
+    }
+}
+
 pub struct Follower {
     pub name: &'static str,
     board: Board<'static>,
@@ -28,6 +45,11 @@ pub struct Follower {
     purge_word: &'static AtomicU64,
     bookmark: Bookmark,
     position: Position,
+    /// What the bookmark may say: the journal is on the disk up to here.
+    durable: Position,
+    /// Appends to the journal, and those of them that a sync has followed.
+    writes: u64,
+    synced_writes: u64,
     /// When the bookmark was last written, unless that failed or it has yet to be synced.
     saved: Option<Instant>,
 }
@@ -42,10 +64,19 @@ impl Follower {
         let (bookmark, journal) = (Bookmark::new(&cache.path), Journal::new(&cache.path));
         let (position, in_touch) = bookmark.read();
         let lag = in_touch.and_then(|time| time.elapsed().ok()).unwrap_or_default();
-        (
-            Self { name: &cache.name, board, journal, purge_word, bookmark, position, saved: None },
-            lag,
-        )
+        let follower = Self {
+            name: &cache.name,
+            board,
+            journal,
+            purge_word,
+            bookmark,
+            durable: position.clone(),
+            position,
+            writes: 0,
+            synced_writes: 0,
+            saved: None,
+        };
+        (follower, lag)
     }
 
     pub fn position(&self) -> &Position {
@@ -55,18 +86,22 @@ impl Follower {
     /// The bus cannot be reached.
     pub fn wait(&mut self) {
         if self.position == Position::New {
-            self.position = Position::Waiting;
+            (self.position, self.durable) = (Position::Waiting, Position::Waiting);
         }
+        self.sync_or_log();
         self.refresh();
     }
 
     /// Takes its place in a stream that has just been met.
     pub fn resume(&mut self, place: Place, loss: Option<Loss>) -> Result<(), JournalError> {
         self.saved = None;
-        self.commit(place, Vec::new(), loss)
+        self.commit(place, Vec::new(), loss)?;
+        self.sync()?;
+        self.refresh();
+        Ok(())
     }
 
-    /// Carries out the purges that are new to it, with one sync.
+    /// Carries out the purges that are new to it.
     pub fn apply(&mut self, deliveries: &[Delivery]) -> Result<(), JournalError> {
         let Position::At(mut place) = self.position.clone() else { return Ok(()) };
         let (id, mut rules, mut loss) = (self.board.id(), Vec::new(), None);
@@ -83,6 +118,42 @@ impl Follower {
         self.commit(place, rules, loss)
     }
 
+    pub fn durable(&self) -> &Position {
+        &self.durable
+    }
+
+    /// More purges may be applied while the sync runs.
+    pub fn begin_sync(&self) -> Checkpoint {
+        Checkpoint {
+            journal: (self.writes > self.synced_writes).then(|| self.journal.clone()),
+            writes: self.writes,
+            from: self.durable.clone(),
+            to: self.position.clone(),
+        }
+    }
+
+    /// Moves the bookmark. After a failure the purges have to be read again.
+    pub fn end_sync(
+        &mut self,
+        Checkpoint { writes, from, to, .. }: Checkpoint,
+        outcome: Result<(), JournalError>,
+    ) -> Result<(), JournalError> {
+        outcome.inspect_err(|_| self.position = self.durable.clone())?;
+        self.synced_writes = self.synced_writes.max(writes);
+        // Joining a stream may have overtaken it.
+        if self.durable == from && from != to {
+            self.durable = to;
+            self.save();
+        }
+        Ok(())
+    }
+
+    /// The instance is stopping.
+    pub fn leave(&mut self) {
+        self.sync_or_log();
+        self.save();
+    }
+
     /// Writes the bookmark if it is old, or has been removed with the directory.
     pub fn refresh(&mut self) {
         self.saved = self.saved.filter(|_| self.bookmark.path.exists());
@@ -91,10 +162,22 @@ impl Follower {
         }
     }
 
-    pub fn save(&mut self) {
+    fn sync(&mut self) -> Result<(), JournalError> {
+        let checkpoint = self.begin_sync();
+        let outcome = checkpoint.sync();
+        self.end_sync(checkpoint, outcome)
+    }
+
+    fn sync_or_log(&mut self) {
+        if let Err(error) = self.sync() {
+            throttled!(Crit, zone = self.name, "{error}");
+        }
+    }
+
+    fn save(&mut self) {
         let now = SystemTime::now();
         let in_touch = now.checked_sub(self.board.lag()).unwrap_or(now);
-        let written = self.bookmark.write(&self.position, in_touch, self.saved.is_none());
+        let written = self.bookmark.write(&self.durable, in_touch, self.saved.is_none());
         if let Err(error) = &written {
             throttled!(Crit, zone = self.name, "cannot write {:?}: {error}", self.bookmark.path);
         }
@@ -111,7 +194,8 @@ impl Follower {
         let due = if loss.is_some() { &everything[..] } else { &rules };
         if !due.is_empty() {
             self.journal.restore_directory();
-            self.journal.append(due, self.purge_word)?;
+            self.journal.append_unsynced(due, self.purge_word)?;
+            self.writes += 1;
         }
         self.board.count(Count::Received, rules.len());
         if let Some(why) = loss {
@@ -123,7 +207,6 @@ impl Follower {
             );
         }
         self.position = Position::At(place);
-        self.save();
         Ok(())
     }
 }

@@ -77,8 +77,10 @@ fn stay_connected(state: &State, leaving: &watch::Receiver<bool>) {
         std::thread::sleep(pause.mul_f64(0.5 + fastrand::f64() / 2.0));
         pause = LONGEST_PAUSE.min(pause * 2);
     }
-    state.queues.borrow_mut().iter_mut().for_each(|queue| queue.retire(true));
-    state.followers.borrow_mut().iter_mut().for_each(Follower::save);
+    state.followers.borrow_mut().iter_mut().for_each(Follower::leave);
+    for retire in state.queues.borrow_mut().iter_mut().filter_map(|it| it.retirement(true)) {
+        retire();
+    }
 }
 
 /// Returns when the instance leaves, or fails. A runtime of its own takes the client's tasks with it.

@@ -9,6 +9,7 @@ use futures_util::StreamExt;
 use tokio::time::{sleep, timeout};
 
 use crate::bus::Bus;
+use crate::follower::Follower;
 use crate::message::decode_heartbeat;
 use crate::state::State;
 
@@ -55,7 +56,11 @@ async fn announce(bus: &Bus, state: &State) -> Result<()> {
         let interval = if applied == announced { state.heartbeat_interval() } else { spacing };
         let left = (state.last_heartbeat.get() + interval).saturating_sub(now());
         if left.is_zero() {
-            announced = applied;
+            // The heartbeat confirms them, so one sync serves all the purges since the last.
+            if state.confirmed() < applied {
+                sync(state).await?;
+            }
+            announced = state.confirmed();
             state.last_heartbeat.set(now());
             bus.beat(serde_json::to_vec(&state.heartbeat())?).await?;
         } else if applied == announced {
@@ -64,6 +69,18 @@ async fn announce(bus: &Bus, state: &State) -> Result<()> {
             sleep(left).await;
         }
     }
+}
+
+/// On another thread, so that purges go on arriving.
+async fn sync(state: &State) -> Result<()> {
+    let checkpoints: Vec<_> = state.followers.borrow().iter().map(Follower::begin_sync).collect();
+    let run = move || checkpoints.into_iter().map(|it| (it.sync(), it)).collect();
+    let synced: Vec<_> = tokio::task::spawn_blocking(run).await?;
+    let mut outcome = Ok(());
+    for (follower, (result, checkpoint)) in state.followers.borrow_mut().iter_mut().zip(synced) {
+        outcome = outcome.and(follower.end_sync(checkpoint, result));
+    }
+    Ok(outcome?)
 }
 
 /// Tells this instance's other processes.

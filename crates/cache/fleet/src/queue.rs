@@ -54,13 +54,17 @@ impl Queue {
         self.sent = self.pending.drain(..count).next_back().map_or(self.sent, |(stamp, _)| stamp);
     }
 
-    /// Takes the sent rules out of the outbox, now or if it is time to.
-    pub fn retire(&mut self, now: bool) {
-        if self.sent > self.outbox.retired() && (now || Instant::now() >= self.next_retirement) {
-            self.next_retirement = Instant::now() + RETIRE_EVERY;
-            if let Err(error) = self.outbox.retire(self.sent) {
-                throttled!(Error, zone = self.zone, "{error}; sent purges stay in it for now");
-            }
+    /// The job of taking the sent rules out of the outbox, now or if it is time to. It blocks.
+    pub fn retirement(&mut self, now: bool) -> Option<impl FnOnce() + use<>> {
+        if self.sent <= self.outbox.retired() || !(now || Instant::now() >= self.next_retirement) {
+            return None;
         }
+        self.next_retirement = Instant::now() + RETIRE_EVERY;
+        let (zone, outbox, sent) = (self.zone, self.outbox.clone(), self.sent);
+        Some(move || {
+            if let Err(error) = outbox.retire(sent) {
+                throttled!(Error, zone = zone, "{error}; sent purges stay in it for now");
+            }
+        })
     }
 }

@@ -20,8 +20,12 @@ use crate::state::{Following, State};
 const CHECK: Duration = Duration::from_secs(1);
 /// How long a new leader gets to catch up before its stream counts as having gone back.
 const SETTLING: Duration = Duration::from_secs(2);
-/// The most messages for one sync.
+/// The most messages for one write.
 const BATCH: usize = 256;
+/// Messages that come closer together than this are left to gather for as long, unless there are
+/// many already.
+const GATHERING: Duration = Duration::from_millis(5);
+const MANY: usize = 64;
 
 /// The stream's last message at some time. Whoever has applied it was in touch then.
 #[derive(Clone, Copy)]
@@ -99,6 +103,7 @@ fn settle(state: &State, goal: &Cell<Option<Goal>>) {
 
 async fn apply(state: &State, goal: &Cell<Option<Goal>>, messages: Messages) -> Result<()> {
     let (mut batches, mut delivered) = (messages.ready_chunks(BATCH), 0);
+    let mut idle_since = Duration::ZERO;
     loop {
         let mut deliveries = Vec::new();
         for message in batches.next().await.context("the connection was closed")? {
@@ -115,6 +120,7 @@ async fn apply(state: &State, goal: &Cell<Option<Goal>>, messages: Messages) -> 
             let mark = info.published.unix_timestamp_nanos() as u64;
             deliveries.push(Delivery { sequence, mark, content });
         }
+        let is_trickle = deliveries.len() < MANY && now().saturating_sub(idle_since) < GATHERING;
         state.board.catching_up();
         for follower in state.followers.borrow_mut().iter_mut() {
             follower.apply(&deliveries)?;
@@ -122,7 +128,12 @@ async fn apply(state: &State, goal: &Cell<Option<Goal>>, messages: Messages) -> 
         settle(state, goal);
         state.saw(state.applied());
         state.progress.notify_one();
-        // The syncs block the connection's task too.
+        if is_trickle {
+            // The whole thread sleeps, or its socket would still wake it for each message.
+            std::thread::sleep(GATHERING);
+        }
+        idle_since = now();
+        // The connection's task has been held up too.
         tokio::task::yield_now().await;
     }
 }

@@ -16,7 +16,7 @@ use crate::bus::Bus;
 use crate::queue::Queue;
 use crate::state::State;
 
-/// Purges that follow others gather for this long, as each message costs every instance a sync.
+/// Purges that follow others gather for this long, as each message costs every instance a write.
 const GATHERING: Duration = Duration::from_millis(10);
 /// How often the outboxes are read if nothing says that they have changed.
 const WATCHED_POLL: Duration = Duration::from_secs(1);
@@ -41,7 +41,9 @@ pub async fn run(
         if is_leaving {
             return Ok(());
         }
-        state.queues.borrow_mut().iter_mut().for_each(|queue| queue.retire(false));
+        for retire in state.queues.borrow_mut().iter_mut().filter_map(|it| it.retirement(false)) {
+            tokio::task::spawn_blocking(retire);
+        }
         if has_sent {
             sleep(GATHERING).await;
         }

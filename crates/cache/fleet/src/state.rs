@@ -9,6 +9,7 @@ use settings::{CachePath, Pem};
 use tokio::sync::Notify;
 
 use crate::follower::Follower;
+use crate::history::Position;
 use crate::queue::Queue;
 use crate::roster::Roster;
 
@@ -78,8 +79,17 @@ impl State {
 
     /// The message up to which every zone holds the purges.
     pub fn applied(&self) -> u64 {
+        self.least(Follower::position)
+    }
+
+    /// The message up to which every zone has the purges on its disk.
+    pub fn confirmed(&self) -> u64 {
+        self.least(Follower::durable)
+    }
+
+    fn least(&self, position: fn(&Follower) -> &Position) -> u64 {
         let (following, followers) = (self.following.borrow(), self.followers.borrow());
-        let sequence = |it: &Follower| it.position().sequence_in(&following.as_ref()?.stream);
+        let sequence = |it: &Follower| position(it).sequence_in(&following.as_ref()?.stream);
         followers.iter().map(sequence).min().flatten().unwrap_or(0)
     }
 
@@ -115,7 +125,7 @@ impl State {
             lag: self.board.lag().as_secs_f64(),
             hit_ratio: (self.hit_ratio)(),
             stream: self.following.borrow().as_ref().map(|it| it.stream.clone()),
-            sequence: self.applied(),
+            sequence: self.confirmed(),
             interval: self.heartbeat_interval().as_secs_f64(),
             silence: 0.0,
             live: true,

@@ -54,6 +54,25 @@ pub(crate) struct News {
     pub afresh: bool,
 }
 
+/// Rules that are in the file, and may not be on the disk yet.
+struct Written {
+    directory: File,
+    file: File,
+    stamp: u64,
+    is_first: bool,
+}
+
+impl Written {
+    fn sync(self) -> io::Result<u64> {
+        host::access_disk(Access::Sync)?;
+        self.file.sync_data()?;
+        if self.is_first {
+            sync_names(&self.directory)?;
+        }
+        Ok(self.stamp)
+    }
+}
+
 /// The time in Unix nanoseconds.
 pub(crate) fn now() -> u64 {
     host::unix_time().as_nanos() as u64
@@ -75,9 +94,25 @@ impl Journal {
     /// Makes the rules durable, then raises the zone's purge word to their stamp, which it returns.
     /// From then on they hold in every process.
     pub fn append(&self, rules: &[Rule], word: &AtomicU64) -> Result<u64, JournalError> {
-        let stamp = self.try_append(rules, word.load(SeqCst)).map_err(|cause| self.error(cause))?;
+        let synced = self.write(rules, word.load(SeqCst)).and_then(Written::sync);
+        let stamp = synced.map_err(|cause| self.error(cause))?;
         word.fetch_max(stamp, SeqCst);
         Ok(stamp)
+    }
+
+    /// Puts the rules in force at once. They must not be acknowledged before [`sync`](Self::sync).
+    pub fn append_unsynced(&self, rules: &[Rule], word: &AtomicU64) -> Result<(), JournalError> {
+        let written = self.write(rules, word.load(SeqCst)).and_then(|written| {
+            // Only this writer knows that the file's name is new.
+            if written.is_first { written.sync() } else { Ok(written.stamp) }
+        });
+        word.fetch_max(written.map_err(|cause| self.error(cause))?, SeqCst);
+        Ok(())
+    }
+
+    /// Makes all that has been appended durable.
+    pub fn sync(&self) -> Result<(), JournalError> {
+        self.try_sync().map_err(|cause| self.error(cause))
     }
 
     /// The pending rules, with their stamps, oldest first.
@@ -109,7 +144,19 @@ impl Journal {
         self.try_retire(stamp).map_err(|cause| self.error(cause))
     }
 
-    fn try_append(&self, rules: &[Rule], word: u64) -> io::Result<u64> {
+    fn try_sync(&self) -> io::Result<()> {
+        host::access_disk(Access::Sync)?;
+        let file = match self.open_directory().and_then(|it| open(&it, self.name, OFlags::RDONLY)) {
+            Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(()),
+            file => file?,
+        };
+        // A retirement that has just carried the rules over holds the lock until they are durable.
+        file.lock_shared()?;
+        file.unlock()?;
+        file.sync_data()
+    }
+
+    fn write(&self, rules: &[Rule], word: u64) -> io::Result<Written> {
         if rules.iter().any(|rule| rule.target.text().len() > MAX_TEXT_LEN) {
             return Err(io::Error::other(format!(
                 "a key, prefix or tag is longer than {MAX_TEXT_LEN} bytes"
@@ -135,12 +182,7 @@ impl Journal {
         file.write_all_at(&text, end)?;
         // Released before the sync, so that purges which arrive together wait for the disk together.
         file.unlock()?;
-        host::access_disk(Access::Sync)?;
-        file.sync_data()?;
-        if end == 0 {
-            sync_names(&directory)?;
-        }
-        Ok(stamp)
+        Ok(Written { directory, file, stamp, is_first: end == 0 })
     }
 
     fn try_retire(&self, stamp: u64) -> io::Result<()> {

@@ -12,6 +12,7 @@ const NAME: &str = ".purges.outbox";
 /// About a million purges.
 const MAX_LEN: u64 = 64 << 20;
 
+#[derive(Clone)]
 pub struct Outbox {
     journal: Journal,
     cursor: Cursor,

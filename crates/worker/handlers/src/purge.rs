@@ -131,7 +131,10 @@ impl Purging {
             file_io::offload(move || {
                 let journal = Journal::new(&path.path);
                 journal.restore_directory();
-                journal.append(&rules, word).and_then(|_| fleet::queue(path, &rules))
+                journal.append_unsynced(&rules, word)?;
+                // The manager sends them while this waits for the disk.
+                let queued = fleet::queue(path, &rules);
+                journal.sync().and(queued)
             })
             .await
         } else {
