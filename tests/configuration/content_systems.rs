@@ -54,6 +54,7 @@ fn drupal_bans_by_the_last_of_16_kb_of_tags() {
     assert_eq!(site.after(Request::new("PURGE", "/1")), (204, [false, true, true]));
     assert_eq!(site.after(Request::new("BAN", "/1*")), (204, [false, true, false]));
     assert_eq!(site.after(Request::new("BAN", "/site")), (204, [false; 3]));
+    assert_eq!(site.after(Request::new("BAN", "/.*")), (204, [false; 3]));
     assert_eq!(site.after(from_a_stranger(ban("node:1"))), (403, [true; 3]));
 }
 
@@ -74,6 +75,24 @@ fn magento_purges_by_its_patterns_and_no_others() {
 
     assert_eq!(site.proxy.get("/1").headers.all("Cache-Control"), ["no-cache"]);
     assert!(!is_hit(&site.proxy.send(Request::get("/1").with("Cookie", "a=b; X-Magento-Vary=c"))));
+}
+
+#[test]
+fn magento_keeps_apart_the_graphql_answers_of_stores_and_customers() {
+    let origin = Origin::start(|request| {
+        Reply::ok(request.number.to_string()).with("Cache-Control", "public, s-maxage=600")
+    });
+    let changes = [("127.0.0.1:8080;", "%LISTEN%;"), ("127.0.0.1:8000", "%ORIGIN%")];
+    let proxy =
+        adapt(include_str!("../../examples/magento.conf"), &changes).origin(&origin).start();
+    let headers =
+        ["Authorization", "Store", "Content-Currency", "X-Magento-Cache-Id", "X-Forwarded-Proto"];
+    for header in headers {
+        let target = format!("/graphql?query={header}");
+        let ask = || proxy.send(Request::get(&target).with(header, "other")).body;
+        let (first, plain, second) = (ask(), proxy.get(&target).body, ask());
+        assert!(first != plain && second != plain, "{header}");
+    }
 }
 
 #[test]
