@@ -42,6 +42,22 @@ fn no_cache_may_ask_whether_the_request_was_a_bypass() {
 }
 
 #[test]
+fn no_cache_sees_the_status_and_fields_that_will_be_sent() {
+    let origin = Origin::start(|request| match request.target.as_str() {
+        "/private" => Reply::ok("mine").max_age(600).with("X-Private", 1),
+        "/missing" => Reply::status(404).max_age(600),
+        _ => Reply::ok("page").max_age(600),
+    });
+    let proxy = caching(&origin)
+        .http("map $status $is_odd { default 1; 200 0; }")
+        .location("proxy_no_cache $sent_http_x_private $is_odd;")
+        .start();
+    let second = |target| [(); 2].map(|()| outcome(&proxy.get(target)))[1].clone();
+    let seen = ["/", "/private", "/missing"].map(second);
+    assert_eq!(seen, ["HIT", "MISS no-cache-rule", "MISS no-cache-rule"]);
+}
+
+#[test]
 fn the_zone_may_be_a_variable() {
     let origin = origin();
     let proxy = caching(&origin).location("proxy_cache $arg_zone;").start();

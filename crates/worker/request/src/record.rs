@@ -59,9 +59,17 @@ pub struct UpstreamRecord {
     pub head: Option<Rc<Head>>,
     /// A variable has been read that has no value until the origin is asked.
     pub was_read: Cell<bool>,
+    /// `proxy_no_cache` is being asked about `head`.
+    pub is_on_trial: bool,
 }
 
 impl UpstreamRecord {
+    /// The head that `$status` and `$sent_http_*` tell of in place of the client's, which is made later.
+    pub fn head_on_trial(&self) -> Option<&Head> {
+        self.was_read.set(true);
+        self.head.as_deref().filter(|_| self.is_on_trial)
+    }
+
     /// The status of the last try, if an origin answered it.
     pub fn status(&self) -> Option<u16> {
         let last = self.tries.last()?;

@@ -138,15 +138,13 @@ fn push(request: &Request, variable: &Variable, out: &mut Vec<u8>) -> bool {
         }
 
         // The response.
-        Status => match request
-            .options
-            .status
-            .filter(|_| sent.head.status == 0)
-            .unwrap_or(sent.head.status)
-        {
-            0 => put(out, "000"),
-            status => text::push_number(out, status.into()),
-        },
+        Status => {
+            let head = request.record.upstream.head_on_trial().unwrap_or(&sent.head);
+            match request.options.status.filter(|_| head.status == 0).unwrap_or(head.status) {
+                0 => put(out, "000"),
+                status => text::push_number(out, status.into()),
+            }
+        }
         SentHttp(name) => return fields::push_sent(request, name, out),
         SentTrailer(name) => return fields::push_joined(&sent.trailers, name, out),
         BodyBytesSent => text::push_number(out, sent.body_bytes),

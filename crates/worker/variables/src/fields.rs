@@ -38,6 +38,9 @@ pub fn push_cookie<'a>(
 
 /// A field of the response. Those about framing and the connection are kept apart from the rest.
 pub(super) fn push_sent(request: &Request, name: &str, out: &mut Vec<u8>) -> bool {
+    if let Some(head) = request.record.upstream.head_on_trial() {
+        return push_joined(&head.headers, name, out);
+    }
     let sent = &request.record.sent;
     let announced = request.location().client.keepalive_header.filter(|_| sent.keep_alive);
     match (name, sent.head.length, announced) {

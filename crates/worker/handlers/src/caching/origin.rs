@@ -50,7 +50,10 @@ impl Upstream<'_> {
         let mut reply = fetched.map_err(failure)?;
         let redirects = !settings.ignore_headers.x_accel_redirect
             && reply.head.headers.contains("X-Accel-Redirect");
-        let veto = if request.any_true(&settings.cache.no_cache) {
+        request.record.upstream.is_on_trial = true;
+        let is_unwanted = request.any_true(&settings.cache.no_cache);
+        request.record.upstream.is_on_trial = false;
+        let veto = if is_unwanted {
             Some(Reason::NoCacheRule)
         } else if is_personal(request, settings) && !is_for_everyone(&reply.head, settings) {
             Some(Reason::Authorization)
