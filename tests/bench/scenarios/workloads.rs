@@ -36,8 +36,14 @@ const HIT_1K: Workload = Workload {
     peers: &[CacheMaster, Nginx, NginxTuned, Varnish, Haproxy, BareLoop],
     targets: &[(NGINX_AND_VARNISH, 2.0), (&[Haproxy], 1.5)],
 };
-const TAIL_4K: Workload =
-    Workload { name: "tail-4k", size: 4 << 10, keys: 100_000, targets: &[(NGINX, 1.6)], ..HIT_1K };
+const TAIL_4K: Workload = Workload {
+    name: "tail-4k",
+    size: 4 << 10,
+    keys: 100_000,
+    peers: &[CacheMaster, Nginx, NginxTuned, BareLoop],
+    targets: &[(NGINX, 1.6)],
+    ..HIT_1K
+};
 const HIT_1M: Workload = Workload {
     name: "hit-1m",
     size: 1 << 20,

@@ -3,7 +3,7 @@
 use std::ops::{Add, Range, Sub};
 use std::time::Duration;
 
-use cache_rules::{Reason, Status};
+use cache_rules::Status;
 
 use super::{Label, Stamp};
 
@@ -95,7 +95,6 @@ pub struct Outcome {
     pub at: Moment,
     pub code: u16,
     pub status: Option<Status>,
-    pub reason: Option<Reason>,
     /// It was read from the cache, and not shared with a fetch in flight.
     pub is_stored: bool,
     pub label: Option<Label>,

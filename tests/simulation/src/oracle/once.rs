@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use cache_rules::{Reason, Status};
+use cache_rules::Status;
 
 use crate::model::{Answer, Fetch, History, Incident, Moment, SLICE, Treatment, World};
 
@@ -94,8 +94,14 @@ fn is_still_good(world: &World, history: &History, fetch: &Fetch) -> bool {
                 earlier.ask.range.as_ref().map_or(0, |range| range.start / SLICE * SLICE);
             // A fetch that began later replaces it, although its head may have been sent earlier.
             let later = history.fetches[stamp.0..].iter().filter(|it| it.object == object);
-            let born = later.map(|it| it.answered).fold(source.answered, Moment::min);
+            let born = later.clone().map(|it| it.answered).fold(source.answered, Moment::min);
+            // So does a HEAD that missed beside it, and that leaves no body.
+            let is_bodiless = |it: &Fetch| {
+                let asker = &history.requests[it.request];
+                asker.ask.is_head && !world.scenario.converts_head && asker.began < seen.at
+            };
             earlier.is_plain
+                && !later.clone().any(is_bodiless)
                 && seen.status == Some(Status::Hit)
                 && (earlier.ask.object, earlier.ask.language) == (object, request.ask.language)
                 && fetch.slice.unwrap_or(0) == first_slice
@@ -128,8 +134,6 @@ fn is_lock_excused(world: &World, history: &History, first: &Fetch, second: &Fet
     let is_mixed = first.slice.is_some() && world.origin[first.object].version.get() > 1;
     may_not_fit(world)
         || is_mixed
-        || (has_variants(world, first.object)
- && was_outdated_by_sweep(history, first.object, span.clone()))
         || object.max_age == 0
         || second.began >= span.start + world.scenario.lock_age.min(LOCK_TIMEOUT) - 1
         // A response that expires on its way is no more use to newcomers.
@@ -141,18 +145,6 @@ fn is_lock_excused(world: &World, history: &History, first: &Fetch, second: &Fet
             first.object,
             span,
         )
-}
-
-/// Whether a fetch in `span` was replacing a purged file while another variant was fetched. If the
-/// sweep has deleted that file meanwhile, the other variant starts the object afresh.
-fn was_outdated_by_sweep(history: &History, object: usize, span: Range<Moment>) -> bool {
-    let request = |fetch: &Fetch| &history.requests[fetch.request];
-    let variant = |fetch: &Fetch| (request(fetch).ask.language, request(fetch).ask.user);
-    history.fetches_in(object, span).any(|leader| {
-        let mut others = history.fetches_in(object, leader.answered..leader.ended);
-        request(leader).outcome.as_ref().is_some_and(|it| it.reason == Some(Reason::Purged))
-            && others.any(|it| it.began >= leader.answered && variant(it) != variant(leader))
-    })
 }
 
 /// Whether a fetch that they might have waited for came to nothing, or was overtaken.

@@ -103,8 +103,7 @@ async fn receive(world: &World, number: usize, ask: &Ask, response: Response, pa
         ask.object
     ));
     let is_stored = matches!(source, Source::Stored { collapsed: false, .. });
-    let outcome =
-        Outcome { at: world.now(), code, status: Some(status), reason, is_stored, label, stamp };
+    let outcome = Outcome { at: world.now(), code, status: Some(status), is_stored, label, stamp };
     world.history.borrow_mut().requests[number].outcome = Some(outcome);
     let violate = |law, account: &str| {
         world.violate(law, Some(ask.object), format!("request {number} {account}"))

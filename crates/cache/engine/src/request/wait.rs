@@ -170,7 +170,7 @@ impl Transaction<'_> {
             // While there is a main file, lookups go by that, and would lead back to this fill. If one
             // has gone since the fill began, the fill tells of variants that have ended.
             let has_main = matches!(found.stored, Err(Reason::Expired));
-            let is_new = |it: &&Family| it.lineage == self.reader.store.zone().next_lineage(fill);
+            let is_new = |it: &&Family| self.reader.store.zone().is_unborn(it.lineage, fill);
             let family = description.family().filter(|_| !has_main).filter(is_new).cloned();
             Some(family.map_or_else(|| self.outdate(fill), Waited::OtherVariant))
         } else if description.lifetime.expires <= clock::now() {

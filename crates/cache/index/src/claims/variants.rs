@@ -1,6 +1,6 @@
 //! What ties the fetch of a variant to its object, whose main file has another name.
 
-use crate::memory::{ClaimRecord, Marks, Phase, State};
+use crate::memory::{ClaimRecord, Marks, NodeId, Phase, State};
 use crate::{Claim, Key, Refusal, Time, Zone};
 
 /// How much longer than its limit an object's run of words is, to leave room for its neighbours'.
@@ -19,8 +19,26 @@ impl Zone {
     /// that race to be the first get the same one, so that none ends the variants of another.
     pub fn next_lineage(&self, claim: Claim) -> u64 {
         let id = self.memory.claim(claim.id).node.get();
-        let state = u128::from(id) << 64 | u128::from(self.memory.node(id).generation.get());
-        self.hash(&state.to_le_bytes()).max(1)
+        self.lineage_after(id, self.memory.node(id).generation.get())
+    }
+
+    /// Whether `lineage` is that of an object which has yet to have a main file. Publishing one takes
+    /// a generation and removing it takes two, so the removal of the file before it does not count.
+    pub fn is_unborn(&self, lineage: u64, fill: Claim) -> bool {
+        self.lock_claim(fill).is_some_and(|(shard, record)| {
+            let id = record.node.get();
+            let removal = match shard.node(id).flags().state {
+                State::Present => 0,
+                State::Deleting => 1,
+                _ => 2,
+            };
+            let now = shard.node(id).generation.get();
+            (0..=removal).any(|back| self.lineage_after(id, now.wrapping_sub(back)) == lineage)
+        })
+    }
+
+    fn lineage_after(&self, id: NodeId, generation: u32) -> u64 {
+        self.hash(&(u128::from(id) << 64 | u128::from(generation)).to_le_bytes()).max(1)
     }
 
     /// Makes a claim that stood by the fill of the main file.
