@@ -54,7 +54,14 @@ fn made_again(world: &World, history: &History) -> Vec<(Moment, usize, String)> 
         let mut before = history.makings[..number].iter();
         let last = before.rfind(|it| (it.label.object, it.recipe) == (object, making.recipe))?;
         let span = history.requests[last.request].began..making.at;
+        // Forms end with their entry, as that does when the origin fails and no stale copy is allowed.
+        let has_ended = history.answered().any(|(_, request, seen)| {
+            request.ask.object == object
+                && seen.status == Some(Status::Miss)
+                && (last.at..making.at).contains(&request.began)
+        });
         let is_excused = last.label != making.label
+            || has_ended
             || has_variants(world, object)
             || history.had(&[Removal, SoftPurge, Word, DiskFault, Death, Succession], object, span);
         let account =
