@@ -71,8 +71,12 @@ impl Fill {
             self.draft.align_body();
         }
         match first.end {
-            Some(Ok(())) => self.store_at_once(first).await,
             Some(Err(_)) => Filled::Cut { body: first.put_back(body), permit: self.permit },
+            // A replaced zone publishes nothing, and has no manager to clear up if this worker dies.
+            _ if !self.permit.store.zone().is_open() => {
+                Filled::Unstored { body: first.put_back(body), reason: Reason::NoRoom }
+            }
+            Some(Ok(())) => self.store_at_once(first).await,
             None => Box::pin(self.stream(first, body)).await,
         }
     }
