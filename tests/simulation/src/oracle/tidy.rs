@@ -40,6 +40,9 @@ pub fn mess(world: &World, server: &Server) -> Option<String> {
     }
     // An unwatched file that is deleted by hand counts until it is asked for.
     let may_differ = !history.unlinked.is_empty() || world.scenario.disk.fails.is_some();
-    (files.len() as u64 != stats.entries && !may_differ)
-        .then(|| format!("there are {} files and {} entries", files.len(), stats.entries))
+    (files.len() as u64 != stats.entries && !may_differ).then(|| {
+        let stray = files.iter().find(|file| server.zone().peek(&file.hash).is_none());
+        let (count, stray) = (files.len(), stray.map(|file| file.path()));
+        format!("there are {count} files and {} entries; {stray:?} has none", stats.entries)
+    })
 }

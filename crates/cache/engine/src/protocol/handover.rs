@@ -33,6 +33,10 @@ impl Subject {
     /// even if it cannot take its place.
     pub fn is_ended_by(&self, status: u16, settings: &Gateway) -> bool {
         let Some(stale) = self.stale() else { return false };
+        // A failure says nothing of what another fetch has stored or renewed meanwhile.
+        if cache_rules::is_failure(status) && !stale.store.zone().is_current(stale.entry) {
+            return false;
+        }
         let uses = stale.staleness(clock::now(), settings);
         // A main file would take the other variants with it. That is worth it only if the object is
         // gone, or if this variant, which the origin has disowned, could still be served.

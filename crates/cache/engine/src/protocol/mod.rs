@@ -73,7 +73,8 @@ pub trait Origin {
 
 /// Repeats a request, also after its client has gone, through any internal redirects.
 pub trait Subrequests {
-    /// The error is the status of one that ended in no response.
+    /// The error is the status of one that ended in no response. It must run as a task: dropped with
+    /// a client's body, it would give up its claim while the pool is still publishing its file.
     fn run(&self, context: Context) -> LocalBoxFuture<'static, Result<Subresponse, u16>>;
 
     fn request(&self) -> &Headers;

@@ -116,7 +116,8 @@ impl Sequence {
     }
 
     async fn fetch_again(&self, slice: &Rc<Slice>) -> Result<Part, Flaw> {
-        self.check(slice, self.subrequests.run(Context::of_slice(slice.clone())).await)
+        let fetch = spawn_local(self.subrequests.run(Context::of_slice(slice.clone())));
+        self.check(slice, fetch.await.unwrap_or(Err(500)))
     }
 
     fn check(&self, slice: &Slice, fetched: Fetched) -> Result<Part, Flaw> {
