@@ -37,6 +37,21 @@ fn a_newcomer_keeps_its_cache() {
 
 #[test]
 #[ignore = "needs nats-server"]
+fn a_newcomer_that_serves_before_it_joins_applies_what_the_stream_has() {
+    let (origin, nats) = (origin(), Nats::started());
+    let [a] = start(&origin, &nats.url(), "");
+    let b = Setup::caching(&origin).start();
+    warm(&b, &["/purged", "/kept"]);
+    purge(&a, &["--prefix", &b.expand("http://%ORIGIN%/purged"), "--wait"]);
+    b.configure(|setup| setup.http(format!("cache_fleet {} name=b start_wait=0;", nats.url())));
+    b.reload();
+    wait_for_company(&a, 2);
+    flush(&a);
+    assert_eq!(statuses(&b, ["/purged", "/kept"]), ["MISS", "HIT"]);
+}
+
+#[test]
+#[ignore = "needs nats-server"]
 fn messages_that_expire_empty_only_the_instance_that_had_not_read_them() {
     let (origin, nats) = (origin(), Nats::started());
     let [a, b] = start(&origin, &nats.url(), "start_wait=1h");

@@ -89,12 +89,16 @@ impl<'a> Board<'a> {
         let (in_touch, max_lag) = (self.time(IN_TOUCH), self.settings.max_lag);
         let is_closed = if !in_touch.is_zero() {
             max_lag.is_some_and(|most| now().saturating_sub(in_touch) > most)
-        } else if now() < self.time(BEGAN).saturating_add(self.settings.start_wait) {
+        } else if !self.is_past_start_wait() {
             return Gate::Wait;
         } else {
             max_lag.is_some() || now() < self.time(BEHIND_UNTIL)
         };
         if is_closed { Gate::Closed } else { Gate::Open }
+    }
+
+    pub fn is_past_start_wait(&self) -> bool {
+        now() >= self.time(BEGAN).saturating_add(self.settings.start_wait)
     }
 
     /// Every purge that the bus had at `time` holds here.

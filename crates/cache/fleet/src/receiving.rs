@@ -12,7 +12,7 @@ use purge::Rule;
 
 use crate::bus::Bus;
 use crate::follower::{Delivery, Follower};
-use crate::history::{Loss, Span};
+use crate::history::{Loss, Position, Span};
 use crate::message::Purges;
 use crate::state::{Following, State};
 
@@ -43,6 +43,11 @@ pub async fn join(bus: &Bus, state: &State) -> Result<(String, Goal, Messages)> 
     if span.last == 0 || state.is_stalled.take() {
         bus.publish(&span.stream, Vec::new()).await?;
         span = bus.span().await?;
+    }
+    // A newcomer that was slow to join has been storing, and may have missed a purge of that.
+    if state.board.is_past_start_wait() {
+        let mut followers = state.followers.borrow_mut();
+        followers.iter_mut().filter(|it| *it.position() == Position::New).for_each(Follower::wait);
     }
     let positions: Vec<_> =
         state.followers.borrow().iter().map(|it| it.position().clone()).collect();
