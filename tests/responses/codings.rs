@@ -37,6 +37,16 @@ fn weights_choose_the_coding_and_ties_go_to_the_smallest() {
 }
 
 #[test]
+fn the_default_level_of_gzip_has_codes_that_suit_the_text() {
+    // Four letters need two bits each, where deflate's fixed codes spend much more.
+    let mut random = fastrand::Rng::with_seed(1);
+    let text: String = (0..40_000).map(|_| random.char('a'..='d')).collect();
+    let proxy = site().server("gzip on;").file("www/a.html", text).start();
+    let sent = get_accepting(&proxy, "/a.html", "gzip").body.len();
+    assert!(sent < 14_000, "{sent} bytes");
+}
+
+#[test]
 fn each_coding_has_its_own_types_and_least_length() {
     let proxy = site()
         .server("default_type text/plain; gzip on; gzip_types text/plain; brotli on;")

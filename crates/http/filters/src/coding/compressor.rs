@@ -9,6 +9,8 @@ use flate2::write::GzEncoder;
 use settings::{Coding, Compression};
 use zstd::stream::raw::CParameter;
 
+/// zlib-rs's level 1 has fixed codes, and makes a fifth more bytes than that of zlib.
+const LEAST_GZIP_LEVEL: u8 = 2;
 /// Past this level, zstd takes up to 650 MiB for an input that is not known to be short, and a window
 /// that clients need not accept (RFC 9659).
 const LAST_FRUGAL_ZSTD_LEVEL: u8 = 8;
@@ -37,7 +39,7 @@ impl Compressor {
     pub fn new(how: Compression, length: Option<u64>) -> io::Result<Self> {
         Ok(match how.coding {
             Coding::Gzip => {
-                let level = flate2::Compression::new(how.level.into());
+                let level = flate2::Compression::new(how.level.max(LEAST_GZIP_LEVEL).into());
                 Self::Gzip(Box::new(GzEncoder::new(Vec::new(), level)))
             }
             Coding::Brotli => {
