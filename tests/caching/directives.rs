@@ -58,6 +58,18 @@ fn no_cache_sees_the_status_and_fields_that_will_be_sent() {
 }
 
 #[test]
+fn an_answer_that_no_cache_keeps_out_still_meets_the_range_and_conditions() {
+    let origin = Origin::start(|_| {
+        Reply::ok("0123456789").max_age(600).with("ETag", "\"v\"").with("Accept-Ranges", "bytes")
+    });
+    let proxy = caching(&origin).location("proxy_no_cache 1;").start();
+    let part = proxy.send(Request::get("/").with("Range", "bytes=2-4"));
+    assert_eq!((part.status, &part.body[..]), (206, &b"234"[..]));
+    let same = proxy.send(Request::get("/").with("If-None-Match", "\"v\""));
+    assert_eq!((same.status, outcome(&same).as_str()), (304, "MISS no-cache-rule"));
+}
+
+#[test]
 fn the_zone_may_be_a_variable() {
     let origin = origin();
     let proxy = caching(&origin).location("proxy_cache $arg_zone;").start();

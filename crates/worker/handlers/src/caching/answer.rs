@@ -27,7 +27,16 @@ pub(super) fn of(
         (Ok((head, body)), Some(reply)) if source == Source::Origin => {
             // What found no room on the disk must not wait for its client there.
             let spools = !matches!(reason, Some(Reason::NoRoom | Reason::DiskError));
-            gateway::relay(request, pass, gateway::Reply { head, body, ..*reply }, spools)
+            // The origin was asked for the whole, so the range and conditions are still to be met.
+            let was_withheld = reason == Some(Reason::NoCacheRule) && status != Status::Bypass;
+            let has_ranges = was_withheld && head.headers.contains("Accept-Ranges");
+            let action =
+                gateway::relay(request, pass, gateway::Reply { head, body, ..*reply }, spools);
+            if let Action::Respond(_) = action {
+                request.options.conditional |= was_withheld;
+                request.options.ranges |= has_ranges;
+            }
+            action
         }
         (Ok((head, body)), _) => {
             request.options.ranges = settings.ranges || head.headers.contains("Accept-Ranges");
