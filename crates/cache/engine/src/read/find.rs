@@ -6,6 +6,7 @@ use cache_index::{Entry, Key, Lookup, Time};
 use cache_rules::{Reason, Status};
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
+use super::hot::Provenance;
 use super::shared_variants::serves;
 use super::{Family, Negotiation, Reader, Stored};
 use crate::clock;
@@ -96,7 +97,8 @@ impl Reader {
 
     #[inline(never)]
     fn recall(&self, hash: u64, key: &[u8], now: Time) -> Option<Rc<Stored>> {
-        Some(self.hot.offer_recalled(hash, self.memory.recall(self.store, hash, key, now)?))
+        let stored = self.memory.recall(self.store, hash, key, now)?;
+        Some(self.hot.offer(hash, stored, Provenance::MemoryTier))
     }
 
     /// Finds the response for a request. `coming` is the family of a main file that is being written.
@@ -164,7 +166,7 @@ impl Reader {
                 None if lookup.entry.is_none() && !lookup.try_disk => Err(Reason::Absent),
                 None => {
                     let read = self.read(key, name, hash, &lookup, now).await;
-                    read.map(|read| read.map(|it| self.hot.offer(hash, it)))
+                    read.map(|read| read.map(|it| self.hot.offer(hash, it, Provenance::File)))
                 }
             };
             let stamp = purges.known();

@@ -19,10 +19,18 @@ const TYPICAL_COPY: u64 = 1 << 10;
 const MOST_COPIES: u64 = 1 << 24;
 /// Bounds the work of one eviction when every copy is wanted.
 const MOST_SPARED: usize = 64;
+/// Displacing a copy costs more than making one from the memory tier, so few of those are considered.
 const RECALLED_ODDS: u32 = 16;
 const IDLE_FILE: Duration = Duration::from_secs(30);
 
 type Copies = Lru<u64, Rc<Stored>, BuildHasherDefault<Identity>>;
+
+/// What a copy was made from.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Provenance {
+    File,
+    MemoryTier,
+}
 
 /// Copies are found by a hash, and the caller compares the whole key.
 pub(crate) struct HotTier {
@@ -69,7 +77,7 @@ impl HotTier {
 
     /// Keeps `stored` if there is room or it was also read a moment ago. Without that second rule a
     /// long tail would push out what is popular, and pay for the churn on every request.
-    pub fn offer(&self, hash: u64, mut stored: Stored) -> Rc<Stored> {
+    pub fn offer(&self, hash: u64, mut stored: Stored, from: Provenance) -> Rc<Stored> {
         let mut state = self.state.borrow_mut();
         state.remove(hash);
         let is_file = matches!(stored.content, Content::File { .. });
@@ -82,7 +90,9 @@ impl HotTier {
             let copies = state.copies(is_file);
             bytes + weight > self.budget || copies.count() == copies.capacity()
         };
-        if is_full(&mut state, weight(&stored)) && !state.turned_away.note(hash) {
+        let is_considered = from == Provenance::File || fastrand::u32(..RECALLED_ODDS) == 0;
+        if is_full(&mut state, weight(&stored)) && !(is_considered && state.turned_away.note(hash))
+        {
             return Rc::new(stored);
         }
         stored.settle();
@@ -99,17 +109,6 @@ impl HotTier {
         state.bytes += weight;
         state.copies(is_file).set(hash, stored.clone());
         stored
-    }
-
-    /// As [`Self::offer`], for a copy that is cheap to make again. A full tier seldom considers one,
-    /// since displacing a copy costs more than that.
-    pub fn offer_recalled(&self, hash: u64, stored: Stored) -> Rc<Stored> {
-        let has_room = self.state.borrow().bytes + weight(&stored) <= self.budget;
-        if has_room || fastrand::u32(..RECALLED_ODDS) == 0 {
-            self.offer(hash, stored)
-        } else {
-            Rc::new(stored)
-        }
     }
 
     pub fn close_files(&self) {
