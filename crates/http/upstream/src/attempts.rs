@@ -111,11 +111,11 @@ impl OriginRequest<'_> {
         let was_kept = kept.is_some();
         let mut connection = match kept {
             Some(connection) => connection,
-            None => match Connection::open(
+            None => match Box::pin(Connection::open(
                 &lease.server().address,
                 &self.connect_options,
                 self.settings.connect_timeout,
-            )
+            ))
             .await
             {
                 Ok(connection) => connection,

@@ -33,7 +33,7 @@ use purge::InFlight;
 use self::decision::{History, Plan};
 use crate::protocol::{CacheRequest, Context, Handover, Origin, Reply, Subject};
 use crate::read::{Family, Found, Reader, Stored};
-use crate::served::Served;
+use crate::served::{Served, Source};
 use crate::store::Permit;
 
 enum State {
@@ -136,18 +136,28 @@ impl Transaction<'_> {
         if let Some(slice) = self.request.slice {
             slice.place.get_or_init(|| (self.reader, self.request.key.to_vec()));
         }
+        // The large states are boxed, since this future is copied once for every fetch.
         loop {
             state = match state {
-                State::Lookup => self.lookup().await,
+                State::Lookup => Box::pin(self.lookup()).await,
                 State::Choose(miss) => self.choose(miss),
-                State::Claim(miss, plan) => self.claim(miss, plan).await,
-                State::Wait(miss, fill) => self.wait(miss, fill).await,
+                State::Claim(miss, plan) => Box::pin(self.claim(miss, plan)).await,
+                State::Wait(miss, fill) => Box::pin(self.wait(miss, fill)).await,
                 State::Fetch(attempt) => self.fetch(attempt).await,
                 State::Recover(attempt, trouble, fault) => {
-                    self.recover(attempt, trouble, fault).await
+                    Box::pin(self.recover(attempt, trouble, fault)).await
                 }
-                State::Revalidate(attempt, answer) => self.revalidate(attempt, answer).await,
-                State::Store(attempt, answer) => self.store(attempt, answer).await,
+                State::Revalidate(attempt, answer) => {
+                    Box::pin(self.revalidate(attempt, answer)).await
+                }
+                State::Store(Attempt { permit: Err(reason), subject }, Answer { reply, .. }) => {
+                    let served =
+                        Served::new(reply.head, reply.body, Source::Origin, subject.status);
+                    State::Done(served.because(reason))
+                }
+                State::Store(Attempt { permit: Ok(permit), subject }, answer) => {
+                    Box::pin(self.store(permit, subject, answer)).await
+                }
                 State::Done(served) => return self.finish(served).await,
             };
         }

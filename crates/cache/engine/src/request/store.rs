@@ -14,16 +14,17 @@ use crate::store::Permit;
 use crate::write::{Draft, Fill, Filled};
 
 impl Transaction<'_> {
-    pub(super) async fn store(&mut self, attempt: Attempt, answer: Answer) -> State {
-        let (Attempt { permit, subject }, Answer { reply, sent, is_bodiless }) = (attempt, answer);
+    pub(super) async fn store(
+        &mut self,
+        mut permit: Permit,
+        subject: Subject,
+        answer: Answer,
+    ) -> State {
+        let Answer { reply, sent, is_bodiless } = answer;
         let Reply { head, raw_head, body, veto, is_intercepted } = reply;
         let status = subject.status;
         let relay =
             |body, reason| Served::new(head.clone(), body, Source::Origin, status).because(reason);
-        let mut permit = match permit {
-            Ok(permit) => permit,
-            Err(reason) => return State::Done(relay(body, reason)),
-        };
         let draft = veto.map_or_else(|| self.draft(&permit, &subject, &head, raw_head, sent), Err);
         let draft = draft.and_then(|mut draft| {
             let encounter = Encounter {
