@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 use std::fs::{self, File, Permissions};
-use std::os::unix::fs::PermissionsExt;
+use std::os::unix::fs::{MetadataExt, PermissionsExt};
 use std::path::{Path, PathBuf};
 use std::process::Command;
 use std::time::Duration;
@@ -12,7 +12,10 @@ use nix::sys::statvfs::{FsFlags, statvfs};
 use nix::unistd::Pid;
 use tempfile::TempDir;
 use testbed::process::{self, Group};
-use testbed::{Client, Proxy, Setup, wait_until};
+use testbed::{Client, Proxy, Setup, in_parallel, wait_until};
+
+/// Enough to keep a disk busy.
+const READERS: usize = 16;
 
 const VARNISH: &str = "vcl 4.1; backend origin { .host = \"%ORIGIN%\"; } %VCL%\n";
 const HAPROXY: &str = "\
@@ -123,6 +126,20 @@ impl Server {
     /// Bytes read from files, whether or not the kernel had them in memory.
     pub fn file_reads(&self) -> u64 {
         self.total("io", "rchar:")
+    }
+
+    /// Reads every cache file. Some hosts drop the pages that lay idle while another server was measured.
+    pub fn bring_files_into_memory(&self) {
+        let files = self.proxy.cache_files();
+        in_parallel(READERS, |reader| {
+            files.iter().skip(reader).step_by(READERS).for_each(|path| drop(fs::read(path)));
+        });
+    }
+
+    /// Bytes that the cache files take on the disk.
+    pub fn stored(&self) -> u64 {
+        let files = self.proxy.cache_files();
+        files.iter().filter_map(|path| path.metadata().ok()).map(|it| it.blocks() * 512).sum()
     }
 
     /// The worker processes of the product or nginx.

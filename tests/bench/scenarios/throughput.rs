@@ -17,6 +17,9 @@ pub fn run(bench: &Bench, report: &mut Report, workload: &Workload) {
     let start = |&peer: &Peer| bench.start_all(&[peer], &workload.setup(bench, peer));
     let servers: Vec<_> = workload.peers.iter().flat_map(start).collect();
     let measure = |server: &Server, seconds| {
+        if keys.count > 0 {
+            server.bring_files_into_memory();
+        }
         // What one server left unwritten must not slow the next.
         nix::unistd::sync();
         bench.measure_with(server, &keys, workload.protocol, seconds)
@@ -24,12 +27,12 @@ pub fn run(bench: &Bench, report: &mut Report, workload: &Workload) {
     let caches = || servers.iter().filter(|server| server.peer != BareLoop);
     caches().for_each(|server| keys.fill(server));
     for server in caches() {
-        // Some hosts drop pages that lay idle while the others were filled.
         keys.fill(server);
         measure(server, 1);
     }
 
     let mut samples = vec![Vec::new(); servers.len()];
+    let mut most_stored = vec![None; servers.len()];
     for round in 0..bench.options.rounds as usize {
         for index in (0..servers.len()).map(|turn| (turn + round) % servers.len()) {
             let sample = measure(&servers[index], bench.options.seconds);
@@ -40,9 +43,20 @@ pub fn run(bench: &Bench, report: &mut Report, workload: &Workload) {
                 figure(sample.per_second)
             );
             samples[index].push(sample);
+            most_stored[index] =
+                most_stored[index].max(workload.max_size.map(|_| servers[index].stored()));
         }
     }
     tabulate(report, workload, &servers, &samples);
+    for (server, stored) in servers.iter().zip(most_stored) {
+        if let (Some(max_size), Some(stored @ 1..)) = (workload.max_size, stored) {
+            let columns =
+                &["workload", "server", "max_size MiB", "most on disk after a round, MiB"];
+            let [max_size, stored] = [max_size, stored].map(|bytes| figure(mebibytes(bytes)));
+            let table = report.table("Keeping to the limit", columns);
+            table.row(&[&workload.name, &server.peer.name(), &max_size, &stored]);
+        }
+    }
     if !bench.options.no_latency {
         let measured: Vec<_> =
             servers.iter().zip(samples.iter().map(|it| Sample::median(it))).collect();
@@ -71,7 +85,10 @@ fn latency(
     let of = |peer| measured.iter().find(|(server, _)| server.peer == peer);
     let (Some(ours), Some(theirs)) = (of(CacheMaster), of(Nginx)) else { return };
     let rate = ours.1.per_second.min(theirs.1.per_second) * SHARE_OF_MOST;
-    let p99 = |server| {
+    let p99 = |server: &Server| {
+        if keys.count > 0 {
+            server.bring_files_into_memory();
+        }
         nix::unistd::sync();
         fixed_rate::p99(server, keys, workload.protocol, rate, bench.options.seconds)
     };

@@ -15,6 +15,7 @@ pub struct Workload {
     keys: u64,
     manner: Manner,
     pub protocol: Protocol,
+    pub max_size: Option<u64>,
     configure: fn(Setup, Peer) -> Setup,
     pub peers: &'static [Peer],
     /// Requests per CPU second, as a multiple of the best of some peers'.
@@ -32,6 +33,7 @@ const HIT_1K: Workload = Workload {
     keys: 10_000,
     manner: Manner::Usual,
     protocol: Protocol::Plain,
+    max_size: None,
     configure: |setup, _| setup,
     peers: &[CacheMaster, Nginx, NginxTuned, Varnish, Haproxy, BareLoop],
     targets: &[(NGINX_AND_VARNISH, 2.0), (&[Haproxy], 1.5)],
@@ -131,7 +133,7 @@ pub const WORKLOADS: &[Workload] = &[
     MISS_4K,
     Workload {
         name: "churn-4k",
-        configure: |setup, _| setup.cache(format!("{CACHE} max_size=64m")).set("MEBIBYTES", 64),
+        max_size: Some(64 << 20),
         targets: &[(NGINX_AND_VARNISH, 1.2)],
         ..MISS_4K
     },
@@ -157,7 +159,10 @@ impl Workload {
     }
 
     pub fn setup(&self, bench: &Bench, peer: Peer) -> Setup {
-        let setup = (self.configure)(bench.setup(), peer);
+        let mut setup = (self.configure)(bench.setup(), peer);
+        if let Some(bytes) = self.max_size {
+            setup = setup.cache(format!("{CACHE} max_size={bytes}")).set("MEBIBYTES", bytes >> 20);
+        }
         if self.protocol == Protocol::Plain {
             return setup;
         }
