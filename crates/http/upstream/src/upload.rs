@@ -1,17 +1,14 @@
 //! Writes a request: its head, then its content in the protocol's framing.
 
 use std::cell::RefCell;
-use std::future::poll_fn;
 use std::io;
 use std::pin::Pin;
 use std::task::{Context, Poll};
 use std::time::Duration;
 
 use futures_util::FutureExt;
-use tokio::time::error::Elapsed;
-use tokio::time::timeout;
 use wire::http1::chunked;
-use wire::{Body, Chunk, Scratch, fastcgi};
+use wire::{Body, Chunk, Scratch, fastcgi, within};
 
 use crate::connection::Transport;
 use crate::error::Cause;
@@ -82,29 +79,26 @@ impl Sender<'_, '_> {
 
     async fn write(&self, mut data: &[u8]) -> Result<(), Cause> {
         while !data.is_empty() {
-            let write = self.in_time(|transport, cx| transport.poll_write(cx, data));
-            let count = match write.await? {
-                Ok(0) => Err(io::ErrorKind::WriteZero.into()),
-                other => other,
-            };
-            let count = count.map_err(Cause::io("send()"))?;
+            let count = self.perform(|transport, cx| transport.poll_write(cx, data)).await?;
+            if count == 0 {
+                return Err(Cause::io("send()")(io::ErrorKind::WriteZero.into()));
+            }
             self.sent.add(count);
             data = &data[count..];
         }
-        self.in_time(|transport, cx| transport.poll_flush(cx)).await?.map_err(Cause::io("send()"))
+        self.perform(|transport, cx| transport.poll_flush(cx)).await
     }
 
-    /// No timer is set unless `operation` has to wait.
-    async fn in_time<T>(
+    async fn perform<T>(
         &self,
-        operation: impl Fn(Pin<&mut dyn Transport>, &mut Context<'_>) -> Poll<T>,
-    ) -> Result<T, Elapsed> {
-        let poll =
-            |cx: &mut Context<'_>| operation(Pin::new(&mut **self.transport.borrow_mut()), cx);
-        match poll_fn(|cx| Poll::Ready(poll(cx))).await {
-            Poll::Ready(done) => Ok(done),
-            Poll::Pending => Box::pin(timeout(self.timeout, poll_fn(poll))).await,
-        }
+        operation: impl Fn(Pin<&mut dyn Transport>, &mut Context<'_>) -> Poll<io::Result<T>>,
+    ) -> Result<T, Cause> {
+        let done =
+            within(self.timeout, |cx| operation(Pin::new(&mut **self.transport.borrow_mut()), cx));
+        done.await.map_err(|error| match (error.kind(), error.raw_os_error()) {
+            (io::ErrorKind::TimedOut, None) => Cause::Timeout,
+            _ => Cause::io("send()")(error),
+        })
     }
 }
 

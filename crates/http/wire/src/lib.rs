@@ -20,8 +20,10 @@ pub mod status;
 pub mod text;
 pub mod uri;
 pub mod uwsgi;
+mod waiting;
 
 pub use body::{Body, BodyStream, Chunk, Source};
 pub use headers::Headers;
 pub use message::{Head, Method, Response, Version};
 pub use scratch::Scratch;
+pub use waiting::within;
