@@ -9,6 +9,7 @@ use cache_engine::{
 use cache_rules::{Reason, Status, Trouble, is_for_everyone};
 use futures_util::future::LocalBoxFuture;
 use settings::{Gateway, Handler, Http, Location, Protocol};
+use tokio::task::{JoinHandle, spawn_local};
 use tokio::time::Instant;
 use wire::{Body, Head, Headers};
 
@@ -220,9 +221,9 @@ impl Origin for Routed {
 }
 
 impl Subrequests for Routed {
-    fn run(&self, context: Context) -> LocalBoxFuture<'static, Result<Subresponse, u16>> {
+    fn run(&self, context: Context) -> JoinHandle<Result<Subresponse, u16>> {
         let mut routed = self.clone();
-        Box::pin(async move {
+        spawn_local(async move {
             let Response { head, body, status, .. } = routed.respond(context).await;
             Ok(Subresponse {
                 origin_head: Some(head.clone().into()),

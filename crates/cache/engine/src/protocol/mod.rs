@@ -13,6 +13,7 @@ pub(crate) use handover::Subject;
 use settings::Gateway;
 pub use slice::Slice;
 pub(crate) use slice::Version;
+use tokio::task::JoinHandle;
 use wire::{Body, Head, Headers};
 
 #[derive(Clone, Copy)]
@@ -73,9 +74,9 @@ pub trait Origin {
 
 /// Repeats a request, also after its client has gone, through any internal redirects.
 pub trait Subrequests {
-    /// The error is the status of one that ended in no response. It must run as a task: dropped with
-    /// a client's body, it would give up its claim while the pool is still publishing its file.
-    fn run(&self, context: Context) -> LocalBoxFuture<'static, Result<Subresponse, u16>>;
+    /// The error is the status of one that ended in no response. It is a task, as a future that was
+    /// dropped with a client's body would give up its claim while the pool is publishing its file.
+    fn run(&self, context: Context) -> JoinHandle<Result<Subresponse, u16>>;
 
     fn request(&self) -> &Headers;
 

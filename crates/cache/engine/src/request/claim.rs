@@ -48,6 +48,7 @@ impl Transaction<'_> {
                         let context =
                             Context { handover, is_background: true, ..self.subcontext() };
                         let update = self.origin.subrequests().run(context);
+                        // A worker that is quitting waits for this one.
                         let task = self.reader.store.worker.spawn(async { drop(update.await) });
                         State::Done(Served { task: Some(task), ..served })
                     }

@@ -10,7 +10,7 @@ use std::rc::Rc;
 
 pub use part::Flaw;
 use part::Part;
-use tokio::task::{JoinHandle, spawn_local};
+use tokio::task::JoinHandle;
 use wire::{Chunk, Source};
 
 use crate::protocol::{Context, Slice, Subrequests, Subresponse, Version};
@@ -104,7 +104,7 @@ impl Sequence {
         while self.ahead.len() < count && !self.unasked.is_empty() {
             let slice = self.slice_at(self.unasked.start);
             self.unasked.start = slice.start.saturating_add(self.size);
-            let fetch = spawn_local(self.subrequests.run(Context::of_slice(slice.clone())));
+            let fetch = self.subrequests.run(Context::of_slice(slice.clone()));
             self.ahead.push_back((slice, fetch));
         }
     }
@@ -116,7 +116,7 @@ impl Sequence {
     }
 
     async fn fetch_again(&self, slice: &Rc<Slice>) -> Result<Part, Flaw> {
-        let fetch = spawn_local(self.subrequests.run(Context::of_slice(slice.clone())));
+        let fetch = self.subrequests.run(Context::of_slice(slice.clone()));
         self.check(slice, fetch.await.unwrap_or(Err(500)))
     }
 

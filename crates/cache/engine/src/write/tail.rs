@@ -127,8 +127,7 @@ impl Resumption {
         let changed =
             || io::Error::other("the fill failed, and the origin's response has changed since");
         let failed = |_| io::Error::other("the fill failed, and so did the origin");
-        let again = tokio::task::spawn_local(self.subrequests.run(self.context));
-        let again = again.await?.map_err(failed)?;
+        let again = self.subrequests.run(self.context).await?.map_err(failed)?;
         let is_same =
             |head: Rc<Head>| head.status == again.head.status && is_same_version(&self.head, &head);
         again.origin_head.is_some_and(is_same).then_some(()).ok_or_else(changed)?;

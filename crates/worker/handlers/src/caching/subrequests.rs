@@ -1,8 +1,8 @@
 //! Subrequests as the cache sees them: for slices, background updates and fills that die.
 
 use cache_engine::{Context, Subresponse};
-use futures_util::future::LocalBoxFuture;
 use request::{Completed, Entry, Purpose, Request, SubrequestRunner, Subrequests};
+use tokio::task::{JoinHandle, spawn_local};
 use wire::{Headers, Response};
 
 pub(super) struct Repeater(Subrequests);
@@ -14,10 +14,10 @@ impl Repeater {
 }
 
 impl cache_engine::Subrequests for Repeater {
-    fn run(&self, cache: Context) -> LocalBoxFuture<'static, Result<Subresponse, u16>> {
+    fn run(&self, cache: Context) -> JoinHandle<Result<Subresponse, u16>> {
         let (location, is_slice) = (self.0.parent().route().location_id, cache.slice.is_some());
         let running = self.0.run(Entry::Handler, Purpose { cache, ..Purpose::default() });
-        Box::pin(async move {
+        spawn_local(async move {
             let Completed { request, response } = running.await;
             let (Response { head, body }, record) = (response?, &request.record);
             let origin_head = record.upstream.head.clone();
