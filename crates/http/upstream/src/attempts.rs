@@ -1,20 +1,19 @@
 //! Offers a request to one server after another, as `proxy_next_upstream` allows.
 
-use std::time::Instant;
-
 use bytes::Bytes;
 use wire::Head;
 
 use crate::active::ActiveConnection;
-use crate::balance::{Group, Lease, Selection};
+use crate::balance::Lease;
 use crate::connection::Connection;
-use crate::error::{Cause, Failure, Phase, TryError};
+use crate::error::{Failure, TryError};
 use crate::exchange::exchange;
 use crate::head::FinalHead;
 use crate::pool::PoolKey;
 use crate::request::OriginRequest;
 use crate::response_body::ResponseBody;
 use crate::tries::{ActiveTry, Observer};
+use crate::turns::{Setback, Turn, Turns};
 
 pub struct OriginResponse {
     pub head: Head,
@@ -28,36 +27,31 @@ struct Outcome {
     result: Result<(FinalHead, Connection), TryError>,
     /// Whether the origin may have seen the request.
     was_sent: bool,
-    /// Whether a kept connection turned out to be closed, which says nothing about the server.
+    /// As in [`Setback`].
     was_stale: bool,
 }
 
 impl OriginRequest<'_> {
     pub async fn send(mut self, observer: &mut impl Observer) -> Result<OriginResponse, Failure> {
-        let started = Instant::now();
-        let mut selection = Selection::new(self.group, self.affinity);
-        let (mut tries, mut again) = (0, None);
+        let mut turns = Turns::new(self.group, self.affinity, self.settings);
         loop {
-            let (is_retry, may_reuse) = (tries > 0 || again.is_some(), again.is_none());
-            let lease = again.take().or_else(|| selection.next());
-            let (lease, record) = begin_try(self.group, lease, is_retry, observer)?;
+            let turn = turns.begin(observer)?;
             let location = std::ptr::from_ref(self.settings).addr();
             let key = PoolKey {
-                server: lease.server().label.clone(),
+                server: turn.lease.server().label.clone(),
                 connect_options: self.connect_options.clone(),
                 location,
             };
-            let outcome =
-                self.try_server(&lease, may_reuse.then_some(&key), &record, observer).await;
-            tries += u32::from(!outcome.was_stale);
-            let may_repeat = self.may_repeat(outcome.was_sent, tries, started);
-            let on = &self.settings.next_upstream;
+            let Outcome { result, was_sent, was_stale } = self
+                .try_server(&turn.lease, turn.may_reuse.then_some(&key), &turn.record, observer)
+                .await;
+            let (may_repeat, on) = (!was_sent || self.can_repeat(), &self.settings.next_upstream);
 
-            match outcome.result {
+            match result {
                 Ok((final_head, connection)) => {
-                    let status = final_head.head.status;
+                    let (Turn { lease, record, .. }, status) = (turn, final_head.head.status);
                     record.answered(status);
-                    if !(may_repeat && on.statuses.contains(&status) && selection.has_more()) {
+                    if !(may_repeat && on.statuses.contains(&status) && turns.has_next()) {
                         lease.succeeded();
                         let read_timeout = self.settings.read_timeout;
                         let origin = ActiveConnection { connection, lease, record, read_timeout };
@@ -69,34 +63,23 @@ impl OriginRequest<'_> {
                     if status == 403 || status == 404 { lease.succeeded() } else { lease.failed() }
                 }
                 Err(error) => {
-                    let failure = error.cause.failure();
-                    record.failed(failure);
-                    if outcome.was_stale && may_repeat && on.error {
-                        again = Some(lease);
-                        continue;
-                    }
-                    observer.failed(&error, &record.server);
-                    let is_listed = match failure {
+                    let is_listed = match error.cause.failure() {
                         Failure::Error => on.error,
                         Failure::Timeout => on.timeout,
                         Failure::InvalidHeader => on.invalid_header,
-                        Failure::NoLiveUpstream | Failure::Refused(_) => return Err(failure),
+                        Failure::NoLiveUpstream | Failure::Refused(_) => false,
                     };
-                    if !outcome.was_stale {
-                        lease.failed();
-                    }
-                    if !(may_repeat && is_listed && selection.has_more()) {
-                        return Err(failure);
-                    }
+                    let may_repeat = may_repeat && is_listed;
+                    turns.fail(turn, Setback { error, may_repeat, was_stale }, observer)?;
                 }
             }
         }
     }
 
-    fn may_repeat(&self, was_sent: bool, tries: u32, started: Instant) -> bool {
-        let is_harmless = self.is_idempotent || self.settings.next_upstream_non_idempotent;
-        (!was_sent || (is_harmless && self.upload.can_repeat()))
-            && self.settings.allows_another_try(tries, started.elapsed())
+    /// Whether it may be sent again after an origin may have seen it.
+    fn can_repeat(&self) -> bool {
+        (self.is_idempotent || self.settings.next_upstream_non_idempotent)
+            && self.upload.can_repeat()
     }
 
     /// Uses a kept connection that suits `key` if there is one, and otherwise opens one.
@@ -134,21 +117,4 @@ impl OriginRequest<'_> {
             was_stale,
         }
     }
-}
-
-/// Puts a try on record: at the server that was chosen, or as one for which there was none.
-pub(crate) fn begin_try(
-    group: &Group,
-    lease: Option<Lease>,
-    is_retry: bool,
-    observer: &mut impl Observer,
-) -> Result<(Lease, ActiveTry), Failure> {
-    let Some(lease) = lease else {
-        let record = ActiveTry::start(group.name.clone(), is_retry, observer);
-        record.failed(Failure::NoLiveUpstream);
-        observer.failed(&Phase::Connecting.error(Cause::NoLiveUpstream), &record.server);
-        return Err(Failure::NoLiveUpstream);
-    };
-    let record = ActiveTry::start(lease.server().label.clone(), is_retry, observer);
-    Ok((lease, record))
 }

@@ -24,6 +24,7 @@ mod resolver;
 mod response_body;
 mod tries;
 mod tunnel;
+mod turns;
 mod upload;
 
 pub use attempts::OriginResponse;

@@ -3,15 +3,14 @@
 use std::net::SocketAddr;
 use std::os::fd::OwnedFd;
 use std::rc::Rc;
-use std::time::Instant;
 
 use settings::{Address, Gateway};
 
-use crate::attempts::begin_try;
-use crate::balance::{Affinity, Group, Lease, Selection};
+use crate::balance::{Affinity, Group, Lease};
 use crate::connection::{ConnectOptions, connect};
 use crate::error::{Cause, Failure, Phase};
 use crate::tries::{ActiveTry, Observer};
+use crate::turns::{Setback, Turns};
 
 pub struct RawRequest<'a> {
     pub group: &'a Rc<Group>,
@@ -48,30 +47,19 @@ impl RawRequest<'_> {
         self,
         observer: &mut impl Observer,
     ) -> Result<(OwnedFd, RawOrigin), Failure> {
-        let (started, mut tries) = (Instant::now(), 0);
-        let mut selection = Selection::new(self.group, self.affinity);
+        let mut turns = Turns::new(self.group, self.affinity, self.settings);
         loop {
-            let (lease, record) = begin_try(self.group, selection.next(), tries > 0, observer)?;
-            tries += 1;
-            let cause = match self.open(&lease.server().address).await {
+            let turn = turns.begin(observer)?;
+            match self.open(&turn.lease.server().address).await {
                 Ok(socket) => {
-                    record.connected();
-                    lease.succeeded();
-                    return Ok((socket, RawOrigin { _lease: lease, record }));
+                    turn.record.connected();
+                    turn.lease.succeeded();
+                    return Ok((socket, RawOrigin { _lease: turn.lease, record: turn.record }));
                 }
-                Err(cause) => cause,
-            };
-            let failure = cause.failure();
-            record.failed(failure);
-            observer.failed(&Phase::Connecting.error(cause), &record.server);
-            if let Failure::Refused(_) = failure {
-                return Err(failure);
-            }
-            lease.failed();
-            let may_go_on =
-                self.next_upstream && self.settings.allows_another_try(tries, started.elapsed());
-            if !(may_go_on && selection.has_more()) {
-                return Err(failure);
+                Err(cause) => {
+                    let (error, may_repeat) = (Phase::Connecting.error(cause), self.next_upstream);
+                    turns.fail(turn, Setback { error, may_repeat, was_stale: false }, observer)?;
+                }
             }
         }
     }
