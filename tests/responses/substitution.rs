@@ -54,3 +54,36 @@ fn a_compressed_body_is_left_alone() {
     let proxy = Setup::proxying(&origin).location("sub_filter a b; sub_filter_types *;").start();
     assert_eq!(proxy.get("/").text(), "a");
 }
+
+#[test]
+fn a_range_of_text_that_is_not_cached_gives_all_of_it_rewritten() {
+    let origin = Origin::start(|request| {
+        let kind = if request.path() == "/page" { "text/html" } else { "video/mp4" };
+        Reply::ok("an old text").with("Content-Type", kind).max_age(60).ranged(request)
+    });
+    let part = |target| Request::get(target).with("Range", "bytes=0-5");
+    for filter in ["sub_filter old older;", "subs_filter old older;"] {
+        let too_rare = Setup::caching(&origin).location("proxy_cache_min_uses 9;");
+        for setup in [Setup::proxying(&origin), too_rare] {
+            let proxy = setup.location(filter).start();
+            let page = proxy.send(part("/page"));
+            assert_eq!((page.status, page.text()), (200, "an older text"));
+            assert_eq!(page.header("Content-Range"), None);
+            let film = proxy.send(part("/film"));
+            assert_eq!((film.status, film.text()), (206, "an old"));
+        }
+    }
+}
+
+#[test]
+fn a_range_that_the_origin_insists_on_stays_the_bytes_that_it_names() {
+    let origin = Origin::start(|request| {
+        Reply::ok("an old text").with("Content-Type", "text/html").ranged(request)
+    });
+    let proxy = Setup::proxying(&origin)
+        .location("sub_filter old older; proxy_set_header Range $http_range;")
+        .start();
+    let part = proxy.send(Request::get("/").with("Range", "bytes=0-5"));
+    assert_eq!((part.status, part.text()), (206, "an old"));
+    assert_eq!(part.header("Content-Range"), Some("bytes 0-5/11"));
+}

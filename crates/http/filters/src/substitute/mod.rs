@@ -12,11 +12,13 @@ use crate::recipe::{Ingredients, Recipe};
 use crate::{coding, etag};
 use replacer::{Replacer, Rule};
 
-/// A compressed body is left alone, since a chance match would ruin it.
+/// A compressed body is left alone, since a chance match would ruin it. So is a range, which would
+/// no longer be the bytes that its `Content-Range` names.
 #[inline]
 pub fn applies_to(head: &Head, settings: &SubFilter) -> bool {
     !settings.rules.is_empty()
         && head.length != Some(0)
+        && head.status != 206
         && !coding::is_encoded(&head.headers)
         && settings.types.contains(head.headers.get("Content-Type").unwrap_or_default())
 }

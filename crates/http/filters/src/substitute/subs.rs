@@ -13,6 +13,7 @@ use crate::{coding, etag};
 pub fn applies_to(head: &Head, settings: &SubsFilter) -> bool {
     !settings.rules.is_empty()
         && head.length != Some(0)
+        && head.status != 206
         && !coding::is_encoded(&head.headers)
         && head.headers.get("Content-Type").is_some_and(|it| settings.types.contains(it))
 }

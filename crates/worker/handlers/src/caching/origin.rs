@@ -39,13 +39,14 @@ impl Upstream<'_> {
             as_get: options.as_get,
             if_modified_since: options.validators.and_then(|known| known.last_modified),
             if_none_match: options.validators.and_then(|known| known.etag),
+            ..gateway::FetchOptions::default()
         };
         let record = &mut request.record.cache;
         record.status = Some(options.status);
         record.etag = sending.if_none_match.unwrap_or_default().into();
         record.last_modified = sending.if_modified_since.unwrap_or_default().into();
         request.purpose.unsliced = options.unsliced;
-        let fetched = gateway::fetch(self.origins, request, self.pass, sending).await;
+        let fetched = gateway::retrieve(self.origins, request, self.pass, sending).await;
         request.purpose.unsliced = false;
         let mut reply = fetched.map_err(failure)?;
         let redirects = !settings.ignore_headers.x_accel_redirect

@@ -3,8 +3,6 @@
 use std::rc::Rc;
 
 use cache_engine::{Sequence, Slice, Subresponse};
-use filters::coding::Client;
-use filters::substitute;
 use request::{Action, Request};
 use settings::Pass;
 use wire::range::Selection;
@@ -12,6 +10,7 @@ use wire::{Body, Head, Method, Response};
 
 use super::lookup::Caching;
 use super::subrequests::Repeater;
+use crate::gateway;
 
 /// Less than a packet's worth is not sent before the next slice has been found to match.
 const POSTPONED: u64 = 1460;
@@ -57,12 +56,8 @@ pub(super) async fn handle(
         return Action::Respond(Response { head: whole, body });
     }
 
-    let (headers, version) = (&request.head().headers, request.head().version);
-    let is_rewritten = Client { headers, version, settings: &location.codings }
-        .needs_gunzip(&whole)
-        || substitute::applies_to(&whole, &location.sub_filter)
-        || substitute::subs::applies_to(&whole, &location.subs_filter);
-    let selection = if is_rewritten {
+    let headers = &request.head().headers;
+    let selection = if gateway::is_rewritten(request, &whole) {
         Selection::Whole
     } else {
         filters::selection(headers, &whole, location.response.max_ranges)

@@ -6,6 +6,10 @@ use bytes::Bytes;
 use upstream::Tunnel;
 use wire::{Body, Head};
 
+const CONDITIONAL: [&str; 4] =
+    ["if-modified-since", "if-unmodified-since", "if-none-match", "if-match"];
+const PARTIAL: [&str; 2] = ["range", "if-range"];
+
 /// What a cache changes about the request. The default changes nothing.
 #[derive(Clone, Copy, Default)]
 pub struct FetchOptions<'a> {
@@ -13,6 +17,8 @@ pub struct FetchOptions<'a> {
     pub cacheable: bool,
     /// Ask an HTTP origin with GET in place of HEAD.
     pub as_get: bool,
+    /// Leave out the client's range, but not its conditions.
+    pub unranged: bool,
     pub if_modified_since: Option<&'a [u8]>,
     pub if_none_match: Option<&'a [u8]>,
 }
@@ -20,16 +26,10 @@ pub struct FetchOptions<'a> {
 impl FetchOptions<'_> {
     /// Whether the client's field called `name` is kept from the origin.
     pub(super) fn withholds(&self, name: &[u8]) -> bool {
-        const PARTIAL_OR_CONDITIONAL: [&str; 6] = [
-            "if-modified-since",
-            "if-unmodified-since",
-            "if-none-match",
-            "if-match",
-            "range",
-            "if-range",
-        ];
-        self.cacheable
-            && PARTIAL_OR_CONDITIONAL.iter().any(|it| name.eq_ignore_ascii_case(it.as_bytes()))
+        let is_among =
+            |names: &[&str]| names.iter().any(|it| name.eq_ignore_ascii_case(it.as_bytes()));
+        (self.cacheable && is_among(&CONDITIONAL))
+            || ((self.cacheable || self.unranged) && is_among(&PARTIAL))
     }
 
     pub(super) fn validators(&self) -> impl Iterator<Item = (&'static str, &[u8])> {

@@ -1,10 +1,10 @@
 //! `proxy_pass`, `fastcgi_pass` and `uwsgi_pass`: between a request and the `upstream` crate.
 //!
 //! ```text
-//! Request ──▶ fetch ──▶ Reply ──▶ relay ──▶ Action
-//!              │ destination         │ reads ahead of the client
-//!              │ protocol            ▼
-//!              │ upload    cache ──▶ present: fields, redirects, cookies, X-Accel-*
+//! Request ──▶ retrieve ──▶ Reply ──▶ relay ──▶ Action
+//!              │ fetch: destination,   │ reads ahead of the client
+//!              │ protocol, upload      ▼
+//!              │             cache ──▶ present: fields, redirects, cookies, X-Accel-*
 //! ```
 
 mod cookies;
@@ -17,13 +17,17 @@ mod present;
 mod protocol;
 mod redirects;
 mod relay;
+mod retrieve;
+mod rewriting;
 mod store;
 mod upload;
 
-pub use fetch::{connect, fetch};
+pub use fetch::connect;
 pub use message::{FetchOptions, Reply};
 pub use origins::{Origins, label};
 pub use present::{intercepts, present};
 pub use protocol::default_key;
 pub use relay::{fail, handle, relay};
+pub use retrieve::retrieve;
+pub use rewriting::is_rewritten;
 pub use upstream::Failure;

@@ -4,14 +4,15 @@ use request::{Action, Request};
 use settings::Pass;
 use upstream::{BufferLimits, Failure};
 
-use super::fetch::{CLIENT_CLOSED, fetch};
+use super::fetch::CLIENT_CLOSED;
 use super::message::{FetchOptions, Reply};
 use super::origins::Origins;
+use super::retrieve::retrieve;
 use super::{fields, present, store};
 
 /// Passes the request on without a cache.
 pub async fn handle(origins: &Origins, request: &mut Request, pass: &'static Pass) -> Action {
-    match fetch(origins, request, pass, FetchOptions::default()).await {
+    match retrieve(origins, request, pass, FetchOptions::default()).await {
         Ok(mut reply) => {
             let settings = request.location().gateway(pass.protocol);
             if let Some(path) = &settings.store {
