@@ -91,3 +91,7 @@ pub fn cut_end(path: &Path, count: u64) {
     let file = OpenOptions::new().write(true).open(path).unwrap();
     file.set_len(file.metadata().unwrap().len() - count).unwrap();
 }
+
+/// Slices of 64 KiB.
+pub const SLICED: &str =
+    "slice 64k; proxy_cache_key $uri$slice_range; proxy_set_header Range $slice_range;";

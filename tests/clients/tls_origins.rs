@@ -1,7 +1,7 @@
 //! `proxy_ssl_*` against certificates from `openssl`.
 
 use testbed::process::Group;
-use testbed::{Client, Proxy, Setup, wait_until};
+use testbed::{Client, Proxy, Request, Setup, wait_until};
 
 use crate::certificates::{AUTHORITY, ECDSA, RSA, issue, issue_for_host};
 use crate::command;
@@ -122,4 +122,42 @@ fn an_origin_that_demands_a_certificate_gets_one() {
     assert!(proxy.get("/?good.test").text().contains("Subject: CN=client.test"));
     group.kill_all();
     origin.wait().unwrap();
+}
+
+#[test]
+#[ignore = "needs openssl"]
+fn each_hop_of_a_redirect_is_verified_under_its_own_name() {
+    let server = |name| {
+        format!(
+            "upstream {name} {{ server 127.0.0.1:%PORT2%; }}
+             server {{ listen 127.0.0.1:%PORT2% ssl; server_name {name};
+                 ssl_certificate {name}.crt; ssl_certificate_key {name}.key;
+                 ssl_client_certificate ca.crt; ssl_verify_client optional;
+                 location = /go {{ return 302 $http_x_to; }}
+                 location / {{ return 200 '$ssl_server_name $ssl_client_verify'; }} }}"
+        )
+    };
+    let proxy = Setup::new()
+        .http(["origin.test", "good.test", "bad.test"].map(server).concat())
+        .http("proxy_follow_redirects 2 *.test; proxy_ssl_name origin.test;")
+        .http("proxy_ssl_verify on; proxy_ssl_trusted_certificate ca.crt;")
+        .http("proxy_ssl_certificate me.crt; proxy_ssl_certificate_key me.key;")
+        .http("server { listen 127.0.0.1:%PORT3%; return 302 $http_x_to; }")
+        .server("location = /plain { proxy_pass http://127.0.0.1:%PORT3%; }")
+        .location("proxy_pass https://origin.test; proxy_ssl_server_name on; proxy_redirect off;")
+        .prepare();
+    issue(&proxy, "ca", ECDSA, None, AUTHORITY);
+    ["origin.test", "good.test", "me"]
+        .iter()
+        .for_each(|it| issue_for_host(&proxy, it, ECDSA, "ca"));
+    issue(&proxy, "bad.test", ECDSA, Some("ca"), "subjectAltName = DNS:origin.test");
+    proxy.start();
+
+    let go = |path, to| proxy.send(Request::get(path).with("X-To", to));
+    assert_eq!(go("/go", "https://origin.test/").text(), "origin.test SUCCESS");
+    for path in ["/go", "/plain"] {
+        assert_eq!(go(path, "https://good.test/").text(), "good.test NONE");
+        assert_eq!(go(path, "https://bad.test/").status, 502);
+    }
+    assert_eq!(go("/go", "http://good.test/").status, 302);
 }

@@ -78,6 +78,17 @@ fn it_shows_the_fleet() {
 
 #[test]
 #[ignore = "needs chromium"]
+fn it_shows_redirects_and_resumed_downloads() {
+    let (_origin, proxy) = crate::detours::proxy_with_detours();
+    let document = load(&proxy, "/cache/", &[]);
+    let page = shown(&document);
+    for part in ["id=\"detours\" class=\"whole\">", "\"Followed\">3<", "\"Not resumed\">1<"] {
+        assert!(page.contains(part), "{part} is not in {page}");
+    }
+}
+
+#[test]
+#[ignore = "needs chromium"]
 fn it_says_when_the_server_does_not_answer() {
     let origin = origin();
     let proxy = observed(&origin).server("if ($args) { return 444; }").start();

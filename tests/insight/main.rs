@@ -2,6 +2,7 @@
 
 mod browser;
 mod dashboard;
+mod detours;
 mod inspecting;
 mod metrics;
 mod prometheus;

@@ -28,8 +28,8 @@ mod write;
 pub use caches::{Cache, Caches};
 pub use forms::{Form, FormRequest};
 pub use protocol::{
-    CacheRequest, Context, Failure, FetchOptions, Handover, Origin, Reply, Slice, Subrequests,
-    Subresponse,
+    CacheRequest, Context, Failure, FetchOptions, Handover, Origin, Reply, Resumer, Slice,
+    Subrequests, Subresponse,
 };
 pub use served::{Original, Served, Source};
 pub use slices::{Flaw, Sequence};

@@ -66,7 +66,7 @@ pub fn has_credential(request: &Headers, key: &[u8], settings: &Gateway) -> bool
 }
 
 /// Whether the answer to a request with a credential cannot reach someone it is not meant for.
-fn may_share(response: &Head, settings: &Gateway) -> bool {
+pub(crate) fn may_share(response: &Head, settings: &Gateway) -> bool {
     is_for_everyone(response, settings)
         || (!settings.ignore_headers.vary && response.headers.has_token("Vary", "Authorization"))
 }
@@ -85,6 +85,6 @@ pub fn is_personal(not_modified: &Exchange, settings: &Gateway) -> bool {
         || (has_credential(request, key, settings) && !may_share(response, settings))
 }
 
-fn sets_cookie(response: &Head, settings: &Gateway) -> bool {
+pub(crate) fn sets_cookie(response: &Head, settings: &Gateway) -> bool {
     response.headers.contains("Set-Cookie") && !settings.ignore_headers.set_cookie
 }

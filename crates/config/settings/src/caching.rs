@@ -102,6 +102,8 @@ pub struct CacheSettings {
     pub lock: bool,
     pub lock_age: Duration,
     pub lock_timeout: Duration,
+    /// How often the rest of one body may be asked for.
+    pub resume: u32,
     pub max_range_offset: Option<u64>,
     pub purge: Option<PurgeTrigger>,
     /// They take effect through [`CachePath::tag_headers`].

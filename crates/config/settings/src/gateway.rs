@@ -103,6 +103,7 @@ pub struct Gateway {
     pub body: Option<Template>,
     /// `proxy_redirect`, with `default` spelled out. A `Text` matches a prefix.
     pub redirects: Vec<Replacement>,
+    pub follow: FollowRedirects,
     /// A `Text` matches a whole domain in any letter case. Neither side has a leading dot.
     pub cookie_domains: Vec<Replacement>,
     /// A `Text` matches a prefix.
@@ -123,6 +124,32 @@ pub struct Gateway {
     pub modifiers: [u8; 2],
     /// Bytes to send after the parameters.
     pub packet_tail: Vec<u8>,
+}
+
+/// `proxy_follow_redirects`.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct FollowRedirects {
+    /// Zero is off.
+    pub most: u32,
+    /// Where they may lead, besides the origin itself.
+    pub hosts: Vec<ListedHost>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct ListedHost {
+    /// In lower case, as in a URL. With a leading dot, it is every name that ends so.
+    pub name: String,
+    /// `None` is any.
+    pub port: Option<u16>,
+}
+
+impl ListedHost {
+    /// `name` is in lower case.
+    pub fn matches(&self, name: &str, port: u16) -> bool {
+        let is_named =
+            if self.name.starts_with('.') { name.ends_with(&self.name) } else { name == self.name };
+        is_named && self.port.is_none_or(|own| own == port)
+    }
 }
 
 /// Where `*_store` puts a response.

@@ -34,6 +34,14 @@ pub struct Upstream {
 }
 
 impl Upstream {
+    /// Its name in metrics.
+    pub fn label(&self) -> String {
+        match self.port {
+            Some(port) => format!("{}:{port}", self.name),
+            None => self.name.clone(),
+        }
+    }
+
     /// The name and size of its shared memory. The name changes when the addresses do.
     pub fn region(&self) -> Option<(String, usize)> {
         self.zone.then(|| {

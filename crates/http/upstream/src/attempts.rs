@@ -33,7 +33,7 @@ struct Outcome {
 
 impl OriginRequest<'_> {
     pub async fn send(mut self, observer: &mut impl Observer) -> Result<OriginResponse, Failure> {
-        let mut turns = Turns::new(self.group, self.affinity, self.settings);
+        let mut turns = Turns::new(self.group, self.affinity, self.settings).avoiding(self.avoided);
         loop {
             let turn = turns.begin(observer)?;
             let location = std::ptr::from_ref(self.settings).addr();

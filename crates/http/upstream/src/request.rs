@@ -12,6 +12,8 @@ use crate::upload::Upload;
 pub struct OriginRequest<'a> {
     pub group: &'a Rc<Group>,
     pub affinity: Affinity<'a>,
+    /// A server that is not to be the first choice, as [`Try::server`](crate::Try::server) names it.
+    pub avoided: Option<&'a str>,
     pub settings: &'static Gateway,
     pub protocol: Protocol,
     pub connect_options: ConnectOptions,

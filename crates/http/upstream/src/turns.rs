@@ -18,6 +18,7 @@ pub(crate) struct Turns<'a> {
     count: u32,
     /// A server whose kept connection was closed, and which gets a new one.
     again: Option<Lease>,
+    avoided: Option<&'a str>,
 }
 
 pub(crate) struct Turn {
@@ -38,14 +39,27 @@ pub(crate) struct Setback {
 impl<'a> Turns<'a> {
     pub fn new(group: &'a Rc<Group>, affinity: Affinity<'a>, settings: &'a Gateway) -> Self {
         let selection = Selection::new(group, affinity);
-        Self { group, settings, selection, started: Instant::now(), count: 0, again: None }
+        Self {
+            group,
+            settings,
+            selection,
+            started: Instant::now(),
+            count: 0,
+            again: None,
+            avoided: None,
+        }
+    }
+
+    /// The first turn goes to another than `server`, if there is one.
+    pub fn avoiding(self, server: Option<&'a str>) -> Self {
+        Self { avoided: server, ..self }
     }
 
     /// Puts a try on record: at the server that is chosen, or as one for which there is none.
     pub fn begin(&mut self, observer: &mut impl Observer) -> Result<Turn, Failure> {
         let (is_retry, may_reuse) = (self.count > 0 || self.again.is_some(), self.again.is_none());
         self.count += 1;
-        let Some(lease) = self.again.take().or_else(|| self.selection.next()) else {
+        let Some(lease) = self.again.take().or_else(|| self.choose()) else {
             let record = ActiveTry::start(self.group.name.clone(), is_retry, observer);
             record.failed(Failure::NoLiveUpstream);
             observer.failed(&Phase::Connecting.error(Cause::NoLiveUpstream), &record.server);
@@ -82,6 +96,12 @@ impl<'a> Turns<'a> {
             lease.failed();
         }
         if may_repeat && self.has_next() { Ok(()) } else { Err(failure) }
+    }
+
+    fn choose(&mut self) -> Option<Lease> {
+        let lease = self.selection.next()?;
+        let is_avoided = self.avoided.take().is_some_and(|it| *it == *lease.server().label);
+        is_avoided.then(|| self.selection.next()).flatten().or(Some(lease))
     }
 
     fn is_within_limits(&self) -> bool {

@@ -5,7 +5,7 @@ use std::io::{self, Write};
 use anyhow::{Result, bail};
 use directives::Options;
 use supervisor::control::{Reply, Request};
-use supervisor::status::{Process, State, Status, Zone};
+use supervisor::status::{Detours, Process, State, Status, Zone};
 
 pub fn run(options: &Options, json: bool) -> Result<()> {
     let Reply::Status(status) = crate::remote::connect(options)?.ask(&Request::Status)? else {
@@ -28,6 +28,10 @@ fn render(status: &Status) -> String {
             status.zones.iter().map(zone_row),
         );
     }
+    if !status.detours.is_empty() {
+        text +=
+            &table(["UPSTREAM", "REDIRECTS", "RESUMES"], status.detours.iter().map(detours_row));
+    }
     text + &table(["ROLE", "PID", "UPTIME", "STATE"], status.processes.iter().map(process_row))
 }
 
@@ -46,6 +50,15 @@ fn zone_row(zone: &Zone) -> [String; 8] {
             format!("{} files so far", zone.loader.files)
         },
     ]
+}
+
+fn detours_row(detours: &Detours) -> [String; 3] {
+    let [redirects, resumes] = [&detours.redirects, &detours.resumes].map(|counts| {
+        let seen = counts.iter().filter(|(_, count)| **count > 0);
+        let seen: Vec<_> = seen.map(|(outcome, count)| format!("{count} {outcome}")).collect();
+        if seen.is_empty() { "-".into() } else { seen.join(", ") }
+    });
+    [detours.upstream.escape_debug().to_string(), redirects, resumes]
 }
 
 fn process_row(process: &Process) -> [String; 4] {

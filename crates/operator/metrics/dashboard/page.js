@@ -1,5 +1,5 @@
 // Asks the server for its counters every second, and turns their differences into rates.
-/* global byId, count, size, percent, duration, sum, Chart, SPANS, showReasons, showZones, showFleet, showProcesses */
+/* global byId, count, size, percent, duration, sum, Chart, SPANS, showReasons, showZones, showFleet, showDetours, showProcesses */
 
 /**
  * @typedef {object} Zone
@@ -38,6 +38,7 @@
  * @property {{role: string, pid: number, started: number, draining: boolean}[]} processes
  * @property {Zone[]} zones
  * @property {Fleet | null} fleet
+ * @property {{upstream: string, counts: Record<string, number>}[]} detours
  * @property {boolean} [resumed] The request before this one failed.
  */
 
@@ -164,6 +165,7 @@ function show() {
   showReasons(chosen(latest));
   showZones(latest.zones);
   showFleet(latest.fleet);
+  showDetours(latest);
   showProcesses(latest);
 }
 

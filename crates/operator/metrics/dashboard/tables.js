@@ -1,6 +1,6 @@
 // The parts that show the present only: miss reasons, zones, the fleet and processes.
 /* global byId, element, count, size, percent, duration, sum */
-/* exported showReasons, showZones, showFleet, showProcesses */
+/* exported showReasons, showZones, showFleet, showDetours, showProcesses */
 
 /** @type {Record<string, string>} */
 const MEANINGS = {
@@ -109,6 +109,16 @@ function showFleet(fleet) {
     ),
   );
   byId("instances").replaceChildren(...rows);
+}
+
+/** @param {Sample} sample */
+function showDetours({ detours }) {
+  byId("detours").hidden = !detours.length;
+  const columns = Object.entries({ followed: "Followed", declined: "Declined", endless: "Endless", resumed: "Resumed", failed: "Not resumed" });
+  const rows = detours.map(({ upstream, counts }) =>
+    element("tr", "", element("td", "", upstream), ...columns.map(([outcome, label]) => labelled(label, "number", count(counts[outcome])))),
+  );
+  byId("detour-rows").replaceChildren(...rows);
 }
 
 /** @param {Sample} sample */

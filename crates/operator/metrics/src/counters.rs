@@ -20,6 +20,8 @@ pub(crate) mod at {
     pub const CLASSES: usize = 1;
     pub const ERRORS: usize = 8;
     pub const BUCKETS: usize = 16;
+    pub const REDIRECTS: usize = 48;
+    pub const RESUMES: usize = 52;
 
     pub const ACCEPTED: usize = 0;
     pub const HANDLED: usize = 1;
@@ -117,6 +119,39 @@ impl OriginError {
     }
 }
 
+/// What became of a redirect under `proxy_follow_redirects`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum RedirectOutcome {
+    Followed,
+    /// It may not be followed, and was passed on.
+    Declined,
+    /// It closed a loop, or was one too many.
+    Endless,
+}
+
+impl RedirectOutcome {
+    pub const ALL: [Self; 3] = [Self::Followed, Self::Declined, Self::Endless];
+
+    pub fn as_str(self) -> &'static str {
+        ["followed", "declined", "endless"][self as usize]
+    }
+}
+
+/// What became of a request for the rest of a body.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum ResumeOutcome {
+    Resumed,
+    Failed,
+}
+
+impl ResumeOutcome {
+    pub const ALL: [Self; 2] = [Self::Resumed, Self::Failed];
+
+    pub fn as_str(self) -> &'static str {
+        ["resumed", "failed"][self as usize]
+    }
+}
+
 #[derive(Clone, Copy)]
 pub struct OriginCounters(&'static Block);
 
@@ -134,6 +169,14 @@ impl OriginCounters {
 
     pub fn error(self, error: OriginError) {
         add(&self.0[at::ERRORS + error as usize], 1);
+    }
+
+    pub fn redirect(self, outcome: RedirectOutcome) {
+        add(&self.0[at::REDIRECTS + outcome as usize], 1);
+    }
+
+    pub fn resume(self, outcome: ResumeOutcome) {
+        add(&self.0[at::RESUMES + outcome as usize], 1);
     }
 }
 

@@ -5,7 +5,7 @@ use std::time::{SystemTime, UNIX_EPOCH};
 use cache_rules::{Reason, Status};
 use serde_json::{Value, json};
 
-use crate::{Report, ZoneReport};
+use crate::{OriginTotals, Report, ZoneReport};
 
 /// The query string that selects [`data`] instead of [`PAGE`].
 pub const DATA_QUERY: &str = "data";
@@ -38,8 +38,14 @@ pub fn data(report: &Report) -> String {
         "processes": report.processes,
         "fleet": report.fleet,
         "zones": report.zones.iter().map(zone).collect::<Value>(),
+        "detours": report.origins.iter().filter_map(detours).collect::<Value>(),
     })
     .to_string()
+}
+
+fn detours((name, totals): &(&str, OriginTotals)) -> Option<Value> {
+    let counts = totals.redirects().into_iter().chain(totals.resumes());
+    totals.has_detours().then(|| json!({ "upstream": name, "counts": counts.collect::<Value>() }))
 }
 
 fn zone(zone: &ZoneReport) -> Value {

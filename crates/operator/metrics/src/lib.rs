@@ -16,7 +16,10 @@ mod report;
 mod table;
 mod totals;
 
-pub use counters::{Activity, Connections, Counters, OriginCounters, OriginError, ZoneCounters};
-pub use report::{Report, ZoneReport};
+pub use counters::{
+    Activity, Connections, Counters, OriginCounters, OriginError, RedirectOutcome, ResumeOutcome,
+    ZoneCounters,
+};
+pub use report::{Report, ZoneReport, origin_names};
 pub use table::{REGION, Table, region_bytes};
 pub use totals::{ConnectionTotals, OriginTotals, ZoneTotals};

@@ -190,6 +190,14 @@ fn origins(out: &mut Families, report: &Report) -> fmt::Result {
         })
     });
     out.counter("origin_errors", "Attempts that got no response from an origin.", errors)?;
+    let redirects = report.origins.iter().flat_map(|(name, totals)| {
+        totals.redirects().map(|(it, count)| (labels([("upstream", name), ("outcome", it)]), count))
+    });
+    out.counter("origin_redirects", "Redirects that proxy_follow_redirects judged.", redirects)?;
+    let resumes = report.origins.iter().flat_map(|(name, totals)| {
+        totals.resumes().map(|(it, count)| (labels([("upstream", name), ("outcome", it)]), count))
+    });
+    out.counter("origin_resumes", "Requests for the rest of a body that broke off.", resumes)?;
 
     let help = "Time from the start of an attempt to the origin's response head.";
     let mut family =

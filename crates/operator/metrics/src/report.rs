@@ -2,7 +2,15 @@
 
 use shared_counters::{Process, Role};
 
-use crate::{ConnectionTotals, OriginTotals, ZoneTotals};
+use crate::{ConnectionTotals, OriginCounters, OriginTotals, ZoneTotals};
+
+/// The names that origins are counted under, once each, from the labels of the upstreams.
+pub fn origin_names(labels: impl Iterator<Item = String>) -> Vec<String> {
+    let mut names: Vec<_> = labels.chain([OriginCounters::DYNAMIC.to_owned()]).collect();
+    names.sort_unstable();
+    names.dedup();
+    names
+}
 
 #[derive(Clone, Debug)]
 pub struct Report<'a> {

@@ -7,7 +7,7 @@ use cache_rules::{Reason, Status};
 
 use crate::counters::{BUCKET_MS, at};
 use crate::table::{BLOCK_WORDS, Block, CONNECTIONS, Kind};
-use crate::{Activity, OriginError, Table};
+use crate::{Activity, OriginError, RedirectOutcome, ResumeOutcome, Table};
 
 const ACTIVITIES: [Activity; 3] = [Activity::Reading, Activity::Writing, Activity::Waiting];
 
@@ -104,6 +104,19 @@ impl OriginTotals {
 
     pub fn errors(&self, error: OriginError) -> u64 {
         self.0[at::ERRORS + error as usize]
+    }
+
+    pub fn redirects(&self) -> [(&'static str, u64); 3] {
+        RedirectOutcome::ALL.map(|it| (it.as_str(), self.0[at::REDIRECTS + it as usize]))
+    }
+
+    pub fn resumes(&self) -> [(&'static str, u64); 2] {
+        ResumeOutcome::ALL.map(|it| (it.as_str(), self.0[at::RESUMES + it as usize]))
+    }
+
+    /// Whether any redirect has been judged, or the rest of any body asked for.
+    pub fn has_detours(&self) -> bool {
+        self.redirects().iter().chain(&self.resumes()).any(|(_, count)| *count > 0)
     }
 
     pub fn latency_sum(&self) -> Duration {

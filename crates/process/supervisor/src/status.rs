@@ -1,5 +1,7 @@
 //! What `cache-master status` reports. The field names are its JSON.
 
+use std::collections::BTreeMap;
+
 use serde::{Deserialize, Serialize};
 use shared_counters::Role;
 
@@ -12,6 +14,17 @@ pub struct Status {
     pub hit_ratio: Option<f64>,
     pub zones: Vec<Zone>,
     pub processes: Vec<Process>,
+    /// For each upstream that has had any.
+    #[serde(default)]
+    pub detours: Vec<Detours>,
+}
+
+/// An upstream's redirects and resumed downloads, by outcome.
+#[derive(Debug, Serialize, Deserialize)]
+pub struct Detours {
+    pub upstream: String,
+    pub redirects: BTreeMap<String, u64>,
+    pub resumes: BTreeMap<String, u64>,
 }
 
 #[derive(Debug, Serialize, Deserialize)]

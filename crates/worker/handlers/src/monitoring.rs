@@ -3,14 +3,13 @@
 use cache_index::{Cause, Zone};
 use fleet_status::Board;
 use http_server::Address;
-use metrics::{OriginCounters, Report, Table, ZoneReport, dashboard, prometheus};
+use metrics::{Report, Table, ZoneReport, dashboard, prometheus};
 use request::{Action, Request};
-use settings::Config;
+use settings::{Config, Upstream};
 use shared_counters::{Role, Roster};
 use wire::Method;
 
 use crate::document::{HTML, document};
-use crate::gateway;
 
 /// A worker's way to the figures of the whole server.
 pub struct Monitoring {
@@ -25,10 +24,8 @@ pub struct Monitoring {
 
 impl Monitoring {
     pub fn new(child: &channel::Child, table: Table<'static>) -> Self {
-        let upstreams = child.config.http.upstreams.iter().map(gateway::label);
-        let mut origins: Vec<_> = upstreams.chain([OriginCounters::DYNAMIC.to_owned()]).collect();
-        origins.sort_unstable();
-        origins.dedup();
+        let origins =
+            metrics::origin_names(child.config.http.upstreams.iter().map(Upstream::label));
         Self {
             config: child.config,
             zones: child.zones,

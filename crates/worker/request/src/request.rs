@@ -51,7 +51,7 @@ impl Request {
     }
 
     /// A copy with no client behind it and nothing on record. It has the body if that was stored.
-    pub(crate) fn subrequest(&self, purpose: Purpose) -> Self {
+    pub fn subrequest(&self, purpose: Purpose) -> Self {
         Self {
             environment: self.environment,
             received: self.received.clone(),

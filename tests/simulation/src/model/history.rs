@@ -115,6 +115,8 @@ pub struct Fetch {
     pub answered: Moment,
     pub ended: Moment,
     pub answer: Answer,
+    /// How often the rest of its body was asked for. It is `Cut` only while it has not been resumed.
+    pub resumes: u32,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -4,7 +4,8 @@ use std::cell::Cell;
 use std::io;
 use std::ops::Range;
 
-use wire::{Body, Chunk, Head, Source};
+use wire::range::{ContentRange, Selection};
+use wire::{Body, Chunk, Head, Headers, Source};
 
 use super::{
     Answer, Ask, Etag, Fetch, Incident, Label, Moment, Object, SLICE, Treatment, User, World,
@@ -94,6 +95,7 @@ impl World {
             answered: never,
             ended: never,
             answer,
+            resumes: 0,
         };
         let number = self.history.borrow().fetches.len();
         self.history.borrow_mut().fetches.push(fetch);
@@ -127,7 +129,53 @@ impl World {
             head.headers.push_number("Content-Length", length);
         }
         let Some(label) = label.filter(|_| !order.is_head) else { return Ok((head, Body::Empty)) };
-        let cut_at = (self.is_troubled() && one_in(12) && !range.is_empty())
+        Ok((head, self.transfer(connection, label, range)))
+    }
+
+    /// The answer to a request with these `fields` for the rest of fetch `number`, which counts as
+    /// part of that fetch. `None` is no answer.
+    pub async fn fetch_rest(
+        &'static self,
+        number: usize,
+        ask: &Ask,
+        fields: &Headers,
+    ) -> Option<(Head, Body)> {
+        let (connection, state) = (Connection(self, number), &self.origin[ask.object]);
+        connection
+            .update(|fetch, _| (fetch.resumes, fetch.ended) = (fetch.resumes + 1, Moment::NEVER));
+        let asked = fields.as_bytes().escape_ascii();
+        self.trace(format_args!("  fetch {number} of /{} asks for {asked}", ask.object));
+        sleep(1 + self.dawdle()).await;
+        let stray = (self.is_troubled() && one_in(6)).then(|| [502, 503][fastrand::usize(..2)]);
+        match state.outage.get().or(stray).or(state.is_gone.get().then_some(404)) {
+            Some(502 | 504) => return None,
+            Some(status) => return Some((Head::new(status), Body::Empty)),
+            None => {}
+        }
+        let (_, mut head, label) = self.describe(ask, number);
+        // A careless origin ignores `If-Range`, or miscounts.
+        let is_careless = self.is_troubled() && one_in(4);
+        let range = match wire::range::select(fields.get("Range")?, label.length, 1) {
+            Selection::One(range)
+                if is_careless || fields.get("If-Range") == head.headers.get("ETag") =>
+            {
+                let range =
+                    range.start.saturating_sub(u64::from(is_careless && one_in(2)))..range.end;
+                let content_range = ContentRange { range: range.clone(), total: label.length };
+                head.set_status(206);
+                head.headers.push_with("Content-Range", |out| content_range.push(out));
+                range
+            }
+            _ => 0..label.length,
+        };
+        head.length = Some(range.end - range.start);
+        Some((head, self.transfer(connection, label, range)))
+    }
+
+    fn transfer(&self, connection: Connection, label: Label, range: Range<u64>) -> Body {
+        let settings = &self.scenario.objects[label.object];
+        let odds = if self.scenario.resumes > 0 { 5 } else { 12 };
+        let cut_at = (self.is_troubled() && one_in(odds) && !range.is_empty())
             .then(|| fastrand::u64(range.clone()));
         let pause = if settings.is_endless {
             400
@@ -141,7 +189,7 @@ impl World {
         } else {
             1 + (range.end - range.start) / fastrand::u64(1..5)
         };
-        Ok((head, Body::from_source(Transfer { connection, label, range, piece, pause, cut_at })))
+        Body::from_source(Transfer { connection, label, range, piece, pause, cut_at })
     }
 
     fn is_troubled(&self) -> bool {
@@ -166,7 +214,11 @@ impl World {
             (answer, head, None)
         };
         if object.redirects && !order.is_for_storage {
-            return bare(Answer::Redirect, 307);
+            let (answer, mut head, part) = bare(Answer::Redirect, 307);
+            if self.scenario.follows_redirects {
+                self.describe_redirect(order.ask, &mut head.headers);
+            }
+            return (answer, head, part);
         }
         let stray =
             (self.is_troubled() && one_in(12)).then(|| [500, 502, 503, 504][fastrand::usize(..4)]);
@@ -194,7 +246,7 @@ impl World {
             self.note(Incident::Word, Some(number), 1200 + self.disk_time());
             return bare(Answer::Unshareable, 404);
         }
-        let (answer, mut head, label) = self.describe(order, fetch);
+        let (answer, mut head, label) = self.describe(order.ask, fetch);
         if order.etag.is_some() && order.etag == head.headers.get("ETag") {
             return (answer, not_modified(head, order.ask.user, object), None);
         }
@@ -213,14 +265,35 @@ impl World {
         (answer, head, Some((label, range)))
     }
 
-    fn describe(&self, order: &Order, fetch: usize) -> (Answer, Head, Label) {
-        let Ask { object: number, user, language, .. } = *order.ask;
+    fn describe_redirect(&self, ask: &Ask, headers: &mut Headers) {
+        let object = &self.scenario.objects[ask.object];
+        match object.treatment(ask.user) {
+            Treatment::Public => headers.push("Cache-Control", "public"),
+            Treatment::Private => headers.push("Cache-Control", "private"),
+            _ if ask.user == User::Anonymous => headers.push("Cache-Control", "no-store"),
+            _ => {}
+        }
+        self.push_vary(ask.object, headers);
+    }
+
+    fn push_vary(&self, number: usize, headers: &mut Headers) {
+        let chooser = if self.scenario.matches_encoding { "Accept-Encoding" } else { "X-Language" };
+        let by_cookie = self.scenario.objects[number].for_cookies == Treatment::VariesOnCookie;
+        match (self.origin[number].varies.get(), by_cookie) {
+            (true, true) => headers.push("Vary", format!("{chooser}, Cookie")),
+            (false, true) => headers.push("Vary", "Accept-Charset, Cookie"),
+            (true, false) => headers.push("Vary", chooser),
+            (false, false) => {}
+        }
+    }
+
+    fn describe(&self, ask: &Ask, fetch: usize) -> (Answer, Head, Label) {
+        let Ask { object: number, user, language, .. } = *ask;
         let (object, state) = (&self.scenario.objects[number], &self.origin[number]);
-        let treatment = match user {
-            User::Anonymous => Treatment::Common,
-            User::Cookie(_) => object.for_cookies,
-            User::Credential(_) => object.for_credentials,
-        };
+        let treatment = object.treatment(user);
+        // Storage knows no users and no variants. The redirect to it has spoken of those.
+        let is_storage = object.redirects && self.scenario.follows_redirects;
+        let is_signed = is_storage && matches!(treatment, Treatment::Private | Treatment::Unmarked);
         let (version, is_common) =
             (state.version.get(), matches!(treatment, Treatment::Common | Treatment::Public));
         let label = Label {
@@ -242,9 +315,9 @@ impl World {
             (object.max_age == 0, "no-cache, "),
             (object.grants_stale, "stale-while-revalidate=600, stale-if-error=600, "),
             (state.is_no_store.get(), "no-store, "),
-            (object.for_credentials == Treatment::Public && is_common, "public, "),
+            (is_signed || (object.for_credentials == Treatment::Public && is_common), "public, "),
             (
-                matches!(treatment, Treatment::Private | Treatment::Overruled),
+                !is_signed && matches!(treatment, Treatment::Private | Treatment::Overruled),
                 "private, must-revalidate, ",
             ),
         ];
@@ -255,18 +328,17 @@ impl World {
         match object.etag {
             Etag::None => {}
             Etag::Honest => headers.push("ETag", format!("\"{version}-{}\"", label.user)),
+            Etag::Sticky if self.scenario.resumes > 0 => {
+                headers.push("ETag", format!("W/\"{}\"", label.user))
+            }
             Etag::Sticky => headers.push("ETag", format!("\"{}\"", label.user)),
         }
         let is_coded = self.scenario.matches_encoding;
         if let Some(coding) = coding_of(label.language).filter(|_| is_coded) {
             headers.push("Content-Encoding", coding);
         }
-        let chooser = if is_coded { "Accept-Encoding" } else { "X-Language" };
-        match (state.varies.get(), object.for_cookies == Treatment::VariesOnCookie) {
-            (true, true) => headers.push("Vary", format!("{chooser}, Cookie")),
-            (false, true) => headers.push("Vary", "Accept-Charset, Cookie"),
-            (true, false) => headers.push("Vary", chooser),
-            (false, false) => {}
+        if !is_storage || state.has_varied_otherwise.get() {
+            self.push_vary(number, headers);
         }
         match treatment {
             Treatment::SetsCookie => headers.push_number("Set-Cookie", label.user),

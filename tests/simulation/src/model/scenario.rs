@@ -3,6 +3,7 @@
 use std::fmt::Write;
 use std::path::Path;
 
+use super::history::User;
 use crate::machine::Disk;
 
 pub const SLICE: u64 = 24 << 10;
@@ -46,6 +47,9 @@ pub struct Scenario {
     pub compresses: bool,
     /// `proxy_cache_match_encoding` is on, and what sets the languages apart is their coding.
     pub matches_encoding: bool,
+    /// Redirects are followed by the gateway, and not by a second location.
+    pub follows_redirects: bool,
+    pub resumes: u32,
 
     /// Which troubles there are at all. A seed with few leaves the cache few excuses.
     pub has_users: bool,
@@ -73,11 +77,21 @@ pub struct Object {
     pub for_credentials: Treatment,
 }
 
+impl Object {
+    pub fn treatment(&self, user: User) -> Treatment {
+        match user {
+            User::Anonymous => Treatment::Common,
+            User::Cookie(_) => self.for_cookies,
+            User::Credential(_) => self.for_credentials,
+        }
+    }
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Etag {
     None,
     Honest,
-    /// The same for every version.
+    /// The same for every version. Where bodies are resumed, it admits to being weak.
     Sticky,
 }
 
@@ -123,6 +137,8 @@ impl Scenario {
             max_variants: pick(&[64, 64, 64, 2]),
             compresses: one_in(3),
             matches_encoding: false,
+            follows_redirects: one_in(2),
+            resumes: pick(&[0, 0, 1, 3]),
             has_users: one_in(2),
             has_purges: one_in(2),
             has_failures: one_in(2),
@@ -169,7 +185,7 @@ impl Scenario {
                 pick(&[Etag::None, Etag::Honest, Etag::Honest, Etag::Sticky])
             },
             varies: one_in(3) || (self.matches_encoding && one_in(2)),
-            redirects: one_in(6),
+            redirects: one_in(4),
             for_cookies,
             for_credentials,
         }
@@ -180,11 +196,13 @@ impl Scenario {
     pub fn configuration(&self, directory: &Path) -> String {
         let mut text = format!(
             "events {{}} http {{ proxy_cache_path {} levels={} keys_zone=z:32k use_temp_path=off; \
-             proxy_cache z; proxy_cache_lock_age {}ms; proxy_cache_max_variants {};",
+             proxy_cache z; proxy_cache_lock_age {}ms; proxy_cache_max_variants {}; \
+             proxy_cache_resume {};",
             directory.display(),
             if self.is_watched { "1" } else { "2:2" },
             self.lock_age,
             self.max_variants,
+            self.resumes,
         );
         let stale = [
             (self.stale_on_error, " error timeout"),

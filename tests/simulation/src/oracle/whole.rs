@@ -20,8 +20,13 @@ pub fn check(world: &World, history: &History) -> Vec<(Moment, usize, String)> {
             || (world.scenario.is_sliced
                 && world.origin[object].version.get() != label.version
                 && fetches().next().is_none());
-        let failures =
-            fetches().filter(|it| matches!(it.answer, Answer::Failure(_) | Answer::Cut)).count();
+        let is_resumable =
+            world.scenario.resumes > 0 && world.scenario.objects[object].etag == Etag::Honest;
+        let failures = fetches().filter(|it| match it.answer {
+            Answer::Cut => !is_resumable || it.resumes > 0,
+            answer => matches!(answer, Answer::Failure(_)),
+        });
+        let failures = failures.count();
         // A slice is worth a second try. Any other body has one only if it was another's.
         let is_unreachable = failures > usize::from(outcome.code == 206);
         let fill_may_have_died =

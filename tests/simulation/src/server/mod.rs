@@ -1,6 +1,7 @@
 //! The master's part: one zone, and the processes that use it, through reloads and deaths.
 
 mod forms;
+mod resumer;
 mod worker;
 
 use std::cell::{Cell, RefCell};

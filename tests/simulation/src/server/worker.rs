@@ -6,7 +6,7 @@ use cache_engine::{
     Cache, CacheRequest, Caches, Context, Failure, FetchOptions, Form, Origin, Reply, Sequence,
     Served, Slice, Source, Subrequests, Subresponse,
 };
-use cache_rules::{Reason, Status, Trouble, is_for_everyone};
+use cache_rules::{Reason, Status, Trouble, inherit_vary, is_for_everyone, redirect_objection};
 use futures_util::future::LocalBoxFuture;
 use settings::{Gateway, Handler, Http, Location, Protocol};
 use tokio::task::{JoinHandle, spawn_local};
@@ -14,7 +14,8 @@ use tokio::time::Instant;
 use wire::{Body, Head, Headers};
 
 use super::forms::Wish;
-use crate::model::{Ask, Label, Order, SLICE, User, World, coding_of};
+use super::resumer::Resumer;
+use crate::model::{Ask, Label, Order, SLICE, Stamp, User, World, coding_of};
 
 #[derive(Clone, Copy)]
 pub struct Worker {
@@ -45,6 +46,7 @@ struct Routed {
     slice: Option<u64>,
     /// It is in the location that follows the origin's redirect.
     follows: bool,
+    last_fetch: Option<Stamp>,
     leaves: Option<Instant>,
 }
 
@@ -86,8 +88,16 @@ impl Worker {
         let size = if self.world.scenario.is_sliced { SLICE } else { 0 };
         let first = Slice::first(&headers, size).map(Rc::new);
         let headers = Rc::new(headers);
-        let mut routed =
-            Routed { worker: self, number, ask, headers, slice: None, follows: false, leaves };
+        let mut routed = Routed {
+            worker: self,
+            number,
+            ask,
+            headers,
+            slice: None,
+            follows: false,
+            last_fetch: None,
+            leaves,
+        };
         let response =
             routed.respond(first.clone().map(Context::of_slice).unwrap_or_default()).await;
         match first {
@@ -162,26 +172,46 @@ impl Routed {
         self.worker.world.scenario.checks_passwords && matches!(self.ask.user, User::Credential(_))
     }
 
-    async fn ask_origin(&self, options: FetchOptions<'_>) -> Result<Reply, Failure> {
+    async fn exchange(
+        &self,
+        options: FetchOptions<'_>,
+        is_for_storage: bool,
+    ) -> Result<(Head, Body), Failure> {
         let order = Order {
             request: self.number,
             ask: &self.ask,
             is_head: self.ask.is_head && !options.as_get,
             slice: self.slice.filter(|_| !options.unsliced),
             etag: options.validators.and_then(|known| known.etag),
-            is_for_storage: self.follows,
+            is_for_storage,
         };
         let trouble = |status| if status == 504 { Trouble::Timeout } else { Trouble::Error };
         let fetched = self.worker.world.fetch(order).await;
-        let (head, body) =
-            fetched.map_err(|status| Failure { status, trouble: Some(trouble(status)) })?;
+        fetched.map_err(|status| Failure { status, trouble: Some(trouble(status)) })
+    }
+
+    async fn ask_origin(&mut self, options: FetchOptions<'_>) -> Result<Reply, Failure> {
+        let Worker { world, settings, .. } = self.worker;
+        let ((mut head, mut body), mut redirect) =
+            (self.exchange(options, self.follows).await?, None);
+        if head.status == 307 && world.scenario.follows_redirects {
+            let first = head;
+            (head, body) = self.exchange(options, true).await?;
+            inherit_vary(&mut head.headers, &first.headers);
+            redirect = Some(first);
+        }
+        self.last_fetch = Stamp::of(&head.headers);
         let mut raw_head = Vec::new();
         wire::http1::response::push_stored(&mut raw_head, &head);
         let veto = if self.is_named() {
-            (!is_for_everyone(&head, self.worker.settings)).then_some(Reason::Authorization)
+            let is_shared = redirect.iter().chain([&head]).all(|it| is_for_everyone(it, settings));
+            (!is_shared).then_some(Reason::Authorization)
         } else {
             self.expects_veto().then_some(Reason::NoCacheRule)
         };
+        let key = Worker::key(self.ask.object, self.slice);
+        let veto = veto
+            .or_else(|| redirect_objection(&redirect?, &self.headers, key.as_bytes(), settings));
         Ok(Reply {
             is_intercepted: head.status == 307,
             head: head.into(),
@@ -217,6 +247,12 @@ impl Origin for Routed {
 
     fn subrequests(&self) -> Rc<dyn Subrequests> {
         Rc::new(Self { leaves: None, ..self.clone() })
+    }
+
+    fn resumer(&self) -> Option<Box<dyn cache_engine::Resumer>> {
+        let (world, Stamp(fetch)) = (self.worker.world, self.last_fetch?);
+        let answer = world.history.borrow().fetches[fetch].answer;
+        Some(Box::new(Resumer { world, ask: self.ask.clone(), fetch, answer }))
     }
 }
 

@@ -6,7 +6,7 @@ mod slice;
 use std::rc::Rc;
 
 use bytes::Bytes;
-use cache_rules::{Reason, Status, Trouble, Validators};
+use cache_rules::{Reason, Rest, Status, Trouble, Validators};
 use futures_util::future::LocalBoxFuture;
 pub use handover::Handover;
 pub(crate) use handover::Subject;
@@ -70,6 +70,18 @@ pub trait Origin {
     fn client_gone(&self) -> LocalBoxFuture<'_, ()>;
 
     fn subrequests(&self) -> Rc<dyn Subrequests>;
+
+    /// For the answer to the last fetch. `None` if the request cannot ask for a range.
+    fn resumer(&self) -> Option<Box<dyn Resumer>>;
+}
+
+/// Asks the origin for the rest of one body, also after the client has gone.
+pub trait Resumer {
+    /// `None` if there was no answer.
+    fn fetch<'a>(&'a mut self, rest: &'a Rest) -> LocalBoxFuture<'a, Option<(Rc<Head>, Body)>>;
+
+    /// Is told of each fetch whether it gave the `rest`, and if not, what it gave.
+    fn report(&self, rest: &Rest, outcome: Result<(), &str>);
 }
 
 /// Repeats a request, also after its client has gone, through any internal redirects.

@@ -2,14 +2,15 @@
 
 use std::rc::Rc;
 
-use cache_rules::{Reason, Trouble, Validators};
-use wire::Head;
+use cache_rules::{Reason, Rest, Trouble, Validators};
 use wire::range::ContentRange;
+use wire::{Body, Head};
 
 use super::{Answer, Attempt, Fault, State, Transaction};
 use crate::clock;
 use crate::protocol::{Failure, FetchOptions, Reply, Slice, encode_head};
 use crate::served::Served;
+use crate::write::Resuming;
 
 impl Transaction<'_> {
     pub(super) async fn fetch(&mut self, attempt: Attempt) -> State {
@@ -28,7 +29,7 @@ impl Transaction<'_> {
         };
         let (sent, is_conditional) = (clock::now(), options.validators.is_some());
         let is_bodiless = self.request.head_only && !options.as_get;
-        let reply = match self.ask(options).await {
+        let reply = match self.ask(options, attempt.subject.is_refresh).await {
             Ok(reply) => reply,
             Err(Failure { status, trouble: Some(trouble) }) => {
                 return State::Recover(attempt, trouble, Fault::NoAnswer(status));
@@ -50,8 +51,11 @@ impl Transaction<'_> {
     }
 
     /// The origin's answer, made into the slice that was asked for where it can be.
-    async fn ask(&mut self, options: FetchOptions<'_>) -> Result<Reply, Failure> {
-        let reply = self.origin.fetch(options).await?;
+    async fn ask(&mut self, options: FetchOptions<'_>, has_stale: bool) -> Result<Reply, Failure> {
+        let mut reply = self.origin.fetch(options).await?;
+        if self.request.settings.cache.resume > 0 {
+            reply.body = Box::pin(self.resumable(&reply.head, reply.body, has_stale)).await;
+        }
         match (self.request.slice, reply.head.status) {
             // Only an empty object has no first byte.
             (Some(Slice { start: 0, version: None, .. }), 416) => {
@@ -60,6 +64,21 @@ impl Transaction<'_> {
             }
             (Some(slice), 200) if !slice.takes_rest => Ok(cut_out(slice, reply)),
             _ => Ok(reply),
+        }
+    }
+
+    /// `body`, made to go on after the origin breaks it off, if it can be.
+    async fn resumable(&self, head: &Head, body: Body, has_stale: bool) -> Body {
+        let rest = Rest::of(head).filter(|_| body.known_len().is_none());
+        let Some((rest, resumer)) = rest.and_then(|it| Some((it, self.origin.resumer()?))) else {
+            return body;
+        };
+        let settings = self.request.settings;
+        let resuming = Resuming { body, rest, resumer, tries_left: settings.cache.resume };
+        if has_stale {
+            resuming.settled(settings.read_timeout).await
+        } else {
+            Body::from_source(resuming)
         }
     }
 }

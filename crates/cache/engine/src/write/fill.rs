@@ -15,8 +15,8 @@ use super::{Draft, writer};
 use crate::store::{Permit, Unpublished};
 
 /// A body up to this size that arrives within [`PROMPT`] of its head is stored in one step.
-const SMALL: u64 = 64 << 10;
-const PROMPT: Duration = Duration::from_millis(5);
+pub(super) const SMALL: u64 = 64 << 10;
+pub(super) const PROMPT: Duration = Duration::from_millis(5);
 /// From this size, `sendfile` gains more from a body of whole pages than the padding costs.
 const ALIGNED_FROM: u64 = 32 << 10;
 /// How often a sweep may begin on new purges between a judgement and the rename that follows it.

@@ -8,7 +8,7 @@ use syntax::{Fault, quote};
 impl Draft<'_> {
     pub(super) fn check_pass(&mut self, scope: &Scope) {
         let Handler::Pass(pass) = &scope.location.handler else { return };
-        let Gateway { cache, tls, .. } = scope.location.gateway(pass.protocol);
+        let Gateway { cache, tls, follow, .. } = scope.location.gateway(pass.protocol);
         let prefix = pass.protocol.prefix();
         if pass.protocol != Protocol::Http && cache.zone.is_some() && cache.key.is_none() {
             let message = format!("no \"{prefix}_cache_key\" for \"{prefix}_cache\"");
@@ -16,7 +16,11 @@ impl Draft<'_> {
             self.problems.warn(&scope.place, Fault::new(message, remedy));
         }
         let is_plain = matches!(&pass.target, Target::Fixed(target) if !target.tls);
-        if is_plain || pass.protocol == Protocol::FastCgi {
+        let leaves_origin = follow.most > 0 && !follow.hosts.is_empty();
+        if leaves_origin && scope.location.resolver.is_none() {
+            self.warn_of_unresolved(follow, &scope.place);
+        }
+        if (is_plain && !leaves_origin) || pass.protocol == Protocol::FastCgi {
             return;
         }
         let place = &scope.inherited.origin_ssl_ciphers[pass.protocol as usize];
@@ -31,6 +35,22 @@ impl Draft<'_> {
                 "no \"{prefix}_ssl_certificate_key\" is defined for \"{prefix}_ssl_certificate\""
             );
             self.problems.error(&scope.place, Fault::new(message, "add it"));
+        }
+    }
+
+    fn warn_of_unresolved(&mut self, follow: &FollowRedirects, place: &Place) {
+        let upstreams = &self.config.http.upstreams;
+        let needs_resolver = |host: &&ListedHost| {
+            Url::parse_address(host.name.as_bytes())
+                .is_ok_and(|it| matches!(it.host, Host::Name(_)))
+                && !upstreams.iter().any(|it| it.name.eq_ignore_ascii_case(&host.name))
+        };
+        if let Some(host) = follow.hosts.iter().find(needs_resolver) {
+            let message = format!(
+                "no resolver defined for {} in \"proxy_follow_redirects\"",
+                quote(&host.name)
+            );
+            self.problems.warn(place, Fault::new(message, "add \"resolver\""));
         }
     }
 

@@ -61,6 +61,10 @@ section! { "Caching"
     "*_cache_lock_timeout" "TIME" in LEVELS = "5s"
         "How long a request waits before it asks the origin itself, without storing the answer."
         |c| c.cache().lock_timeout = c.time()?;
+    "proxy_cache_resume" "NUMBER" in LEVELS = "0"
+        "How many times the origin is asked for the rest of a body that it breaks off. The response needs a \
+         strong validator."
+        |c| c.cache().resume = c.number()?;
     "*_cache_max_range_offset" "SIZE" in LEVELS
         "A range that starts beyond this, of an entry that is not stored, is passed to the origin."
         |c| c.cache().max_range_offset = Some(c.size()?);

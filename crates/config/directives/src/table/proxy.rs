@@ -25,6 +25,11 @@ section! { "HTTP origins"
         "Rewrites `Location` and `Refresh`. `FROM` is a prefix, `~PATTERN` or `~*PATTERN`. Unless something \
          else is set, `default` applies: it undoes what `proxy_pass` did to the URI."
         |c| redirect(c)?;
+    "proxy_follow_redirects" "NUMBER [HOST...]" in LEVELS = "0"
+        "Follows up to `NUMBER` (at most 100) redirects of a `GET` or `HEAD`, to the origin itself or to a `HOST`: a \
+         name, `*.example.com` or an address, with or without a port. The last answer is stored under the \
+         request's own key. Names need a `resolver`."
+        |c| c.gateway().follow = follow_redirects(c)?;
     "proxy_cookie_domain" "off | FROM TO" in LEVELS, repeats
         "Rewrites the domain in `Set-Cookie`."
         |c| c.extend(cookie_rule(c, true)?, |c| &mut c.gateway().cookie_domains);
@@ -98,6 +103,38 @@ fn redirect(c: &mut Call) -> Result {
     c.scope.inherited.redirects_off = rule.is_none();
     c.extend(rule, |c| &mut c.gateway().redirects);
     Ok(())
+}
+
+fn follow_redirects(c: &Call) -> Result<FollowRedirects> {
+    let hosts = c.args[1..].iter().map(|word| {
+        listed_host(word).ok_or_else(|| {
+            c.invalid(
+                word,
+                "it must be a host such as cdn.example.com, *.example.com or 10.0.0.1:9000",
+            )
+        })
+    });
+    Ok(FollowRedirects {
+        most: c.number_in(c.arg(), 0, 100)?,
+        hosts: hosts.collect::<Result<_>>()?,
+    })
+}
+
+fn listed_host(word: &[u8]) -> Option<ListedHost> {
+    let is_label = |label: &str| {
+        !label.is_empty()
+            && label.bytes().all(|it| it.is_ascii_alphanumeric() || b"-_".contains(&it))
+    };
+    let address = Url::parse_address(word).ok()?;
+    let name = match address.host {
+        Host::Ip(std::net::IpAddr::V6(ip)) => format!("[{ip}]"),
+        Host::Ip(ip) => ip.to_string(),
+        Host::Name(name) if name.strip_prefix("*.").unwrap_or(name).split('.').all(is_label) => {
+            name.trim_start_matches('*').to_ascii_lowercase()
+        }
+        Host::Name(_) | Host::Unix(_) => return None,
+    };
+    Some(ListedHost { name, port: address.port })
 }
 
 fn cookie_rule(c: &Call, is_domain: bool) -> Result<Option<Replacement>> {

@@ -71,7 +71,26 @@ impl Master {
         let total =
             |count: fn(&status::Zone) -> u64| zones.iter().map(count).fold(0, u64::saturating_add);
         let hit_ratio = status::ratio(total(|zone| zone.hits), total(|zone| zone.requests));
-        Status { version: env!("CARGO_PKG_VERSION").into(), uptime, hit_ratio, zones, processes }
+        Status {
+            version: env!("CARGO_PKG_VERSION").into(),
+            uptime,
+            hit_ratio,
+            zones,
+            processes,
+            detours: self.detours(),
+        }
+    }
+
+    fn detours(&self) -> Vec<status::Detours> {
+        let labels = self.current.config.http.upstreams.iter().map(settings::Upstream::label);
+        let owned = |(outcome, count): (&str, u64)| (outcome.to_owned(), count);
+        let each = metrics::origin_names(labels).into_iter().filter_map(|upstream| {
+            let totals = self.current.metrics().origin(&upstream);
+            let (redirects, resumes) =
+                (totals.redirects().map(owned).into(), totals.resumes().map(owned).into());
+            totals.has_detours().then_some(status::Detours { upstream, redirects, resumes })
+        });
+        each.collect()
     }
 
     fn zone_status(&self, cache: &CachePath) -> Option<status::Zone> {

@@ -10,6 +10,7 @@ mod key;
 mod lookup;
 mod origin;
 mod personal;
+mod resumer;
 mod slice;
 mod subrequests;
 mod zones;

@@ -3,7 +3,7 @@
 use std::rc::Rc;
 
 use cache_engine::{Failure, FetchOptions, Origin, Reply, Subrequests};
-use cache_rules::{Reason, Status, Trouble, is_for_everyone};
+use cache_rules::{Reason, Status, Trouble, is_for_everyone, redirect_objection};
 use futures_util::future::LocalBoxFuture;
 use request::{Request, SubrequestRunner};
 use settings::{Gateway, Pass};
@@ -11,6 +11,7 @@ use variables::Variables;
 use wire::Headers;
 
 use super::personal::is_personal;
+use super::resumer::Resumer;
 use super::subrequests::Repeater;
 use crate::gateway::{self, Origins};
 
@@ -56,8 +57,8 @@ impl Upstream<'_> {
         request.record.upstream.is_on_trial = false;
         let veto = if is_unwanted {
             Some(Reason::NoCacheRule)
-        } else if is_personal(request, settings) && !is_for_everyone(&reply.head, settings) {
-            Some(Reason::Authorization)
+        } else if let Some(reason) = privacy_objection(request, settings, &reply) {
+            Some(reason)
         } else if redirects {
             Some(Reason::AccelRedirect)
         } else {
@@ -108,6 +109,25 @@ impl Origin for Upstream<'_> {
     fn subrequests(&self) -> Rc<dyn Subrequests> {
         Rc::new(Repeater::of(self.request, self.runner))
     }
+
+    fn resumer(&self) -> Option<Box<dyn cache_engine::Resumer>> {
+        let resumer = || Box::new(Resumer::of(self.request, self.pass, self.origins)) as _;
+        gateway::is_retrieval(self.request).then(resumer)
+    }
+}
+
+/// Why the answer is this user's alone, where neither it nor the request's own fields may show that.
+fn privacy_objection(
+    request: &Request,
+    settings: &Gateway,
+    reply: &gateway::Reply,
+) -> Option<Reason> {
+    let mut heads = reply.redirects.iter().chain([&reply.head]);
+    if is_personal(request, settings) && !heads.all(|head| is_for_everyone(head, settings)) {
+        return Some(Reason::Authorization);
+    }
+    let (asked, key) = (&request.head().headers, &request.record.cache.key);
+    reply.redirects.iter().find_map(|redirect| redirect_objection(redirect, asked, key, settings))
 }
 
 fn failure(failure: gateway::Failure) -> Failure {

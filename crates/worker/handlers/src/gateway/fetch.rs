@@ -11,12 +11,13 @@ use rustix::io::Errno;
 use settings::{Balance, Gateway, Pass, StreamTarget, Url};
 use upstream::{
     Affinity, Cause, ConnectOptions, Failure, Group, Observer, OriginRequest, OriginResponse,
-    RawOrigin, RawRequest, Try, TryError,
+    RawOrigin, RawRequest, Try, TryError, Upload,
 };
 use variables::Variables;
 use wire::{Body, Head, Scratch, Version};
 
 use super::destination::Destination;
+use super::hop::Hop;
 use super::message::{FetchOptions, Reply};
 use super::origins::Origins;
 use super::protocol::{self, Outgoing};
@@ -32,9 +33,17 @@ pub async fn fetch(
     options: FetchOptions<'_>,
 ) -> Result<Reply, Failure> {
     let settings = request.location().gateway(pass.protocol);
-    let upload = upload::prepare(request, pass.protocol).await.map_err(Failure::Refused)?;
+    let upload = match options.hop {
+        Some(hop) if !hop.has_body => Upload::None,
+        _ => upload::prepare(request, pass.protocol).await.map_err(Failure::Refused)?,
+    };
+    let elsewhere = options.hop.and_then(Hop::elsewhere);
     let mut url = Scratch::default();
-    let destination = Destination::of(request, pass, &mut url).map_err(|cause| {
+    let destination = match elsewhere {
+        Some(url) => Url::parse(url.as_bytes(), pass.protocol).map(Destination::Dynamic),
+        None => Destination::of(request, pass, &mut url),
+    };
+    let destination = destination.map_err(|cause| {
         tracing::error!("{cause} in the address to pass to{}", request.context());
         Failure::Refused(500)
     })?;
@@ -56,9 +65,16 @@ pub async fn fetch(
     let call = OriginRequest {
         group,
         affinity,
+        avoided: options.avoided,
         settings,
         protocol: pass.protocol,
-        connect_options: connect_options(origins, request, settings, destination),
+        connect_options: connect_options(
+            origins,
+            request,
+            settings,
+            destination,
+            elsewhere.is_some(),
+        ),
         head: &encoded.head,
         upload,
         is_head: encoded.is_head,
@@ -138,12 +154,13 @@ fn connect_options(
     request: &Request,
     settings: &Gateway,
     destination: Destination<'_>,
+    is_elsewhere: bool,
 ) -> ConnectOptions {
-    let connector = origins.connector(request.route().location_id);
+    let connector = origins.connector(request.route().location_id, is_elsewhere);
     let tls =
         connector.filter(|_| destination.uses_tls()).map(|connector| match &settings.tls.name {
-            Some(name) => connector.session(&request.rendered(name)),
-            None => connector.session(destination.host().as_bytes()),
+            Some(name) if !is_elsewhere => connector.session(&request.rendered(name)),
+            _ => connector.session(destination.host().as_bytes()),
         });
     ConnectOptions { tls, ..plain_options(request, settings) }
 }
@@ -178,7 +195,7 @@ fn reply(request: &mut Request, settings: &Gateway, answer: OriginResponse) -> R
         let rate = NonZeroU64::new(request.rendered_size(settings.limit_rate.as_ref()));
         (answer.body.into_body(rate.filter(|_| buffered)), None)
     };
-    Reply { head, stored_head: answer.stored_head, body, buffered, tunnel }
+    Reply { head, stored_head: answer.stored_head, body, buffered, tunnel, redirects: Vec::new() }
 }
 
 fn count(counters: OriginCounters, record: &Try) {

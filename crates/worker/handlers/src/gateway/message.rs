@@ -3,8 +3,11 @@
 use std::rc::Rc;
 
 use bytes::Bytes;
+use cache_rules::Rest;
 use upstream::Tunnel;
 use wire::{Body, Head};
+
+use super::hop::Hop;
 
 const CONDITIONAL: [&str; 4] =
     ["if-modified-since", "if-unmodified-since", "if-none-match", "if-match"];
@@ -21,6 +24,12 @@ pub struct FetchOptions<'a> {
     pub unranged: bool,
     pub if_modified_since: Option<&'a [u8]>,
     pub if_none_match: Option<&'a [u8]>,
+    /// Ask for this in place of any other range, and under no other condition.
+    pub rest: Option<&'a Rest>,
+    /// A server that is not to be the first choice.
+    pub avoided: Option<&'a str>,
+    /// Where redirects have led.
+    pub hop: Option<&'a Hop>,
 }
 
 impl FetchOptions<'_> {
@@ -50,4 +59,6 @@ pub struct Reply {
     pub buffered: bool,
     /// The connection, if the status is 101.
     pub tunnel: Option<Box<Tunnel>>,
+    /// Those that were followed to it.
+    pub redirects: Vec<Rc<Head>>,
 }

@@ -4,13 +4,15 @@
 //! Request ──▶ retrieve ──▶ Reply ──▶ relay ──▶ Action
 //!              │ fetch: destination,   │ reads ahead of the client
 //!              │ protocol, upload      ▼
-//!              │             cache ──▶ present: fields, redirects, cookies, X-Accel-*
+//!              │ follow, hop cache ──▶ present: fields, redirects, cookies, X-Accel-*
 //! ```
 
 mod cookies;
 mod destination;
 mod fetch;
 mod fields;
+mod follow;
+mod hop;
 mod message;
 mod origins;
 mod present;
@@ -24,9 +26,9 @@ mod upload;
 
 pub use fetch::connect;
 pub use message::{FetchOptions, Reply};
-pub use origins::{Origins, label};
+pub use origins::Origins;
 pub use present::{intercepts, present};
-pub use protocol::default_key;
+pub use protocol::{default_key, is_retrieval};
 pub use relay::{fail, handle, relay};
 pub use retrieve::retrieve;
 pub use rewriting::is_rewritten;

@@ -5,7 +5,8 @@ use std::rc::Rc;
 use metrics::{Counters, OriginCounters};
 use request::Request;
 use settings::{
-    Config, Handler, Host, Location, LocationId, OriginTls, Protocol, Target, UpstreamId, Url,
+    Config, Gateway, Handler, Host, Location, LocationId, OriginTls, Pass, Protocol, Target,
+    UpstreamId, Url,
 };
 use tls::Connector;
 use upstream::{Failure, Group, Membership, Resolver};
@@ -22,15 +23,9 @@ pub struct Origins {
     resolvers: Vec<Resolver>,
     /// By location, for those that may pass to `https`.
     connectors: Vec<Option<Connector>>,
+    /// The same for the other hosts that redirects may lead to.
+    listed_connectors: Vec<Option<Connector>>,
     release_descriptors: Box<dyn Fn()>,
-}
-
-/// The upstream's name in metrics.
-pub fn label(upstream: &settings::Upstream) -> String {
-    match upstream.port {
-        Some(port) => format!("{}:{port}", upstream.name),
-        None => upstream.name.clone(),
-    }
 }
 
 impl Origins {
@@ -44,13 +39,14 @@ impl Origins {
         let origins = http.upstreams.iter().map(|upstream| {
             let members =
                 Membership::start(upstream, &http.resolvers, |name| child.regions.get(name));
-            (members, counters.origin(&label(upstream)))
+            (members, counters.origin(&upstream.label()))
         });
         Ok(Self {
             origins: origins.collect(),
             dynamic: counters.origin(OriginCounters::DYNAMIC),
             resolvers: http.resolvers.iter().map(Resolver::new).collect(),
-            connectors: connectors(child.config)?,
+            connectors: connectors(child.config, origin_tls)?,
+            listed_connectors: connectors(child.config, listed_host_tls)?,
             release_descriptors: Box::new(release_descriptors),
         })
     }
@@ -64,8 +60,17 @@ impl Origins {
         Origin { group: members.group().await, counters: *counters }
     }
 
-    pub(super) fn connector(&self, location: LocationId) -> Option<&Connector> {
-        self.connectors[location.0].as_ref()
+    pub(super) fn connector(&self, location: LocationId, is_elsewhere: bool) -> Option<&Connector> {
+        let connectors = if is_elsewhere { &self.listed_connectors } else { &self.connectors };
+        connectors[location.0].as_ref()
+    }
+
+    /// Where the redirects and resumes of `pass` are counted.
+    pub(crate) fn counters(&self, pass: &Pass) -> OriginCounters {
+        match &pass.target {
+            Target::Fixed(fixed) => self.origins[fixed.upstream.0].1,
+            Target::Dynamic(_) => self.dynamic,
+        }
     }
 
     /// The servers behind a URL that variables made. A failure is logged.
@@ -117,25 +122,43 @@ impl Origins {
 }
 
 /// Locations with equal settings share a connector, and so its sessions and kept connections.
-fn connectors(config: &Config) -> Result<Vec<Option<Connector>>, tls::Problem> {
-    let locations = &config.http.locations;
+fn connectors(
+    config: &Config,
+    settings_of: fn(&Location) -> Option<OriginTls>,
+) -> Result<Vec<Option<Connector>>, tls::Problem> {
+    let all: Vec<_> = config.http.locations.iter().map(settings_of).collect();
     let mut connectors: Vec<Option<Connector>> = Vec::new();
-    for location in locations {
-        let connector = tls_settings(location).map(|settings| {
-            let mut earlier = locations.iter().zip(&connectors);
-            let equal = earlier.find_map(|(other, made)| {
-                made.as_ref().filter(|_| tls_settings(other) == Some(settings))
-            });
-            equal.cloned().map_or_else(|| Connector::new(config, settings), Ok)
+    for settings in &all {
+        let connector = settings.as_ref().map(|own| {
+            let mut earlier = all.iter().zip(&connectors);
+            let equal =
+                earlier.find_map(|(other, made)| made.as_ref().filter(|_| other == settings));
+            equal.cloned().map_or_else(|| Connector::new(config, own), Ok)
         });
         connectors.push(connector.transpose()?);
     }
     Ok(connectors)
 }
 
-/// `None` if the location never uses TLS.
-fn tls_settings(location: &Location) -> Option<&OriginTls> {
+/// `None` if the location never uses TLS towards its origin.
+fn origin_tls(location: &Location) -> Option<OriginTls> {
     let Handler::Pass(pass) = &location.handler else { return None };
     let is_plain = matches!(&pass.target, Target::Fixed(fixed) if !fixed.tls);
-    (!is_plain && pass.protocol != Protocol::FastCgi).then(|| &location.gateway(pass.protocol).tls)
+    (!is_plain && pass.protocol != Protocol::FastCgi)
+        .then(|| location.gateway(pass.protocol).tls.clone())
+}
+
+/// A host that a redirect names is verified as the origin is. It is told its own name, and is not
+/// shown the certificate that was meant for the origin.
+fn listed_host_tls(location: &Location) -> Option<OriginTls> {
+    let Gateway { follow, tls, .. } = &location.proxy;
+    let passes =
+        matches!(&location.handler, Handler::Pass(pass) if pass.protocol == Protocol::Http);
+    (passes && follow.most > 0 && !follow.hosts.is_empty()).then(|| OriginTls {
+        server_name: true,
+        name: None,
+        certificate: None,
+        certificate_key: None,
+        ..tls.clone()
+    })
 }

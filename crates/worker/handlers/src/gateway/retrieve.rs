@@ -7,7 +7,7 @@ use upstream::Failure;
 use super::fetch::fetch;
 use super::message::{FetchOptions, Reply};
 use super::origins::Origins;
-use super::rewriting;
+use super::{follow, rewriting};
 
 pub async fn retrieve(
     origins: &Origins,
@@ -16,7 +16,10 @@ pub async fn retrieve(
     mut options: FetchOptions<'_>,
 ) -> Result<Reply, Failure> {
     loop {
-        let reply = fetch(origins, request, pass, options).await?;
+        let reply = match follow::is_on(request, pass) {
+            true => Box::pin(follow::follow(origins, request, pass, options)).await?,
+            false => fetch(origins, request, pass, options).await?,
+        };
         let was_ranged = reply.head.status == 206 && !options.withholds(b"range");
         if !(was_ranged && rewriting::needs_whole(request, &reply.head)) {
             return Ok(reply);

@@ -8,6 +8,8 @@ use upstream::Upload;
 use variables::Variables;
 use wire::{Body, Chunk, Source};
 
+use super::protocol::is_retrieval;
+
 /// The error is the status to answer with.
 pub(super) async fn prepare(request: &mut Request, protocol: Protocol) -> Result<Upload, u16> {
     let settings = request.location().gateway(protocol);
@@ -16,6 +18,7 @@ pub(super) async fn prepare(request: &mut Request, protocol: Protocol) -> Result
         && !settings.request_buffering
         && settings.pass_request_body
         && settings.body.is_none()
+        && !(settings.follow.most > 0 && is_retrieval(request))
         && (length.is_some() || !needs_length)
         && let Some(body) = stream_unless_whole(request).await
     {

@@ -1,10 +1,10 @@
 //! The head of a request to an HTTP origin.
 
 use request::Request;
-use settings::{Gateway, Pass};
+use settings::{Gateway, Pass, Template};
 use upstream::Upload;
 use variables::Variables;
-use wire::{Headers, Scratch, text};
+use wire::{Headers, Method, Scratch, text};
 
 use super::interface::{Encoded, OriginProtocol, Outgoing, is_idempotent};
 use crate::gateway::destination::Destination;
@@ -46,7 +46,10 @@ impl OriginProtocol for Http {
         let is_head = head.eq_ignore_ascii_case(b"HEAD");
         let is_idempotent = is_idempotent(&head);
         head.push(b' ');
-        destination.push_uri(request, &mut head);
+        match options.hop {
+            Some(hop) => head.extend_from_slice(hop.target().as_bytes()),
+            None => destination.push_uri(request, &mut head),
+        }
         head.extend_from_slice(if settings.http_1_0 { b" HTTP/1.0\r\n" } else { b" HTTP/1.1\r\n" });
 
         let mut fields = configured_fields(request, destination);
@@ -66,6 +69,13 @@ impl OriginProtocol for Http {
         if settings.pass_request_headers {
             push_client_fields(request, options, &mut fields);
         }
+        if let Some(hop) = options.hop {
+            hop.adapt(&mut fields);
+        }
+        if let Some(rest) = options.rest {
+            fields.retain(|name, _| !options.withholds(name));
+            rest.ask(&mut fields);
+        }
         head.extend_from_slice(fields.as_bytes());
         head.extend_from_slice(b"\r\n");
         Ok(Encoded { head, is_head, is_idempotent, keep_alive })
@@ -82,6 +92,14 @@ impl OriginProtocol for Http {
         }
         destination.push_uri(request, out);
     }
+}
+
+/// Whether the client asks with GET or HEAD, and an HTTP origin is asked so too.
+pub fn is_retrieval(request: &Request) -> bool {
+    let is_one =
+        |method: &Template| matches!(request.rendered(method).as_slice(), b"GET" | b"HEAD");
+    matches!(request.route().method, Method::Get | Method::Head)
+        && request.location().proxy.method.as_ref().is_none_or(is_one)
 }
 
 fn is_set(settings: &Gateway, name: &[u8]) -> bool {

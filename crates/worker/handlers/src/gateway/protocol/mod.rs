@@ -9,6 +9,7 @@ mod uwsgi;
 use request::Request;
 use settings::{Pass, Protocol};
 
+pub use self::http::is_retrieval;
 pub(super) use self::interface::{OriginProtocol, Outgoing};
 
 #[inline]
