@@ -3,3 +3,4 @@
 mod checking;
 mod content_systems;
 mod examples;
+mod registry_mirror;
