@@ -52,6 +52,7 @@ async fn work(mut child: Child) -> Result<()> {
         handlers: pipeline.handlers(),
         logs,
     });
+    let probing = pipeline.handlers().probe(pipeline.environment(), &child);
     let serials = Serials { offset: child.slot.into(), step: cache_index::MAX_SLOTS.into() };
     let connections = OpenConnections::new(totals, &counters, serials);
     let mut server = Server::start(pipeline, streams, config, connections, child.listeners)?;
@@ -60,6 +61,7 @@ async fn work(mut child: Child) -> Result<()> {
     orders.report(Report::Ready);
     if orders.until_stop().await? == Stop::Graceful {
         error_log::notice!("gracefully shutting down");
+        drop(probing);
         server.stop_accepting().await;
         orders.report(Report::Draining);
         let finished = async {

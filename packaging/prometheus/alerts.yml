@@ -65,6 +65,13 @@ groups:
         annotations:
           summary: "Requests to {{ $labels.upstream }} get no response."
 
+      - alert: CacheMasterOriginUnhealthy
+        expr: cache_master_origin_healthy == 0
+        for: 2m
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $labels.server }} in {{ $labels.upstream }} fails its health check. cache-master status says how."
+
       - alert: CacheMasterOriginSlow
         expr: histogram_quantile(0.95, rate(cache_master_origin_latency_seconds_bucket[5m])) > 2
         for: 15m

@@ -28,6 +28,8 @@ tests:
       - { series: 'cache_master_origin_latency_seconds_bucket{instance="bad", le="+Inf"}', values: 0+60x90 }
       - { series: 'cache_master_origin_latency_seconds_bucket{instance="good", le="0.1"}', values: 0+60x90 }
       - { series: 'cache_master_origin_latency_seconds_bucket{instance="good", le="+Inf"}', values: 0+60x90 }
+      - { series: 'cache_master_origin_healthy{instance="bad"}', values: 0+0x90 }
+      - { series: 'cache_master_origin_healthy{instance="good"}', values: 1+0x78 0 1+0x10 }
       - { series: 'cache_master_fleet_lag_seconds{instance="bad"}', values: 0+60x90 }
       - { series: 'cache_master_fleet_lag_seconds{instance="good"}', values: 1+0x90 }
       - { series: 'cache_master_fleet_queued_purges{instance="bad"}', values: 7+0x90 }
@@ -43,7 +45,7 @@ tests:
     promql_expr_test:
       - expr: count by (instance) (ALERTS{alertstate="firing"})
         eval_time: 80m
-        exp_samples: [{ labels: '{instance="bad"}', value: 14 }, { labels: '{}', value: 1 }]
+        exp_samples: [{ labels: '{instance="bad"}', value: 15 }, { labels: '{}', value: 1 }]
       - expr: count by (name) (ALERTS{alertstate="firing", name!=""})
         eval_time: 80m
         exp_samples: [{ labels: '{name="bad"}', value: 1 }]

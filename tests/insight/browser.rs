@@ -40,6 +40,22 @@ fn shown(document: &str) -> &str {
 
 #[test]
 #[ignore = "needs chromium"]
+fn it_shows_the_health_of_origins() {
+    let origin = origin();
+    let proxy = observed(&origin)
+        .http("match odd { body ~ <b>; }")
+        .location("health_check match=odd;")
+        .start();
+    proxy.wait_for_log("is unhealthy");
+    let document = load(&proxy, "/cache/", &[]);
+    let page = shown(&document);
+    for part in ["id=\"health\" class=\"whole\">", "body ~ &lt;b&gt;", ">unhealthy<"] {
+        assert!(page.contains(part), "{part} is not in {page}");
+    }
+}
+
+#[test]
+#[ignore = "needs chromium"]
 fn it_shows_the_figures_and_keeps_names_as_text() {
     let origin = origin();
     let proxy = observed(&origin).start();

@@ -3,6 +3,7 @@
 mod bad_origins;
 mod balancing;
 mod fastcgi;
+mod health_checks;
 mod keepalive;
 mod name_servers;
 mod next_upstream;

@@ -53,7 +53,10 @@ impl Reader<'_, '_> {
                 self.draft.misnamed.excuse_those_of(node);
             }
             // The lines of these are data.
-            if !matches!(node.name.as_slice(), b"map" | b"geo" | b"split_clients" | b"types") {
+            if !matches!(
+                node.name.as_slice(),
+                b"map" | b"match" | b"geo" | b"split_clients" | b"types"
+            ) {
                 self.excuse_variables(node.children());
             }
         }

@@ -2,6 +2,7 @@
 
 use crate::*;
 use serde::{Deserialize, Serialize};
+use std::hash::{DefaultHasher, Hash, Hasher};
 use std::path::PathBuf;
 
 /// A whole configuration.
@@ -69,11 +70,26 @@ impl Http {
 }
 
 impl Config {
+    /// The word that names the worker which probes, if there is anything to probe. Other checks or
+    /// servers get another, so that they need not wait for the old workers to let go.
+    pub fn prober_region(&self) -> Option<(String, usize)> {
+        let mut checked = self.http.upstreams.iter().filter(|it| !it.checks.is_empty()).peekable();
+        checked.peek()?;
+        let mut hasher = DefaultHasher::new();
+        for upstream in checked {
+            upstream.check_regions().for_each(|(_, region)| region.hash(&mut hasher));
+            for server in &upstream.servers {
+                (&server.name, &server.addresses, server.down).hash(&mut hasher);
+            }
+        }
+        Some((format!("prober:{:016x}", hasher.finish()), size_of::<u64>()))
+    }
+
     /// The name and size in bytes of each block of shared memory that this configuration needs.
     pub fn regions(&self) -> Vec<(String, usize)> {
         let limits = self.http.limit_zones.iter().map(|zone| (zone.region_name(), zone.size));
         let counts = self.http.connection_zones.iter().map(|zone| (zone.region_name(), zone.size));
-        let limits = limits.chain(counts);
+        let limits = limits.chain(counts).chain(self.prober_region());
         let fleet = self
             .http
             .fleet

@@ -1,6 +1,8 @@
 //! Groups of origin servers, and name servers.
 
-use crate::{Address, Place, ResolverId, Template};
+use crate::{
+    Address, HEALTH_WORDS_PER_SERVER, HealthCheck, Keepalive, Place, ResolverId, Template,
+};
 use serde::{Deserialize, Serialize};
 use std::hash::{DefaultHasher, Hash, Hasher};
 use std::{net::SocketAddr, time::Duration};
@@ -31,6 +33,7 @@ pub struct Upstream {
     /// For servers with `resolve`. Both are set if there are any.
     pub resolver: Option<ResolverId>,
     pub resolver_timeout: Option<Duration>,
+    pub checks: Vec<HealthCheck>,
 }
 
 impl Upstream {
@@ -72,8 +75,26 @@ impl Upstream {
         (format!("{block}addresses:{}:{}", self.name, name.host), words * size_of::<u64>())
     }
 
+    /// Each check, with the name and size of the shared memory for its findings. They outlive a
+    /// reload that changes anything but the upstream's name and the check's `uri` and `port`.
+    pub fn check_regions(&self) -> impl Iterator<Item = (&HealthCheck, (String, usize))> {
+        let fixed: usize = self.servers.iter().map(|server| server.addresses.len()).sum();
+        // Twice the room, since the servers of two configurations meet in it.
+        let places = 2 * (fixed + MOST_RESOLVED * self.resolved().count());
+        let words = 1 + places.next_power_of_two().max(512) * HEALTH_WORDS_PER_SERVER;
+        self.checks.iter().enumerate().map(move |(index, check)| {
+            let is_alike = |it: &&HealthCheck| (&it.uri, it.port) == (&check.uri, check.port);
+            let rank = self.checks[..index].iter().filter(is_alike).count();
+            let mut hasher = DefaultHasher::new();
+            (&check.uri, check.port, rank).hash(&mut hasher);
+            let name = format!("health:{}:{:016x}", self.label(), hasher.finish());
+            (check, (name, words * size_of::<u64>()))
+        })
+    }
+
     pub fn regions(&self) -> impl Iterator<Item = (String, usize)> {
-        self.region().into_iter().chain(self.resolved().map(|name| self.answer_region(name)))
+        let answers = self.resolved().map(|name| self.answer_region(name));
+        self.region().into_iter().chain(answers).chain(self.check_regions().map(|(_, it)| it))
     }
 }
 
@@ -114,18 +135,6 @@ pub enum Balance {
     Random {
         two: bool,
     },
-}
-
-/// Idle connections to an upstream.
-#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
-pub struct Keepalive {
-    /// For each worker. Zero is off.
-    pub connections: usize,
-    /// Whether a connection is reused only by the location that made it.
-    pub local: bool,
-    pub requests: u64,
-    pub time: Duration,
-    pub timeout: Duration,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]

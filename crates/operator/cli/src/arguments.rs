@@ -94,7 +94,7 @@ pub enum Command {
     Stop,
     /// Start the newly installed programs on the same sockets and zones, and retire the old ones
     Upgrade,
-    /// Show the zones and processes
+    /// Show the zones, the health of origins, and the processes
     Status {
         /// Print JSON
         #[arg(long)]

@@ -4,6 +4,7 @@ use std::io::{self, Write};
 
 use anyhow::{Result, bail};
 use directives::Options;
+use health_status::ServerHealth;
 use supervisor::control::{Reply, Request};
 use supervisor::status::{Detours, Process, State, Status, Zone};
 
@@ -32,6 +33,12 @@ fn render(status: &Status) -> String {
         text +=
             &table(["UPSTREAM", "REDIRECTS", "RESUMES"], status.detours.iter().map(detours_row));
     }
+    if !status.servers.is_empty() {
+        text += &table(
+            ["UPSTREAM", "SERVER", "STATE", "PASSED", "FAILED", "LAST FAILURE"],
+            status.servers.iter().map(server_row),
+        );
+    }
     text + &table(["ROLE", "PID", "UPTIME", "STATE"], status.processes.iter().map(process_row))
 }
 
@@ -59,6 +66,17 @@ fn detours_row(detours: &Detours) -> [String; 3] {
         if seen.is_empty() { "-".into() } else { seen.join(", ") }
     });
     [detours.upstream.escape_debug().to_string(), redirects, resumes]
+}
+
+fn server_row(server: &ServerHealth) -> [String; 6] {
+    [
+        server.upstream.escape_debug().to_string(),
+        server.server.escape_debug().to_string(),
+        server.state.as_str().into(),
+        server.passed.to_string(),
+        server.failed.to_string(),
+        server.last_failure.clone().unwrap_or("-".into()),
+    ]
 }
 
 fn process_row(process: &Process) -> [String; 4] {

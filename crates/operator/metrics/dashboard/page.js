@@ -1,5 +1,5 @@
 // Asks the server for its counters every second, and turns their differences into rates.
-/* global byId, count, size, percent, duration, sum, Chart, SPANS, showReasons, showZones, showFleet, showDetours, showProcesses */
+/* global byId, count, size, percent, duration, sum, Chart, SPANS, showReasons, showZones, showServers, showFleet, showDetours, showProcesses */
 
 /**
  * @typedef {object} Zone
@@ -29,6 +29,14 @@
  * @property {number} queued
  * @property {{name: string, version: string, lag: number, hit_ratio: number | null, live: boolean, silence: number}[]} instances
  *
+ * @typedef {object} Server
+ * @property {string} upstream
+ * @property {string} server
+ * @property {string} state
+ * @property {number} passed
+ * @property {number} failed
+ * @property {string | null} last_failure
+ *
  * @typedef {object} Sample
  * @property {string} version
  * @property {number} now
@@ -37,6 +45,7 @@
  * @property {number} respawns
  * @property {{role: string, pid: number, started: number, draining: boolean}[]} processes
  * @property {Zone[]} zones
+ * @property {Server[]} servers
  * @property {Fleet | null} fleet
  * @property {{upstream: string, counts: Record<string, number>}[]} detours
  * @property {boolean} [resumed] The request before this one failed.
@@ -164,6 +173,7 @@ function show() {
   showCharts(latest);
   showReasons(chosen(latest));
   showZones(latest.zones);
+  showServers(latest.servers);
   showFleet(latest.fleet);
   showDetours(latest);
   showProcesses(latest);

@@ -1,6 +1,6 @@
-// The parts that show the present only: miss reasons, zones, the fleet and processes.
+// The parts that show the present only: miss reasons, zones, origins, the fleet and processes.
 /* global byId, element, count, size, percent, duration, sum */
-/* exported showReasons, showZones, showFleet, showDetours, showProcesses */
+/* exported showReasons, showZones, showServers, showFleet, showDetours, showProcesses */
 
 /** @type {Record<string, string>} */
 const MEANINGS = {
@@ -86,6 +86,24 @@ function showZones(zones) {
     );
   });
   byId("zones").replaceChildren(...rows);
+}
+
+/** @param {Server[]} servers */
+function showServers(servers) {
+  byId("health").hidden = !servers.length;
+  const rows = servers.map(({ upstream, server, state, passed, failed, last_failure }) =>
+    element(
+      "tr",
+      "",
+      element("td", "", server),
+      labelled("Upstream", "prose", upstream),
+      labelled("Passed", "number", count(passed)),
+      labelled("Failed", "number", count(failed)),
+      labelled("Last failure", "prose", last_failure ?? "–"),
+      labelled("State", state === "healthy" ? "" : "busy", state),
+    ),
+  );
+  byId("servers").replaceChildren(...rows);
 }
 
 /** @param {Fleet | null} fleet */

@@ -37,6 +37,7 @@ pub fn data(report: &Report) -> String {
         "respawns": report.respawns.iter().map(|(_, count)| count).sum::<u64>(),
         "processes": report.processes,
         "fleet": report.fleet,
+        "servers": report.servers,
         "zones": report.zones.iter().map(zone).collect::<Value>(),
         "detours": report.origins.iter().filter_map(detours).collect::<Value>(),
     })

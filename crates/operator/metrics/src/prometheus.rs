@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 use std::fmt;
 
 use cache_rules::{Reason, Status};
+use health_status::{ServerHealth, State};
 use prometheus_client::collector::Collector;
 use prometheus_client::encoding::{DescriptorEncoder, EncodeMetric, NoLabelSet, text};
 use prometheus_client::metrics::MetricType;
@@ -108,6 +109,7 @@ impl Collector for Report<'static> {
         traffic(&mut out, &self.zones)?;
         usage(&mut out, &self.zones)?;
         origins(&mut out, self)?;
+        health(&mut out, &self.servers)?;
         self.fleet.iter().try_for_each(|status| fleet(&mut out, status))?;
         processes(&mut out, self)
     }
@@ -211,6 +213,17 @@ fn origins(out: &mut Families, report: &Report) -> fmt::Result {
             .encode_histogram::<NoLabelSet>(sum, count, &buckets, None)?;
     }
     Ok(())
+}
+
+fn health(out: &mut Families, servers: &[ServerHealth]) -> fmt::Result {
+    let named = |it: &ServerHealth| labels([("upstream", &it.upstream), ("server", &it.server)]);
+    let states = servers.iter().map(|it| (named(it), (it.state == State::Healthy).into()));
+    out.gauge("origin_healthy", "1 while a server passes its health checks.", states)?;
+    let probes = servers.iter().flat_map(|it| {
+        [("passed", it.passed), ("failed", it.failed)]
+            .map(|(result, count)| ([named(it), labels([("result", result)])].concat(), count))
+    });
+    out.counter("health_checks", "Probes of a server, by result.", probes)
 }
 
 fn fleet(out: &mut Families, status: &fleet_status::Status) -> fmt::Result {

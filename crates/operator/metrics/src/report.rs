@@ -16,6 +16,8 @@ pub fn origin_names(labels: impl Iterator<Item = String>) -> Vec<String> {
 pub struct Report<'a> {
     pub zones: Vec<ZoneReport<'a>>,
     pub origins: Vec<(&'a str, OriginTotals)>,
+    /// Those with a health check.
+    pub servers: Vec<health_status::ServerHealth>,
     pub connections: ConnectionTotals,
     pub processes: Vec<Process>,
     pub respawns: Vec<(Role, u64)>,

@@ -85,6 +85,7 @@ fn the_text_has_whole_counter_names_escaped_labels_and_cumulative_buckets() {
     };
     let origins = vec![("back", table.origin("back"))];
     let text = prometheus::render(Report {
+        servers: Vec::new(),
         fleet: None,
         zones: vec![zone],
         origins,

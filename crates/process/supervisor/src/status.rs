@@ -13,6 +13,9 @@ pub struct Status {
     /// Over all zones; absent until the first request.
     pub hit_ratio: Option<f64>,
     pub zones: Vec<Zone>,
+    /// Those with a health check.
+    #[serde(default)]
+    pub servers: Vec<health_status::ServerHealth>,
     pub processes: Vec<Process>,
     /// For each upstream that has had any.
     #[serde(default)]

@@ -14,18 +14,21 @@ mod empty_gif;
 pub mod files;
 mod fleet;
 mod gateway;
+mod health_checks;
 mod monitoring;
 mod purge;
 mod stub_status;
 
 use channel::Child;
 use metrics::{Counters, Table};
-use request::{Action, Request, SubrequestRunner};
+use request::{Action, Environment, Request, SubrequestRunner};
 use settings::Handler;
 
 use self::caching::Caching;
 pub use self::caching::Zones;
 use self::gateway::Origins;
+use self::health_checks::Prober;
+pub use self::health_checks::Probing;
 use self::monitoring::Monitoring;
 use self::purge::Purging;
 
@@ -86,6 +89,15 @@ impl Handlers {
         target: &settings::StreamTarget,
     ) -> Result<(std::os::fd::OwnedFd, upstream::RawOrigin), upstream::Failure> {
         gateway::connect(&self.origins, session, target).await
+    }
+
+    /// Takes part in the health checks, until what it returns is dropped.
+    pub fn probe(
+        &'static self,
+        environment: &'static Environment,
+        child: &Child,
+    ) -> Option<Probing> {
+        Prober { environment, origins: &self.origins }.start(&child.regions)
     }
 
     /// Counts a client's request that has ended.

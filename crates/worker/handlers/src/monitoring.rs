@@ -18,6 +18,7 @@ pub struct Monitoring {
     roster: Roster<'static>,
     table: Table<'static>,
     fleet: Option<Board<'static>>,
+    regions: channel::Regions,
     /// The labels of the upstreams, once each.
     origins: &'static [String],
 }
@@ -32,6 +33,7 @@ impl Monitoring {
             roster: child.roster,
             table,
             fleet: crate::fleet::board(child),
+            regions: child.regions.clone(),
             origins: origins.leak(),
         }
     }
@@ -62,6 +64,7 @@ impl Monitoring {
                 .iter()
                 .map(|name| (name.as_str(), self.table.origin(name)))
                 .collect(),
+            servers: health_status::report(self.config, |name| self.regions.get(name)),
             connections: self.table.connections(),
             processes: self.roster.processes().collect(),
             respawns: Role::CHILDREN.map(|role| (role, self.roster.respawns(role))).into(),

@@ -177,6 +177,8 @@ pub struct Violation {
 pub struct History {
     pub requests: Vec<Request>,
     pub fetches: Vec<Fetch>,
+    /// When the health checks left no server to ask.
+    pub downtimes: Vec<Range<Moment>>,
     pub makings: Vec<Making>,
     pub purges: Vec<Acknowledgement>,
     /// The objects that have had a file deleted by hand.

@@ -105,6 +105,13 @@ impl World {
             "  fetch {number} of /{object} for request {request}, slice {slice:?}, etag {etag:?}"
         ));
 
+        if self.is_down() {
+            let (answer, read) = (Answer::Failure(502), self.origin[object].version.get());
+            connection
+                .update(|it, now| (it.answer, it.read, it.answered) = (answer, (now, read), now));
+            self.trace(format_args!("  fetch {number} of /{object}: no live server"));
+            return Err(502);
+        }
         sleep(1 + self.dawdle() / 4).await;
         connection.update(|fetch, now| fetch.read = (now, self.origin[object].version.get()));
         let (answer, mut head, part) = self.answer(&order, number);
@@ -145,6 +152,9 @@ impl World {
             .update(|fetch, _| (fetch.resumes, fetch.ended) = (fetch.resumes + 1, Moment::NEVER));
         let asked = fields.as_bytes().escape_ascii();
         self.trace(format_args!("  fetch {number} of /{} asks for {asked}", ask.object));
+        if self.is_down() {
+            return None;
+        }
         sleep(1 + self.dawdle()).await;
         let stray = (self.is_troubled() && one_in(6)).then(|| [502, 503][fastrand::usize(..2)]);
         match state.outage.get().or(stray).or(state.is_gone.get().then_some(404)) {
@@ -190,6 +200,23 @@ impl World {
             1 + (range.end - range.start) / fastrand::u64(1..5)
         };
         Body::from_source(Transfer { connection, label, range, piece, pause, cut_at })
+    }
+
+    /// Whether the health checks have taken every server out. Fetches that are under way go on.
+    pub fn is_down(&self) -> bool {
+        self.history.borrow().downtimes.last().is_some_and(|it| it.end == Moment::NEVER)
+    }
+
+    pub fn set_down(&self, is_down: bool) {
+        if is_down == self.is_down() {
+            return;
+        }
+        self.trace(if is_down { "every server is unhealthy" } else { "a server is healthy" });
+        let (now, downtimes) = (self.now(), &mut self.history.borrow_mut().downtimes);
+        match downtimes.last_mut() {
+            Some(last) if !is_down => last.end = now,
+            _ => downtimes.push(now..Moment::NEVER),
+        }
     }
 
     fn is_troubled(&self) -> bool {

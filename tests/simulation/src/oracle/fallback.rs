@@ -1,4 +1,5 @@
-//! A stale copy that the settings allow is served when the origin fails.
+//! A stale copy that the settings allow is served when the origin fails, and without any wait
+//! while it is known to be down.
 
 use crate::model::{History, Incident, Moment, World};
 
@@ -8,9 +9,13 @@ pub fn check(world: &World, history: &History) -> Vec<(Moment, usize, String)> {
     for (number, request, outcome) in history.answered().filter(|(_, request, _)| request.is_plain)
     {
         let (object, traits) = (request.ask.object, &scenario.objects[request.ask.object]);
+        let due = request.began + 2 * world.disk_time();
+        let has_waited = outcome.at > due
+            && history.downtimes.iter().any(|it| it.start < request.began && due < it.end);
         let is_covered = match outcome.code {
             502 | 504 => scenario.stale_on_error || traits.grants_stale,
             503 => scenario.stale_on_503,
+            200 if has_waited => scenario.stale_on_error || traits.grants_stale,
             _ => false,
         };
         let had_copy = history.answered().any(|(_, earlier, seen)| {
@@ -38,11 +43,11 @@ pub fn check(world: &World, history: &History) -> Vec<(Moment, usize, String)> {
             && had_copy
             && !may_be_outgrown
         {
-            breaches.push((
-                outcome.at,
-                object,
-                format!("request {number} got {} in place of a stale copy", outcome.code),
-            ));
+            let account = match outcome.code {
+                200 => format!("request {number} waited for an origin that was known to be down"),
+                code => format!("request {number} got {code} in place of a stale copy"),
+            };
+            breaches.push((outcome.at, object, account));
         }
     }
     breaches

@@ -231,6 +231,10 @@ impl Origin for Routed {
         self.is_named() || (self.worker.world.scenario.cookie_forbids_storing && self.has_cookie())
     }
 
+    fn is_down(&self) -> bool {
+        self.worker.world.is_down()
+    }
+
     fn fetch<'a>(
         &'a mut self,
         options: FetchOptions<'a>,

@@ -26,10 +26,16 @@ pub async fn run(world: &'static World, server: &Rc<Server>) {
                 let status = [502, 503, 503, 504][fastrand::usize(..4)];
                 world.origin[object].outage.update(|outage| outage.xor(Some(status)));
             }
+            7..12 if world.is_down() => world.set_down(false),
             _ => {}
         }
         for _ in 0..if one_in(4) { fastrand::u32(2..7) } else { 1 } {
             send(world, server, draw_ask(world, object), Manner::draw(world, object));
+            // The hard moment for it is when a fetch has just taken the lock.
+            if scenario.has_failures && one_in(30) {
+                sleep(fastrand::u64(..20)).await;
+                world.set_down(true);
+            }
             sleep(fastrand::u64(..3)).await;
         }
     }

@@ -61,6 +61,9 @@ pub trait Origin {
     /// Whether the configuration looks set to forbid storing the answer, going by the request alone.
     fn expects_veto(&self) -> bool;
 
+    /// Whether health checks have found that no server would answer.
+    fn is_down(&self) -> bool;
+
     fn fetch<'a>(
         &'a mut self,
         options: FetchOptions<'a>,

@@ -1,7 +1,7 @@
 //! Claiming the right to fetch, or finding that another request has it.
 
 use cache_index::{Intent, Lock, Refusal};
-use cache_rules::{Reason, Status};
+use cache_rules::{Reason, Status, Trouble};
 
 use super::decision::{Plan, ServesStale};
 use super::{Attempt, Miss, State, Transaction};
@@ -56,7 +56,12 @@ impl Transaction<'_> {
                 }
             }
             Err(Refusal::Taken(fill)) => {
-                serve_stale(Status::Updating).map_or(State::Wait(miss, fill), State::Done)
+                let mut served = serve_stale(Status::Updating);
+                // That fetch may hang until its time is up, and is as good as failed.
+                if served.is_none() && self.origin.is_down() {
+                    served = self.find_stand_in(Trouble::Error).await;
+                }
+                served.map_or(State::Wait(miss, fill), State::Done)
             }
             Err(Refusal::Changed) => State::Lookup,
             Err(_) => self.pass(miss.found, Reason::NoRoom),

@@ -39,6 +39,7 @@ pub(crate) struct Draft<'a> {
     pub upstreams: HashMap<(String, Option<u16>), UpstreamId>,
     /// The formats that may be named.
     pub log_formats: Vec<(String, LogFormatId)>,
+    pub matches: Vec<(String, Vec<ResponseTest>)>,
     /// The names of `http`, set aside while `stream` is read.
     http_names: Option<stream::Names>,
     pub pems: HashMap<PathBuf, PemId>,
@@ -72,6 +73,7 @@ impl<'a> Draft<'a> {
             misnamed: Default::default(),
             upstreams: HashMap::new(),
             log_formats: Vec::new(),
+            matches: Vec::new(),
             http_names: None,
             pems: HashMap::new(),
             log_files: HashMap::new(),

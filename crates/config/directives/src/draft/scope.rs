@@ -20,6 +20,8 @@ pub(crate) struct Scope {
     /// What `proxy_redirect default` means for this block's `proxy_pass`.
     pub default_redirect: Option<Replacement>,
     pub access_log_off: bool,
+    /// They wait for the location to get its id.
+    pub health_checks: Vec<(UpstreamId, HealthCheck)>,
 }
 
 /// What is inherited as it was written, and only then turned into settings.

@@ -19,6 +19,7 @@ mod fleet;
 mod gateway;
 mod geo;
 mod header_edits;
+mod health;
 mod hints;
 mod limit_conn;
 mod limit_req;
@@ -63,6 +64,7 @@ pub(crate) static SECTIONS: LazyLock<Vec<Section>> = LazyLock::new(|| {
         subs_filter::section(),
         header_edits::section(),
         upstream::section(),
+        health::section(),
         gateway::section(),
         proxy::section(),
         fastcgi::section(),

@@ -91,11 +91,7 @@ pub(crate) const REFUSALS: &[Refusal] = &[
         "remove it, and go by the status",
     ),
     refuse("trailers from the origin", "proxy_pass_trailers", "remove it"),
-    refuse(
-        "other ways to balance",
-        "sticky least_time ntlm queue state health_check",
-        "use hash or least_conn",
-    ),
+    refuse("other ways to balance", "sticky least_time ntlm queue state", "use hash or least_conn"),
     refuse("logging inner fetches", "log_subrequest", "count them in the metrics"),
     refuse("symbolic link checks", "disable_symlinks", "mount the directory with nosymfollow"),
     refuse("workarounds for Internet Explorer", "msie_*", "remove it"),

@@ -129,6 +129,9 @@ fn enter_location(c: &mut Call) {
 
 fn add_location(c: &mut Call, scope: Scope) -> Result {
     let id = c.draft.add_location(scope.location);
+    for (upstream, check) in scope.health_checks {
+        c.draft.config[upstream].checks.push(HealthCheck { location: id, ..check });
+    }
     match c.draft.config[id].selector.clone() {
         Selector::Named(name) => c.server().named.push((name, id)),
         _ => c.location().children.push(id),

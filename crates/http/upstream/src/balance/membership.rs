@@ -6,6 +6,7 @@ use std::rc::Rc;
 use std::sync::atomic::AtomicU64;
 use std::time::Duration;
 
+use health_status::Board;
 use settings::{
     Address, MOST_RESOLVED, ResolvedName, Resolver, Upstream, UpstreamServer, ZONE_WORDS_PER_NAME,
     ZONE_WORDS_PER_PEER,
@@ -34,6 +35,7 @@ pub struct Membership {
     /// Names whose first lookup has not ended.
     unanswered: Cell<usize>,
     answered: Notify,
+    boards: Rc<[Board<'static>]>,
 }
 
 impl Membership {
@@ -44,7 +46,8 @@ impl Membership {
         region: impl Fn(&str) -> Option<&'static [AtomicU64]>,
     ) -> Rc<Self> {
         let zone = upstream.region().and_then(|(name, _)| region(&name));
-        let (fixed, count) = (Group::new(upstream, zone), upstream.resolved().count());
+        let boards = Board::all_of(upstream, &region).into();
+        let (fixed, count) = (Group::new(upstream, zone, &boards), upstream.resolved().count());
         let fixed_words = fixed.servers.len() * ZONE_WORDS_PER_PEER;
         let for_names = zone.and_then(|zone| zone.get(fixed_words..)).unwrap_or_default();
         let mut blocks = for_names.chunks_exact(ZONE_WORDS_PER_NAME);
@@ -54,6 +57,7 @@ impl Membership {
             resolved: RefCell::new(vec![Vec::new(); count]),
             unanswered: Cell::new(0),
             answered: Notify::new(),
+            boards,
         });
         let Some((resolver, limit)) = upstream.resolver.zip(upstream.resolver_timeout) else {
             return members;
@@ -84,6 +88,23 @@ impl Membership {
             Box::pin(self.answered.notified()).await;
         }
         self.current.borrow().clone()
+    }
+
+    /// One for each of the upstream's health checks.
+    pub fn boards(&self) -> &[Board<'static>] {
+        &self.boards
+    }
+
+    /// Of the servers that are not marked `down`.
+    pub fn addresses(&self) -> Vec<Address> {
+        let group = self.current.borrow();
+        group.servers.iter().filter(|it| !it.down).map(|it| it.address.clone()).collect()
+    }
+
+    /// Whether the health checks have left no server to ask.
+    pub fn is_down(&self) -> bool {
+        !self.boards.is_empty()
+            && !self.current.borrow().servers.iter().any(|it| !it.down && it.passes_checks())
     }
 }
 
@@ -163,6 +184,7 @@ impl Watch {
         let servers = addresses.iter().zip(self.health.of(&addresses)).map(|(ip, health)| {
             let address = Address::Tcp((*ip, self.name.port).into());
             Server::new(&address, self.directive, self.settings, health)
+                .checked_on(&self.members.boards)
         });
         let mut resolved = self.members.resolved.borrow_mut();
         resolved[self.index] = servers.collect();

@@ -13,7 +13,8 @@ mod tests;
 use std::rc::Rc;
 use std::sync::atomic::AtomicU64;
 
-use settings::{Address, Balance, Upstream, UpstreamServer, ZONE_WORDS_PER_PEER};
+use health_status::{Board, now_ms};
+use settings::{Address, Balance, Keepalive, Upstream, UpstreamServer, ZONE_WORDS_PER_PEER};
 
 pub use membership::Membership;
 pub use selection::Affinity;
@@ -22,7 +23,7 @@ pub(crate) use selection::Selection;
 use crate::pool::Pool;
 use hashing::Ring;
 use health::Health;
-use server::{Server, now_ms};
+use server::Server;
 
 /// An `upstream` block, or the addresses of one host.
 pub struct Group {
@@ -35,14 +36,19 @@ pub struct Group {
 
 impl Group {
     /// `zone` is the memory that [`Upstream::region`] asks for.
-    pub fn new(upstream: &'static Upstream, zone: Option<&'static [AtomicU64]>) -> Rc<Self> {
+    pub fn new(
+        upstream: &'static Upstream,
+        zone: Option<&'static [AtomicU64]>,
+        boards: &Rc<[Board<'static>]>,
+    ) -> Rc<Self> {
         let mut blocks = zone.unwrap_or_default().chunks_exact(ZONE_WORDS_PER_PEER);
         let mut servers = Vec::new();
         for settings in &upstream.servers {
             let directive = directive_of(upstream, settings);
             for address in &settings.addresses {
                 let health = blocks.next().map_or_else(Health::private, Health::shared);
-                servers.push(Server::new(address, directive, settings, health.into()));
+                let server = Server::new(address, directive, settings, health.into());
+                servers.push(server.checked_on(boards));
             }
         }
         let is_consistent = matches!(upstream.balance, Balance::Hash { consistent: true, .. });
@@ -71,6 +77,18 @@ impl Group {
             pool: None,
             servers: addresses.map(server).collect(),
             balance: &Balance::Random { two: false },
+            ring: Rc::default(),
+        })
+    }
+
+    /// A group that reaches `address` whatever is known of it, for a health check.
+    pub fn of_one(address: &Address, keepalive: &'static Keepalive) -> Rc<Self> {
+        let settings = UpstreamServer { weight: 1, ..UpstreamServer::default() };
+        Rc::new(Self {
+            name: address.to_string().into(),
+            pool: (keepalive.connections > 0).then(|| Pool::new(keepalive)),
+            servers: vec![Server::new(address, 0, &settings, Health::private().into())],
+            balance: &Balance::RoundRobin,
             ring: Rc::default(),
         })
     }

@@ -9,10 +9,10 @@ use std::rc::Rc;
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::SeqCst;
 
+use health_status::now_ms;
 use settings::{MOST_RESOLVED, ZONE_WORDS_PER_PEER};
 
 use super::health::{Health, Word};
-use super::server::now_ms;
 
 const VACANT: u64 = 0;
 

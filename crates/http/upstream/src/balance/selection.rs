@@ -3,10 +3,11 @@
 use std::net::IpAddr;
 use std::rc::Rc;
 
+use health_status::now_ms;
 use settings::Balance;
 
 use super::hashing::{client_hashes, key_hashes};
-use super::server::{Server, now_ms};
+use super::server::Server;
 use super::{Group, Lease};
 
 /// A hash that finds no available server in this many steps gives way to round robin.

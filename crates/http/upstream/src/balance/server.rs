@@ -2,6 +2,7 @@
 
 use std::rc::Rc;
 
+use health_status::{Board, State, Tag};
 use settings::{Address, UpstreamServer};
 
 use super::health::{Health, Word};
@@ -20,12 +21,8 @@ pub(crate) struct Server {
     fail_timeout_ms: u64,
     max_conns: u64,
     health: Rc<Health>,
-}
-
-/// Milliseconds on a clock that all processes share.
-pub(super) fn now_ms() -> u64 {
-    let now = rustix::time::clock_gettime(rustix::time::ClockId::Monotonic);
-    now.tv_sec as u64 * 1000 + now.tv_nsec as u64 / 1_000_000
+    /// Where the findings about it are, if its upstream has health checks.
+    checks: Option<(Rc<[Board<'static>]>, Tag)>,
 }
 
 impl Server {
@@ -46,21 +43,38 @@ impl Server {
             fail_timeout_ms: settings.fail_timeout.as_millis() as u64,
             max_conns: settings.max_conns.into(),
             health,
+            checks: None,
         }
+    }
+
+    pub(super) fn checked_on(self, boards: &Rc<[Board<'static>]>) -> Self {
+        let checks = (!boards.is_empty()).then(|| (boards.clone(), Tag::of(&self.address)));
+        Self { checks, ..self }
+    }
+
+    pub(super) fn passes_checks(&self) -> bool {
+        self.checks.as_ref().is_none_or(|(boards, tag)| {
+            boards.iter().all(|board| board.state(*tag) == State::Healthy)
+        })
     }
 
     pub(super) fn is_available(&self, now: u64) -> bool {
         let is_disabled = self.has_failed_too_often() && !self.is_due_for_check(now);
         let is_full = self.max_conns > 0 && self.connections(now) >= self.max_conns;
-        !self.down && !is_disabled && !is_full
+        !self.down && !is_disabled && !is_full && self.passes_checks()
     }
 
     fn has_failed_too_often(&self) -> bool {
         self.max_fails > 0 && self.health.get(Word::Failures) >= self.max_fails
     }
 
+    /// A server that the health checks have seen come back need not sit out its `fail_timeout`.
     fn is_due_for_check(&self, now: u64) -> bool {
-        now.saturating_sub(self.health.get(Word::LastCheck)) > self.fail_timeout_ms
+        let last = self.health.get(Word::LastCheck);
+        now.saturating_sub(last) > self.fail_timeout_ms
+            || self.checks.as_ref().is_some_and(|(boards, tag)| {
+                boards.iter().filter_map(|it| it.find(*tag)).any(|it| it.recovered_ms() > last)
+            })
     }
 
     pub(super) fn connections(&self, now: u64) -> u64 {

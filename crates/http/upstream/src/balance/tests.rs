@@ -24,7 +24,7 @@ fn upstream(balance: Balance, servers: Vec<UpstreamServer>) -> &'static Upstream
 
 fn weighted(balance: Balance, weights: &[u32]) -> Rc<Group> {
     let servers = (1..).zip(weights).map(|(port, weight)| server(port, *weight));
-    Group::new(upstream(balance, servers.collect()), None)
+    Group::new(upstream(balance, servers.collect()), None, &Rc::default())
 }
 
 fn pick(group: &Rc<Group>) -> Option<Lease> {
@@ -45,7 +45,7 @@ fn round_robin_interleaves_by_weight() {
 #[test]
 fn a_backup_serves_only_when_no_other_can() {
     let servers = vec![UpstreamServer { backup: true, ..server(1, 1) }, server(2, 1)];
-    let group = Group::new(upstream(Balance::RoundRobin, servers), None);
+    let group = Group::new(upstream(Balance::RoundRobin, servers), None, &Rc::default());
     assert!((0..3).all(|_| pick(&group).unwrap().index == 1));
     pick(&group).unwrap().failed();
     assert_eq!(pick(&group).unwrap().index, 0);
@@ -73,7 +73,7 @@ fn a_dead_workers_connections_are_not_counted() {
     let mut other = std::process::Command::new("sleep").arg("60").spawn().unwrap();
     zone[8].store(u64::from(other.id()) << 32 | 1, Ordering::SeqCst);
     let servers = vec![UpstreamServer { max_conns: 1, ..server(1, 1) }];
-    let group = Group::new(upstream(Balance::RoundRobin, servers), Some(zone));
+    let group = Group::new(upstream(Balance::RoundRobin, servers), Some(zone), &Rc::default());
     let was_full = pick(&group).is_none();
     other.kill().unwrap();
     other.wait().unwrap();

@@ -71,11 +71,14 @@ impl Master {
         let total =
             |count: fn(&status::Zone) -> u64| zones.iter().map(count).fold(0, u64::saturating_add);
         let hit_ratio = status::ratio(total(|zone| zone.hits), total(|zone| zone.requests));
+        let region = |name: &str| self.current.regions.get(name).map(|region| region.words());
+        let servers = health_status::report(&self.current.config, region);
         Status {
             version: env!("CARGO_PKG_VERSION").into(),
             uptime,
             hit_ratio,
             zones,
+            servers,
             processes,
             detours: self.detours(),
         }

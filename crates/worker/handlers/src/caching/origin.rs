@@ -91,6 +91,10 @@ impl Origin for Upstream<'_> {
         })
     }
 
+    fn is_down(&self) -> bool {
+        self.origins.are_down(self.request, self.pass)
+    }
+
     fn fetch<'a>(
         &'a mut self,
         options: FetchOptions<'a>,

@@ -149,7 +149,7 @@ fn affinity<'a>(request: &Request, group: &Group, key: &'a mut Scratch) -> Affin
     }
 }
 
-fn connect_options(
+pub(super) fn connect_options(
     origins: &Origins,
     request: &Request,
     settings: &Gateway,

@@ -10,6 +10,9 @@ use settings::{
 };
 use tls::Connector;
 use upstream::{Failure, Group, Membership, Resolver};
+use wire::Scratch;
+
+use super::destination::Destination;
 
 /// A group of servers, and where its tries are counted.
 pub(super) struct Origin {
@@ -73,6 +76,20 @@ impl Origins {
         }
     }
 
+    pub fn members(&self, id: UpstreamId) -> &Membership {
+        &self.origins[id.0].0
+    }
+
+    /// Whether the health checks have left the request no server to go to.
+    pub fn are_down(&self, request: &Request, pass: &Pass) -> bool {
+        let id = match Destination::of(request, pass, &mut Scratch::default()) {
+            Ok(Destination::Fixed(fixed)) => Some(fixed.upstream),
+            Ok(Destination::Dynamic(url)) => upstream_named(request, &url),
+            Err(_) => None,
+        };
+        id.is_some_and(|id| self.members(id).is_down())
+    }
+
     /// The servers behind a URL that variables made. A failure is logged.
     pub(super) async fn look_up(
         &self,
@@ -80,17 +97,8 @@ impl Origins {
         url: &Url<'_>,
     ) -> Result<Origin, Failure> {
         let port = url.port_or_default();
-        let known = request.config().http.upstreams.iter().position(|upstream| {
-            let is_named = match url.host {
-                Host::Unix(_) => upstream.name == url.name(),
-                _ => upstream.name.eq_ignore_ascii_case(url.name()),
-            };
-            upstream.stream == request.record.session.is_some()
-                && is_named
-                && if upstream.implicit { upstream.port == port } else { url.port.is_none() }
-        });
-        let addresses = match (known, url.host, port) {
-            (Some(index), ..) => return Ok(self.origin(UpstreamId(index)).await),
+        let addresses = match (upstream_named(request, url), url.host, port) {
+            (Some(id), ..) => return Ok(self.origin(id).await),
             (_, Host::Unix(path), _) => vec![settings::Address::Unix(path.into())],
             (_, _, None) => {
                 tracing::error!("no port in upstream \"{}\"{}", url.name(), request.context());
@@ -119,6 +127,20 @@ impl Origins {
         }
         found.ok()
     }
+}
+
+fn upstream_named(request: &Request, url: &Url<'_>) -> Option<UpstreamId> {
+    let port = url.port_or_default();
+    let known = request.config().http.upstreams.iter().position(|upstream| {
+        let is_named = match url.host {
+            Host::Unix(_) => upstream.name == url.name(),
+            _ => upstream.name.eq_ignore_ascii_case(url.name()),
+        };
+        upstream.stream == request.record.session.is_some()
+            && is_named
+            && if upstream.implicit { upstream.port == port } else { url.port.is_none() }
+    });
+    known.map(UpstreamId)
 }
 
 /// Locations with equal settings share a connector, and so its sessions and kept connections.
