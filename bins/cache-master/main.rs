@@ -7,6 +7,7 @@ use anyhow::Result;
 use clap::{CommandFactory, Parser};
 use cli::{
     Arguments, Command, check, fleet, generate, quick, remote, serve, signal, status, stored,
+    traffic,
 };
 
 fn main() -> ExitCode {
@@ -48,6 +49,8 @@ fn subcommand(command: Command, arguments: &Arguments) -> Result<ExitCode> {
         Command::Stop => remote::stop(&options)?,
         Command::Upgrade => remote::upgrade(&options)?,
         Command::Status { json } => status::run(&options, json)?,
+        Command::Tail(args) => traffic::tail::run(&args, &options)?,
+        Command::Top(args) => traffic::top::run(&args, &options)?,
         Command::Fleet { json } => fleet::run(&options, json)?,
 
         // Done on the cache's files, whether or not a master runs.

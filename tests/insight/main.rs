@@ -4,6 +4,7 @@ mod browser;
 mod dashboard;
 mod detours;
 mod inspecting;
+mod live;
 mod metrics;
 mod prometheus;
 mod reasons;

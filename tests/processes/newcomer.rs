@@ -99,6 +99,11 @@ fn the_demo_does_what_its_greeting_says() {
         ["MISS", "HIT", "MISS"]
     );
     assert!(responses[2].header("Cache-Status").unwrap().contains("no-store"));
+
+    let top = server.greeting.lines().find_map(|line| line.strip_prefix("Costliest:")).unwrap();
+    let arguments = top.split_whitespace().skip(1).chain(["--seconds", "1"]);
+    let report = Outcome::of(Command::new(program("cache-master")).args(arguments)).success();
+    assert!(report.contains("KEYS BY REQUESTS"));
 }
 
 #[test]

@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use clap::error::ErrorKind;
 use clap::{ArgAction, CommandFactory, Parser, Subcommand, ValueHint};
 
-use crate::{generate, nginx, quick, signal, stored};
+use crate::{generate, nginx, quick, signal, stored, traffic};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -100,6 +100,10 @@ pub enum Command {
         #[arg(long)]
         json: bool,
     },
+    /// Print requests as they end, from all workers
+    Tail(traffic::tail::Args),
+    /// Show the keys and path prefixes that cost the origin most
+    Top(traffic::top::Args),
     /// List the fleet's instances, with their version, lag and hit ratio
     Fleet {
         /// Print JSON

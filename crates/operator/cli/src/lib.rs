@@ -6,6 +6,7 @@
 //! -t, -T                  check the configuration   check
 //! -s SIGNAL               signal the pid file's     signal
 //! reload, status, ...     ask a running master      remote, status, fleet
+//! tail, top               watch its requests        traffic
 //! purge, inspect, verify  work on the cache files   stored
 //! generate                manual pages, completions generate
 //! ```
@@ -21,6 +22,7 @@ pub mod serve;
 pub mod signal;
 pub mod status;
 pub mod stored;
+pub mod traffic;
 
 use std::io::{self, Write};
 use std::process::ExitCode;

@@ -106,7 +106,7 @@ pub(crate) fn percent(ratio: Option<f64>) -> String {
     ratio.map_or("-".into(), |ratio| format!("{:.1}%", ratio * 100.0))
 }
 
-fn size(bytes: u64) -> String {
+pub(crate) fn size(bytes: u64) -> String {
     match (bytes.max(1).ilog2() / 10) as usize {
         0 => format!("{bytes} B"),
         power => format!(

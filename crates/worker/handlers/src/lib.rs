@@ -18,8 +18,10 @@ mod health_checks;
 mod monitoring;
 mod purge;
 mod stub_status;
+mod traffic;
 
 use channel::Child;
+use live::{Feed, Writer};
 use metrics::{Counters, Table};
 use request::{Action, Environment, Request, SubrequestRunner};
 use settings::Handler;
@@ -38,6 +40,7 @@ pub struct Handlers {
     origins: Origins,
     purging: Purging,
     monitoring: Monitoring,
+    live: Writer<'static>,
 }
 
 impl Handlers {
@@ -52,6 +55,10 @@ impl Handlers {
             origins: Origins::new(child, counters, || zones.release_descriptors())?,
             purging: Purging::new(child, zones, *counters),
             monitoring: Monitoring::new(child, totals),
+            live: Writer::new(
+                child.regions.get(live::REGION).and_then(Feed::new),
+                child.slot.into(),
+            ),
         })
     }
 
@@ -104,6 +111,15 @@ impl Handlers {
     #[inline]
     pub fn finish(&self, request: &Request) {
         self.zones.count(&request.record);
+        self.show(request);
+    }
+
+    /// Tells `tail` and `top` of a request or a subrequest, if one of them is running.
+    #[inline]
+    pub fn show(&self, request: &Request) {
+        if self.live.is_watched() {
+            traffic::tell(&self.live, request);
+        }
     }
 
     /// Closes the files that are kept open only for speed.

@@ -161,6 +161,7 @@ impl Phases {
             Outcome::Tunnel(head, _) => Err(head.status),
             Outcome::Close(status) => Err(status),
         };
+        self.handlers.show(&request);
         Completed { request, response }
     }
 }

@@ -126,9 +126,13 @@ fn serve(configuration: &str, greeting: &str, url: &str, options: Options) -> Re
 
     let ending =
         if temporary { "Ctrl-C stops it, and removes the cache." } else { "Ctrl-C stops it." };
+    let command = format!("cache-master -p {} -c {FILE_NAME}", prefix.display());
     let greeting = format!(
-        "{greeting}\nDashboard: {url}/_cache/\nStatus:    cache-master -p {} -c {FILE_NAME} status\n{ending}\n",
-        prefix.display()
+        "{greeting}\nDashboard: {url}/_cache/\n\
+         Status:    {command} status\n\
+         Requests:  {command} tail\n\
+         Costliest: {command} top\n\
+         {ending}\n"
     );
     let options = Options { prefix: Some(prefix.clone()), file: Some(file), ..options };
     let outcome =

@@ -1,4 +1,5 @@
 use std::io::{self, BufRead, BufReader, Write};
+use std::os::fd::OwnedFd;
 use std::os::unix::net::UnixStream;
 use std::path::Path;
 use std::time::Duration;
@@ -6,6 +7,7 @@ use std::time::Duration;
 use anyhow::{Context, Result, anyhow, bail};
 use error_log::OsError;
 use nix::sys::socket::{getsockopt, sockopt::PeerCredentials};
+use rustix::event::{PollFd, PollFlags, Timespec};
 use socket2::{Domain, Socket, Type};
 
 use super::address::{socket_path, with_address};
@@ -63,12 +65,34 @@ impl Client {
     }
 
     pub fn ask(&mut self, request: &Request) -> Result<Reply> {
+        self.send(request)?;
+        self.next_reply()
+    }
+
+    /// The region of the live feed, which is written to for as long as this connection lasts.
+    pub fn watch(&mut self) -> Result<OwnedFd> {
+        self.send(&Request::Watch(live::REGION.into()))?;
+        self.wait(PATIENCE);
+        let packet = channel::packet::receive(self.stream.get_ref()).ok().flatten();
+        let packet = packet.context("the master does not answer; see its error log")?;
+        parse(&packet.bytes)?;
+        packet.descriptor.context("out of descriptors; raise the limit on open files")
+    }
+
+    /// Whether there is something to read, or the end, within `limit`.
+    fn wait(&self, limit: Duration) -> bool {
+        let (socket, limit) = (self.stream.get_ref(), Timespec::try_from(limit).ok());
+        let poll =
+            || rustix::event::poll(&mut [PollFd::new(socket, PollFlags::IN)], limit.as_ref());
+        rustix::io::retry_on_intr(poll).is_ok_and(|ready| ready > 0)
+    }
+
+    fn send(&mut self, request: &Request) -> Result<()> {
         let line = serde_json::to_string(request)? + "\n";
         self.stream
             .get_mut()
             .write_all(line.as_bytes())
-            .context("the master closed the control connection")?;
-        self.next_reply()
+            .context("the master closed the control connection")
     }
 
     /// A `Reply::Failed` is returned as the error.
@@ -82,15 +106,19 @@ impl Client {
         {
             bail!("the master exited before it answered; see its error log");
         }
-        match serde_json::from_str(&line).context("cannot read the master's answer; if it is older than this program, run \"cache-master upgrade\"")? {
-            Reply::Failed(reason) => Err(anyhow!(reason)),
-            reply => Ok(reply),
-        }
+        parse(line.as_bytes())
     }
 
     /// Whether the master exits within `limit`.
-    pub fn exits_within(mut self, limit: Duration) -> bool {
-        let _ = self.stream.get_ref().set_read_timeout(Some(limit.max(Duration::from_millis(1))));
-        self.stream.fill_buf().is_ok_and(|rest| rest.is_empty())
+    pub fn exits_within(&mut self, limit: Duration) -> bool {
+        self.wait(limit.max(Duration::from_millis(1)))
+            && self.stream.fill_buf().is_ok_and(|rest| rest.is_empty())
+    }
+}
+
+fn parse(line: &[u8]) -> Result<Reply> {
+    match serde_json::from_slice(line).context("cannot read the master's answer; if it is older than this program, run \"cache-master upgrade\"")? {
+        Reply::Failed(reason) => Err(anyhow!(reason)),
+        reply => Ok(reply),
     }
 }

@@ -5,12 +5,14 @@
 mod address;
 mod client;
 mod server;
+mod watchers;
 
 use serde::{Deserialize, Serialize};
 
 pub use address::socket_path;
 pub use client::Client;
 pub(crate) use server::{Caller, Server};
+pub(crate) use watchers::Watchers;
 
 use crate::status::Status;
 
@@ -27,6 +29,9 @@ pub enum Request {
     /// Likewise.
     Stop,
     Upgrade,
+    /// Answered with `Waiting` and the descriptor of the region that has this name. Workers write
+    /// their requests to it until the connection closes.
+    Watch(String),
 }
 
 #[derive(Debug, Serialize, Deserialize)]

@@ -115,6 +115,12 @@ fn is_trusted(stream: &UnixStream) -> bool {
         .is_ok_and(|peer| peer.uid() == 0 || peer.uid() == nix::unistd::geteuid().as_raw())
 }
 
+impl AsFd for Caller {
+    fn as_fd(&self) -> BorrowedFd<'_> {
+        self.0.as_fd()
+    }
+}
+
 impl Caller {
     /// A caller that has gone, or does not read, goes without.
     pub(crate) fn reply(&self, reply: &Reply) {
@@ -130,6 +136,19 @@ impl Caller {
                 stream.write_all(&line[sent..])
             });
         }
+    }
+
+    /// `Reply::Waiting`, with a descriptor.
+    pub(crate) fn give(&self, descriptor: BorrowedFd<'_>) {
+        let line = serde_json::to_string(&Reply::Waiting).unwrap_or_default() + "\n";
+        if channel::packet::send(&self.0, line.as_bytes(), Some(descriptor)).is_err() {
+            let _ = self.0.shutdown(std::net::Shutdown::Both);
+        }
+    }
+
+    /// It has nothing more to say, so anything but silence means that it has gone.
+    pub(crate) fn has_left(&self) -> bool {
+        !(&self.0).read(&mut [0]).is_err_and(|error| error.kind() == io::ErrorKind::WouldBlock)
     }
 
     /// Leaves the connection for the kernel to close, which tells the caller that the master has exited.

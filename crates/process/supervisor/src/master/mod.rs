@@ -22,7 +22,7 @@ pub use start::run;
 
 use crate::background::Job;
 use crate::children::{Backoff, Children};
-use crate::control::{Caller, Server};
+use crate::control::{Caller, Server, Watchers};
 use crate::daemon::Foreground;
 use crate::resources::{Generation, Listener, Zones, directories};
 use crate::signals::Signals;
@@ -37,6 +37,7 @@ struct Master {
     signals: Signals,
     notifier: Notifier,
     control: Option<Server>,
+    watchers: Watchers,
     /// Set in a daemon that was started from a shell.
     foreground: Option<Foreground>,
     detached: bool,
@@ -192,6 +193,7 @@ impl Master {
             .children
             .channels()
             .chain(self.control.iter().flat_map(Server::descriptors))
+            .chain(self.watchers.descriptors())
             .chain(links)
             .chain(self.reload.iter().flat_map(reload::Reload::jobs).map(AsFd::as_fd))
             .chain(self.reopen.descriptor())

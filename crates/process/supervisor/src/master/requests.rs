@@ -11,10 +11,17 @@ use crate::status::{self, State, Status};
 
 impl Master {
     pub(super) fn answer_requests(&mut self) {
+        self.watchers.dismiss_those_gone(self.current.live_feed());
         for (request, caller) in self.control.as_mut().map(Server::take).unwrap_or_default() {
             match request {
                 Request::Status => caller.reply(&Reply::Status(self.status())),
                 Request::Fleet => caller.reply(&self.fleet()),
+                Request::Watch(name) if name == live::REGION => {
+                    self.watchers.admit(caller, self.current.live_feed())
+                }
+                Request::Watch(_) => caller.reply(&Reply::Failed(
+                    "the running master is another version; run \"cache-master upgrade\"".into(),
+                )),
                 Request::Reopen => self.reopen.ask(Some(caller)),
                 Request::Upgrade => self.begin_upgrade(Some(caller)),
                 Request::AwaitReload => {

@@ -99,6 +99,7 @@ impl Master {
             signals,
             notifier: Notifier::new(predecessor.is_none()),
             control,
+            watchers: Default::default(),
             foreground,
             detached,
             current,

@@ -53,6 +53,7 @@ impl Generation {
             regions.insert(name, region);
         }
         regions.extend(memory_tiers(&config, old.regions));
+        regions.extend(live_feed(old.regions));
         let snapshot = Rc::new(
             channel::write_snapshot(&config)
                 .context("cannot write the configuration for the children")?,
@@ -74,6 +75,10 @@ impl Generation {
 
     pub fn metrics(&self) -> metrics::Table<'_> {
         metrics::Table::new(self.regions[metrics::REGION].words())
+    }
+
+    pub fn live_feed(&self) -> Option<&Region> {
+        self.regions.get(live::REGION).map(Rc::as_ref)
     }
 
     /// Takes back what the child in `slot` had counted when it ended.
@@ -108,6 +113,13 @@ fn memory_tiers(config: &Config, old: &BTreeMap<String, Rc<Region>>) -> Vec<(Str
         Some((name, region))
     };
     config.http.caches.iter().filter_map(tier).collect()
+}
+
+/// A server goes without if it cannot be made, and whoever wants to watch is told.
+fn live_feed(old: &BTreeMap<String, Rc<Region>>) -> Option<(String, Rc<Region>)> {
+    let (name, bytes) = (live::REGION, live::region_bytes());
+    let create = || Region::create_large(name, bytes).ok().map(Rc::new);
+    Some((name.into(), kept(old, name, bytes).or_else(create)?))
 }
 
 /// A region lives on for as long as its name and size stay the same.
