@@ -148,7 +148,7 @@ async fn fill_with(fill: Fill, body: Body) -> Option<Form> {
     fill.permit.store.worker.spawn(async move {
         let (Filled::Stored { body, .. }
         | Filled::Unstored { body, .. }
-        | Filled::Cut { body, .. }) = fill.store_within(body, GATHERED, PATIENCE).await;
+        | Filled::Cut { body, .. }) = fill.store_within(body, GATHERED, PATIENCE, None).await;
         let _ = sender.send(body);
     });
     let body = receiver.await.ok()?;

@@ -10,7 +10,7 @@ use super::{Answer, Attempt, Fault, State, Transaction};
 use crate::clock;
 use crate::protocol::{Failure, FetchOptions, Reply, Slice, encode_head};
 use crate::served::Served;
-use crate::write::Resuming;
+use crate::write::{Breakage, Resuming};
 
 impl Transaction<'_> {
     pub(super) async fn fetch(&mut self, attempt: Attempt) -> State {
@@ -29,8 +29,8 @@ impl Transaction<'_> {
         };
         let (sent, is_conditional) = (clock::now(), options.validators.is_some());
         let is_bodiless = self.request.head_only && !options.as_get;
-        let reply = match self.ask(options, attempt.subject.is_refresh).await {
-            Ok(reply) => reply,
+        let (reply, breakage) = match self.ask(options).await {
+            Ok(answered) => answered,
             Err(Failure { status, trouble: Some(trouble) }) => {
                 return State::Recover(attempt, trouble, Fault::NoAnswer(status));
             }
@@ -40,7 +40,7 @@ impl Transaction<'_> {
                 );
             }
         };
-        let (status, answer) = (reply.head.status, Answer { reply, sent, is_bodiless });
+        let (status, answer) = (reply.head.status, Answer { reply, sent, is_bodiless, breakage });
         if is_conditional && status == 304 {
             State::Revalidate(attempt, answer)
         } else if settings.use_stale.statuses.contains(&status) {
@@ -51,35 +51,40 @@ impl Transaction<'_> {
     }
 
     /// The origin's answer, made into the slice that was asked for where it can be.
-    async fn ask(&mut self, options: FetchOptions<'_>, has_stale: bool) -> Result<Reply, Failure> {
+    async fn ask(
+        &mut self,
+        options: FetchOptions<'_>,
+    ) -> Result<(Reply, Option<Breakage>), Failure> {
         let mut reply = self.origin.fetch(options).await?;
-        if self.request.settings.cache.resume > 0 {
-            reply.body = Box::pin(self.resumable(&reply.head, reply.body, has_stale)).await;
-        }
-        match (self.request.slice, reply.head.status) {
+        let breakage = self.make_resumable(&mut reply);
+        let reply = match (self.request.slice, reply.head.status) {
             // Only an empty object has no first byte.
             (Some(Slice { start: 0, version: None, .. }), 416) => {
                 drop(reply);
-                self.origin.fetch(FetchOptions { unsliced: true, ..options }).await
+                self.origin.fetch(FetchOptions { unsliced: true, ..options }).await?
             }
-            (Some(slice), 200) if !slice.takes_rest => Ok(cut_out(slice, reply)),
-            _ => Ok(reply),
-        }
+            (Some(slice), 200) if !slice.takes_rest => cut_out(slice, reply),
+            _ => reply,
+        };
+        Ok((reply, breakage))
     }
 
-    /// `body`, made to go on after the origin breaks it off, if it can be.
-    async fn resumable(&self, head: &Head, body: Body, has_stale: bool) -> Body {
-        let rest = Rest::of(head).filter(|_| body.known_len().is_none());
-        let Some((rest, resumer)) = rest.and_then(|it| Some((it, self.origin.resumer()?))) else {
-            return body;
-        };
-        let settings = self.request.settings;
-        let resuming = Resuming { body, rest, resumer, tries_left: settings.cache.resume };
-        if has_stale {
-            resuming.settled(settings.read_timeout).await
-        } else {
-            Body::from_source(resuming)
+    /// Has the body go on after the origin breaks it off, if it may and can.
+    fn make_resumable(&self, reply: &mut Reply) -> Option<Breakage> {
+        let tries_left = self.request.settings.cache.resume;
+        if tries_left == 0 || reply.body.known_len().is_some() {
+            return None;
         }
+        let (rest, resumer) = (Rest::of(&reply.head)?, self.origin.resumer()?);
+        let (body, breakage) = (std::mem::take(&mut reply.body), Breakage::default());
+        reply.body = Body::from_source(Resuming {
+            body,
+            rest,
+            resumer,
+            tries_left,
+            breakage: breakage.clone(),
+        });
+        Some(breakage)
     }
 }
 

@@ -35,6 +35,7 @@ use crate::protocol::{CacheRequest, Context, Handover, Origin, Reply, Subject};
 use crate::read::{Family, Found, Reader, Stored};
 use crate::served::{Served, Source};
 use crate::store::Permit;
+use crate::write::Breakage;
 
 enum State {
     Lookup,
@@ -82,6 +83,8 @@ struct Answer {
     sent: Millis,
     /// It answers a HEAD.
     is_bodiless: bool,
+    /// Present if its body can be resumed.
+    breakage: Option<Breakage>,
 }
 
 /// What the client gets if nothing can stand in for the origin.

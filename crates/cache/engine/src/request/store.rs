@@ -20,7 +20,7 @@ impl Transaction<'_> {
         subject: Subject,
         answer: Answer,
     ) -> State {
-        let Answer { reply, sent, is_bodiless } = answer;
+        let Answer { reply, sent, is_bodiless, breakage } = answer;
         let Reply { head, raw_head, body, veto, is_intercepted } = reply;
         let status = subject.status;
         let relay =
@@ -81,7 +81,7 @@ impl Transaction<'_> {
         };
         // While it is open, the room of the file that is being replaced would not come free.
         let subject = Subject { current: None, ..{ subject } };
-        match fill.store(body).await {
+        match fill.store(body, breakage.filter(|_| subject.is_refresh)).await {
             Filled::Stored { body, task } => {
                 let served = Served::new(head.clone(), body, Source::Fill, status);
                 State::Done(Served { task, ..served.because(subject.reason) })

@@ -11,12 +11,12 @@ use tokio::task::JoinHandle;
 use wire::{Body, Head};
 
 use super::batch::Batch;
-use super::{Draft, writer};
+use super::{Breakage, Draft, writer};
 use crate::store::{Permit, Unpublished};
 
 /// A body up to this size that arrives within [`PROMPT`] of its head is stored in one step.
-pub(super) const SMALL: u64 = 64 << 10;
-pub(super) const PROMPT: Duration = Duration::from_millis(5);
+const SMALL: u64 = 64 << 10;
+const PROMPT: Duration = Duration::from_millis(5);
 /// From this size, `sendfile` gains more from a body of whole pages than the padding costs.
 const ALIGNED_FROM: u64 = 32 << 10;
 /// How often a sweep may begin on new purges between a judgement and the rename that follows it.
@@ -55,16 +55,26 @@ pub(crate) enum Filled {
 }
 
 impl Fill {
-    pub fn store(self, body: Body) -> impl Future<Output = Filled> {
-        self.store_within(body, SMALL, PROMPT)
+    pub fn store(self, body: Body, breakage: Option<Breakage>) -> impl Future<Output = Filled> {
+        self.store_within(body, SMALL, PROMPT, breakage)
     }
 
     /// A body of up to `small` bytes that takes no longer than `patience` is stored in one step, and
-    /// handed back with a known length.
-    pub async fn store_within(mut self, mut body: Body, small: u64, patience: Duration) -> Filled {
+    /// handed back with a known length. With a `breakage`, one that breaks off in that time is waited for
+    /// until it is mended, so that a stale copy can still take its place if it is not.
+    pub async fn store_within(
+        mut self,
+        mut body: Body,
+        small: u64,
+        patience: Duration,
+        breakage: Option<Breakage>,
+    ) -> Filled {
         let mut first = Batch::default();
         if self.length.is_none_or(|length| length <= small) {
             first.extend(&mut body, small, patience).await;
+            if breakage.is_some_and(|it| it.get()) {
+                first.extend(&mut body, small, self.settings.read_timeout).await;
+            }
             first.check_length(0, self.length);
         }
         if self.length.unwrap_or(first.len) >= ALIGNED_FROM {

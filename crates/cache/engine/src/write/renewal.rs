@@ -22,7 +22,7 @@ pub(crate) async fn renew(
         }
     }
     let length = fill.length;
-    match fill.store(stale.body().in_memory()).await {
+    match fill.store(stale.body().in_memory(), None).await {
         Filled::Stored { task: Some(copy), .. } if length <= Some(CHECKED_FIRST) => {
             // Soon done, and then the next request is a hit. A panic has been reported where it was.
             let _ = copy.await;

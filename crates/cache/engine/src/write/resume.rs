@@ -1,44 +1,33 @@
-//! `proxy_cache_resume`: one body from several answers. Nothing that reads it can tell.
+//! `proxy_cache_resume`: one body from several answers.
 
+use std::cell::Cell;
 use std::io;
+use std::rc::Rc;
 use std::time::Duration;
 
 use cache_rules::Rest;
 use wire::{Body, Chunk, Source};
 
-use super::batch::Batch;
-use super::fill::{PROMPT, SMALL};
 use crate::protocol::Resumer;
 
 /// Before asking again an origin that has given no answer, as it may be restarting.
 const PAUSE: Duration = Duration::from_millis(500);
+
+/// Set once the origin has broken a body off, whether or not that is mended.
+pub(crate) type Breakage = Rc<Cell<bool>>;
 
 pub(crate) struct Resuming {
     pub body: Body,
     pub rest: Rest,
     pub resumer: Box<dyn Resumer>,
     pub tries_left: u32,
+    pub breakage: Breakage,
 }
 
 impl Resuming {
-    /// A small body that breaks off at once can still give way to a stale copy. So such a one gets
-    /// `patience` to be mended, or to fail for good, before anyone is given its head.
-    pub async fn settled(mut self, patience: Duration) -> Body {
-        let mut first = Batch::default();
-        if self.rest.left().is_none_or(|length| length <= SMALL) {
-            first.extend(&mut self.body, SMALL, PROMPT).await;
-        }
-        let is_cut = matches!(first.end, Some(Err(_)));
-        self.body = first.put_back(self.body);
-        let (mut body, mut mended) = (Body::from_source(self), Batch::default());
-        if is_cut {
-            mended.extend(&mut body, SMALL, patience).await;
-        }
-        mended.put_back(body)
-    }
-
     /// Says whether there is a body to go on with.
     async fn resume(&mut self) -> bool {
+        self.breakage.set(true);
         while self.tries_left > 0 {
             self.tries_left -= 1;
             if let Some((head, body)) = self.resumer.fetch(&self.rest).await {
