@@ -1,10 +1,11 @@
-//! Evicts, carries out purges, shares them with the fleet, and cleans up after processes that die.
-//! Started by cache-master.
+//! Evicts, carries out purges, shares them with the fleet, cleans up after processes that die, and
+//! works out advice. Started by cache-master.
 
 use std::process::ExitCode;
 use std::sync::Arc;
 
 use anyhow::{Context, Result, ensure};
+use cache_advice::Adviser;
 use channel::{Child, Event, Report, Role};
 use fleet::Member;
 use fleet_status::Board;
@@ -16,6 +17,7 @@ fn main() -> ExitCode {
 
 fn manage(child: Child) -> Result<()> {
     let member = join_fleet(&child)?;
+    let mut adviser = adviser(&child);
     let Child { config, zones, peers, mut inbox, .. } = child;
     let mut manager = Manager::new(&config.http, zones, Arc::new(peers));
     inbox.report(Report::Ready);
@@ -27,12 +29,21 @@ fn manage(child: Child) -> Result<()> {
         }
         while let Some(event) = inbox.take() {
             match event {
-                Event::Wake => manager.wake(),
+                Event::Wake => {
+                    manager.wake();
+                    adviser.wake();
+                }
                 Event::Reopen(_) => {}
                 Event::Quit | Event::Terminate => return Ok(()),
             }
         }
     }
+}
+
+fn adviser(&Child { config, zones, ref regions, .. }: &Child) -> Adviser {
+    Adviser::new(config.http.caches.iter().zip(zones).filter_map(|(cache, zone)| {
+        Some((zone, cache.inactive, regions.get(&cache.advice_region())?))
+    }))
 }
 
 fn join_fleet(&Child { config, zones, ref regions, .. }: &Child) -> Result<Option<Member>> {

@@ -6,8 +6,8 @@ use std::process::ExitCode;
 use anyhow::Result;
 use clap::{CommandFactory, Parser};
 use cli::{
-    Arguments, Command, check, fleet, generate, quick, remote, serve, signal, status, stored,
-    traffic,
+    Arguments, Command, advise, check, fleet, generate, quick, remote, serve, signal, status,
+    stored, traffic,
 };
 
 fn main() -> ExitCode {
@@ -51,6 +51,7 @@ fn subcommand(command: Command, arguments: &Arguments) -> Result<ExitCode> {
         Command::Status { json } => status::run(&options, json)?,
         Command::Tail(args) => traffic::tail::run(&args, &options)?,
         Command::Top(args) => traffic::top::run(&args, &options)?,
+        Command::Advise(args) => advise::run(args, &options)?,
         Command::Fleet { json } => fleet::run(&options, json)?,
 
         // Done on the cache's files, whether or not a master runs.

@@ -18,6 +18,7 @@ mod report;
 mod scenarios;
 mod server;
 mod syscalls;
+mod trace;
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::process::ExitCode;

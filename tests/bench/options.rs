@@ -38,7 +38,7 @@ pub struct Options {
     /// The directory of the four programs [default: this build]
     #[arg(long)]
     pub programs: Option<PathBuf>,
-    /// For `replay`: big-endian 32-bit keys, plain or in an .xz file
+    /// For `replay` and `advice-trace`: big-endian 32-bit keys, plain or in an .xz file
     #[arg(long)]
     pub trace: Option<PathBuf>,
     /// Where report.md and performance.svg go

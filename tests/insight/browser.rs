@@ -79,6 +79,26 @@ fn it_shows_the_figures_and_keeps_names_as_text() {
     }
 }
 
+/// Has the advice ready, as the page's time runs faster than the manager.
+fn advised(proxy: &Proxy) {
+    crate::advice::cycle(proxy, "/a", 100, 1000);
+    proxy.run(&["advise"]).success();
+}
+
+#[test]
+#[ignore = "needs chromium"]
+fn it_draws_the_curve_with_the_present_size_marked() {
+    let origin = origin();
+    let proxy = observed(&origin).start();
+    advised(&proxy);
+    let document = load(&proxy, "/cache/", &["--window-size=1200,900"]);
+    let (_, card) = shown(&document).split_once("id=\"advice\"").unwrap();
+    assert_eq!(card.matches("<circle").count(), 14, "{card}");
+    for part in [">max_size<", ">1 MiB<", ">64 MiB<", "at 8 MiB", "<p>Doubling the disk"] {
+        assert!(card.contains(part), "{part} is not in {card}");
+    }
+}
+
 #[test]
 #[ignore = "needs chromium"]
 fn it_shows_the_fleet() {
@@ -120,6 +140,7 @@ fn it_fits_a_phone_in_light_and_dark() {
         .server("location = /phone.html { root %DIR%; }")
         .start();
     proxy.get("/cookie");
+    advised(&proxy);
     for (scheme, expected) in
         [(1, "cut false, rgb(244, 245, 247)"), (0, "cut false, rgb(15, 18, 22)")]
     {

@@ -1,5 +1,6 @@
 //! Seeing what the cache is doing: reasons, `inspect`, `verify`, metrics and the dashboard.
 
+mod advice;
 mod browser;
 mod dashboard;
 mod detours;

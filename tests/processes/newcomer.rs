@@ -100,10 +100,13 @@ fn the_demo_does_what_its_greeting_says() {
     );
     assert!(responses[2].header("Cache-Status").unwrap().contains("no-store"));
 
-    let top = server.greeting.lines().find_map(|line| line.strip_prefix("Costliest:")).unwrap();
-    let arguments = top.split_whitespace().skip(1).chain(["--seconds", "1"]);
-    let report = Outcome::of(Command::new(program("cache-master")).args(arguments)).success();
-    assert!(report.contains("KEYS BY REQUESTS"));
+    let run = |label: &str, more: &[&str]| {
+        let command = server.greeting.lines().find_map(|line| line.strip_prefix(label)).unwrap();
+        let arguments = command.split_whitespace().skip(1);
+        Outcome::of(Command::new(program("cache-master")).args(arguments).args(more)).success()
+    };
+    assert!(run("Costliest:", &["--seconds", "1"]).contains("KEYS BY REQUESTS"));
+    assert!(run("Advice:", &[]).contains("zone site: 3 requests"));
 }
 
 #[test]

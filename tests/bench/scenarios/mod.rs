@@ -1,5 +1,6 @@
 //! What is measured. A scenario is a function in a file of its own, and a line in `OTHERS`.
 
+mod advice;
 mod collapse;
 mod footprint;
 mod index;
@@ -27,6 +28,8 @@ const OTHERS: &[(&str, Function)] = &[
     ("workers", workers::run),
     ("index", index::run),
     ("replay", replay::run),
+    ("advice-mixed", advice::on_mixed_traffic),
+    ("advice-trace", advice::on_a_trace),
     ("purging", purging::run),
     ("startup", startup::run),
 ];

@@ -1,8 +1,6 @@
 //! A trace of requests, replayed through the product under each policy and beside a simulation.
 
 use std::collections::{BTreeMap, HashMap, VecDeque};
-use std::path::Path;
-use std::process::Command;
 
 use crate::bench::Bench;
 use crate::load::Keys;
@@ -22,7 +20,7 @@ pub fn run(bench: &Bench, report: &mut Report) {
     let Some(path) = &bench.options.trace else {
         return eprintln!("skipped: --trace names no file");
     };
-    let mut trace = read(path);
+    let mut trace = crate::trace::read(path);
     trace.truncate(bench.scaled(trace.len() as u64) as usize);
     let ratio = |misses: usize| misses as f64 / trace.len() as f64;
 
@@ -49,29 +47,6 @@ pub fn run(bench: &Bench, report: &mut Report) {
             "",
         );
     }
-}
-
-/// Big-endian 32-bit keys, through `xz` if the name ends in `.xz`.
-fn read(path: &Path) -> Vec<u32> {
-    let bytes = if path.extension().is_some_and(|extension| extension == "xz") {
-        let output = Command::new("xz")
-            .args(["--decompress", "--stdout", "--"])
-            .arg(path)
-            .output()
-            .expect("xz");
-        assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
-        output.stdout
-    } else {
-        std::fs::read(path)
-            .unwrap_or_else(|error| panic!("cannot read {}: {error}", path.display()))
-    };
-    let (keys, rest) = bytes.as_chunks();
-    assert!(
-        !keys.is_empty() && rest.is_empty(),
-        "{} is not a series of 32-bit keys",
-        path.display()
-    );
-    keys.iter().copied().map(u32::from_be_bytes).collect()
 }
 
 /// Returns the misses, and the most objects that the cache was seen to hold.

@@ -38,6 +38,7 @@ pub async fn run(world: &'static World, server: &Server) {
     if !world.scenario.is_sliced && (world.scenario.is_watched || one_in(8)) {
         remove_by_hand(world, server).await;
     }
+    oracle::check_advice(world, server);
     if one_in(4) {
         settle(world, server).await;
     }

@@ -30,21 +30,22 @@ pub struct Caches {
 pub struct Cache(Reader);
 
 impl Caches {
-    /// Reads the purge journals, blocking. `zones` are in the configuration's order, and `memory` gives
-    /// each its memory tier. The worker must run [`Self::tend`] from then on.
+    /// Reads the purge journals, blocking. `zones` are in the configuration's order, and `region` finds
+    /// shared memory by name. The worker must run [`Self::tend`] from then on.
     pub fn open(
         config: &'static Config,
         zones: &'static [Zone],
-        memory: impl Fn(&CachePath) -> Option<&'static [AtomicU64]>,
+        region: impl Fn(&str) -> Option<&'static [AtomicU64]>,
         peers: Arc<dyn Peers>,
         slot: u16,
     ) -> &'static Self {
         let worker = leak(Worker::new(peers, slot));
         let http = &config.http;
         let hot = leak(HotTier::new(config.hot_size(), http.hot_files));
-        let open = |(path, zone)| {
-            let store = leak(Store::open(worker, path, zone));
-            Cache(Reader::new(store, hot, memory(path).unwrap_or_default()))
+        let open = |(path, zone): (&'static CachePath, _)| {
+            let samples = region(&path.advice_region()).unwrap_or_default();
+            let store = leak(Store::open(worker, path, zone, samples));
+            Cache(Reader::new(store, hot, region(&path.memory_region()).unwrap_or_default()))
         };
         leak(Self { list: http.caches.iter().zip(zones).map(open).collect(), worker, hot })
     }
@@ -127,7 +128,12 @@ impl Cache {
         context: &mut Context,
         origin: &mut dyn Origin,
     ) -> Served {
-        request::run(&self.0, request, context, origin).await
+        let is_counted = !context.is_background;
+        let served = request::run(&self.0, request, context, origin).await;
+        if is_counted {
+            served.count(&self.0.store.sampler);
+        }
+        served
     }
 
     /// A compressed form from memory.

@@ -8,11 +8,13 @@
 use std::rc::Rc;
 use std::time::Duration;
 
+use cache_advice::Kind;
 use cache_index::{Claim, Intent, Key, Lock, Outcome, Progress, Refusal, Time};
 use settings::{Compression, Gateway};
 use tokio::sync::oneshot;
 use wire::{Body, Head};
 
+use crate::clock;
 use crate::protocol::encode_head;
 use crate::read::{Reader, Stored};
 use crate::served::Original;
@@ -55,7 +57,10 @@ impl FormRequest<'_> {
     #[inline]
     fn met_by(&self, stored: &Stored) -> Option<Form> {
         let description = &stored.description;
-        let form = || Form { body: stored.body(), length: description.head.length };
+        let form = || {
+            stored.sample(Kind::Beside, clock::now);
+            Form { body: stored.body(), length: description.head.length }
+        };
         description.is_form_of(self.original.version).then(form)
     }
 }
@@ -139,6 +144,7 @@ fn plan(
         settings,
         ends_entry: false,
         is_background: false,
+        kind: Kind::Beside,
     })
 }
 

@@ -2,7 +2,8 @@
 
 use std::rc::Rc;
 
-use cache_index::Key;
+use cache_advice::Sampler;
+use cache_index::{Key, Time};
 use cache_rules::{Reason, Status};
 use tokio::task::JoinHandle;
 use wire::{Body, Head};
@@ -51,6 +52,16 @@ impl Served {
 
     pub(crate) fn because(self, reason: Reason) -> Self {
         Self { reason: Some(reason), ..self }
+    }
+
+    pub(crate) fn count(&self, sampler: &Sampler) {
+        let declared = || self.content.as_ref().ok()?.0.length;
+        let length = self.original.map(|it| it.length).or_else(declared).unwrap_or(0);
+        if self.status.is_from_cache() {
+            sampler.count_hit(length, Time::now);
+        } else {
+            sampler.count_miss(length, self.reason, Time::now());
+        }
     }
 
     /// Marks a response that waited for another request's fetch.

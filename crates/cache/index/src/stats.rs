@@ -55,6 +55,11 @@ impl Zone {
         }
     }
 
+    /// `Stats::removed`, for less than the rest costs.
+    pub fn removed(&self, cause: Cause) -> u64 {
+        self.memory.header().counters.removed[cause as usize].load(Relaxed)
+    }
+
     /// `Stats::entries`, for less than the rest costs.
     pub fn files(&self) -> u64 {
         let queues = self.memory.shards().iter().flat_map(|shard| &shard.queues);

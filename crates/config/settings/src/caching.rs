@@ -37,6 +37,11 @@ impl CachePath {
     pub fn memory_region(&self) -> String {
         format!("memory-1:{}", self.name)
     }
+
+    /// Likewise, of the region in which its traffic is sampled.
+    pub fn advice_region(&self) -> String {
+        format!("advice-1:{}", self.name)
+    }
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]

@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use clap::error::ErrorKind;
 use clap::{ArgAction, CommandFactory, Parser, Subcommand, ValueHint};
 
-use crate::{generate, nginx, quick, signal, stored, traffic};
+use crate::{advise, generate, nginx, quick, signal, stored, traffic};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -104,6 +104,8 @@ pub enum Command {
     Tail(traffic::tail::Args),
     /// Show the keys and path prefixes that cost the origin most
     Top(traffic::top::Args),
+    /// Estimate the hit ratio at other sizes from the recent traffic, and say what to change
+    Advise(advise::Args),
     /// List the fleet's instances, with their version, lag and hit ratio
     Fleet {
         /// Print JSON

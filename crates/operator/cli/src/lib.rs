@@ -5,12 +5,13 @@
 //! --origin URL, demo      ...on a generated file    quick
 //! -t, -T                  check the configuration   check
 //! -s SIGNAL               signal the pid file's     signal
-//! reload, status, ...     ask a running master      remote, status, fleet
+//! reload, status, ...     ask a running master      remote, status, fleet, advise
 //! tail, top               watch its requests        traffic
 //! purge, inspect, verify  work on the cache files   stored
 //! generate                manual pages, completions generate
 //! ```
 
+pub mod advise;
 mod arguments;
 pub mod check;
 pub mod fleet;

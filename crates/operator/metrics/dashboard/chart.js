@@ -1,6 +1,6 @@
 // A card with a headline figure and a stacked area chart of the last minutes.
 /* global byId, element, duration, sum */
-/* exported Chart, SPANS */
+/* exported Chart, SPANS, shape, legendKey */
 
 /**
  * @typedef {object} Series
@@ -54,6 +54,17 @@ function stretches(values) {
   const found = [[]];
   values.forEach((value, at) => (Number.isNaN(value) ? found.push([]) : found[found.length - 1].push(at)));
   return found.filter((stretch) => stretch.length);
+}
+
+/**
+ * @param {string} name
+ * @param {string} colour The name of a CSS variable.
+ * @param {string} value
+ */
+function legendKey(name, colour, value) {
+  const key = element("span", "", `${name} `, element("b", "", value));
+  key.style.setProperty("--colour", `var(--${colour})`);
+  return key;
 }
 
 class Chart {
@@ -126,9 +137,7 @@ class Chart {
 
     const keys = series.map(({ name, colour, values }) => {
       const value = values.at(pointed) ?? NaN;
-      const key = element("span", "", `${name} `, element("b", "", Number.isNaN(value) ? "–" : format(value)));
-      key.style.setProperty("--colour", `var(--${colour})`);
-      return key;
+      return legendKey(name, colour, Number.isNaN(value) ? "–" : format(value));
     });
     this.legend.replaceChildren(...keys, pointed >= 0 ? `${duration(now - times[pointed])} ago` : "");
   }

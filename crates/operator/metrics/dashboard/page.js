@@ -1,5 +1,5 @@
 // Asks the server for its counters every second, and turns their differences into rates.
-/* global byId, count, size, percent, duration, sum, Chart, SPANS, showReasons, showZones, showServers, showFleet, showDetours, showProcesses */
+/* global byId, count, size, percent, duration, sum, Chart, SPANS, showAdvice, showReasons, showZones, showServers, showFleet, showDetours, showProcesses */
 
 /**
  * @typedef {object} Zone
@@ -171,6 +171,7 @@ function show() {
   byId("about").textContent = facts.join(" · ");
   offerZones(latest.zones.map((zone) => zone.name));
   showCharts(latest);
+  advise();
   showReasons(chosen(latest));
   showZones(latest.zones);
   showServers(latest.servers);
@@ -192,19 +193,35 @@ function showState(problem) {
   document.title = problem ? "Unreachable · cache-master" : "cache-master";
 }
 
-/** @returns {Promise<Sample | string>} A sample, or what went wrong. */
-async function ask() {
+/**
+ * @template Answer
+ * @param {string} query
+ * @returns {Promise<Answer | string>} The answer, or what went wrong.
+ */
+async function ask(query) {
   try {
     // Built from its parts, since `fetch` refuses an address with a password in it.
-    const response = await fetch(`${location.origin}${location.pathname}?data`, { signal: AbortSignal.timeout(TIMEOUT_MS) });
+    const response = await fetch(`${location.origin}${location.pathname}?${query}`, { signal: AbortSignal.timeout(TIMEOUT_MS) });
     return response.ok ? await response.json() : `the answer was status ${response.status}`;
   } catch {
     return "no answer came";
   }
 }
 
+/** Of the chosen zone, or else of the one with the most requests. */
+async function advise() {
+  const latest = samples[samples.length - 1];
+  const [zone] = chosen(latest).sort((one, other) => other.hits + other.misses - one.hits - one.misses);
+  byId("advice").hidden = !zone;
+  if (!zone) return;
+  /** @type {Advice | null | string} */
+  const answer = await ask(`advice=${latest.zones.indexOf(zone)}`);
+  if (typeof answer !== "string") showAdvice(zone.name, answer);
+}
+
 async function poll(resumed = false) {
-  const answer = await ask();
+  /** @type {Sample | string} */
+  const answer = await ask("data");
   const failed = typeof answer === "string";
   setTimeout(poll, INTERVAL_MS, failed);
   showState(failed ? answer : "");

@@ -9,6 +9,8 @@ use crate::{OriginTotals, Report, ZoneReport};
 
 /// The query string that selects [`data`] instead of [`PAGE`].
 pub const DATA_QUERY: &str = "data";
+/// Followed by a zone's place in the data, it selects the advice on that zone.
+pub const ADVICE_QUERY: &str = "advice=";
 
 /// The browser holds the page to its promises: nothing from outside, and no text made into markup.
 pub const CONTENT_SECURITY_POLICY: &str = "default-src 'none'; script-src 'unsafe-inline'; \
@@ -22,6 +24,7 @@ pub const PAGE: &str = concat!(
     "</style>\n<script type=\"module\">\n",
     include_str!("../dashboard/text.js"),
     include_str!("../dashboard/chart.js"),
+    include_str!("../dashboard/advice.js"),
     include_str!("../dashboard/tables.js"),
     include_str!("../dashboard/page.js"),
     "</script>\n",

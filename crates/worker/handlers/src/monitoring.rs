@@ -1,6 +1,7 @@
 //! `cache_metrics` and `cache_dashboard`.
 
-use cache_index::{Cause, Zone};
+use cache_advice::Advice;
+use cache_index::{Cause, Peers, Time, Zone};
 use fleet_status::Board;
 use http_server::Address;
 use metrics::{Report, Table, ZoneReport, dashboard, prometheus};
@@ -19,6 +20,7 @@ pub struct Monitoring {
     table: Table<'static>,
     fleet: Option<Board<'static>>,
     regions: channel::Regions,
+    peers: channel::Peers,
     /// The labels of the upstreams, once each.
     origins: &'static [String],
 }
@@ -34,6 +36,7 @@ impl Monitoring {
             table,
             fleet: crate::fleet::board(child),
             regions: child.regions.clone(),
+            peers: child.peers.clone(),
             origins: origins.leak(),
         }
     }
@@ -73,6 +76,17 @@ impl Monitoring {
         }
     }
 
+    /// The latest on the zone with this number. The manager renews it for as long as a page asks.
+    fn advice(&self, number: &[u8]) -> Option<Advice> {
+        let cache =
+            self.config.http.caches.get(str::from_utf8(number).ok()?.parse::<usize>().ok()?)?;
+        let board = cache_advice::Board::new(self.regions.get(&cache.advice_region())?)?;
+        if board.keep_fresh(Time::now()) {
+            self.peers.wake_manager();
+        }
+        board.latest()
+    }
+
     pub fn metrics(&self, request: &mut Request) -> Action {
         refusal(request).unwrap_or_else(|| {
             let text = prometheus::render(self.report());
@@ -82,14 +96,16 @@ impl Monitoring {
 
     pub fn dashboard(&self, request: &mut Request) -> Action {
         refusal(request).unwrap_or_else(|| {
-            Action::Respond(
-                if request.route().args.as_slice() == dashboard::DATA_QUERY.as_bytes() {
-                    document("application/json", dashboard::data(&self.report()).into())
-                } else {
-                    document(HTML, dashboard::PAGE.into())
-                        .with_header("Content-Security-Policy", dashboard::CONTENT_SECURITY_POLICY)
-                },
-            )
+            let query = request.route().args.as_slice();
+            Action::Respond(if query == dashboard::DATA_QUERY.as_bytes() {
+                document("application/json", dashboard::data(&self.report()).into())
+            } else if let Some(zone) = query.strip_prefix(dashboard::ADVICE_QUERY.as_bytes()) {
+                let advice = serde_json::to_string(&self.advice(zone)).unwrap_or_default();
+                document("application/json", advice.into())
+            } else {
+                document(HTML, dashboard::PAGE.into())
+                    .with_header("Content-Security-Policy", dashboard::CONTENT_SECURITY_POLICY)
+            })
         })
     }
 }

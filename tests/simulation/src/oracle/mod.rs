@@ -2,6 +2,7 @@
 //!
 //! Private and most of Whole are checked by each client as it reads.
 
+mod advice;
 mod bounded;
 mod fallback;
 mod forward;
@@ -10,6 +11,7 @@ mod purged;
 mod tidy;
 mod whole;
 
+pub use advice::check_advice;
 pub use bounded::watch_the_disk;
 pub use tidy::mess;
 

@@ -27,6 +27,8 @@ use crate::model::{Incident, World, sleep};
 
 /// Between `max_size` and the ceiling. The product's 8 MiB would make every seed write that much.
 const SLACK: u64 = 64 << 10;
+/// A trace of a few blocks, so that it wraps.
+const SAMPLE_WORDS: usize = 3 << 10;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Role {
@@ -55,6 +57,8 @@ pub struct Server {
     channels: Arc<Channels>,
     /// The memory tier, which lasts as long as the master.
     memory: Cell<&'static [AtomicU64]>,
+    /// Where the workers sample the traffic.
+    pub samples: &'static [AtomicU64],
 }
 
 #[derive(Default)]
@@ -88,7 +92,8 @@ impl Server {
             directives::load_text(text, &options).expect("a configuration").config,
         ));
         let (owner, limits, children, channels, memory) = Default::default();
-        let server = Self { world, config, owner, limits, children, channels, memory };
+        let samples = Vec::from_iter((0..SAMPLE_WORDS).map(|_| 0.into())).leak();
+        let server = Self { world, config, owner, limits, children, channels, memory, samples };
         server.limits.set(server.limits_for(world.scenario.max_size));
         server.open();
         server
@@ -238,7 +243,10 @@ impl Server {
         let (slot, wakes) = (self.children.borrow().len() as u16, Arc::new(Notify::new()));
         peers.0.lock().unwrap().insert(slot, (role, wakes.clone()));
         let caches = (role == Role::Worker).then(|| {
-            Caches::open(self.config, zones, |_| Some(self.memory.get()), peers.clone(), slot)
+            let is_tier = |name: &str| name == http.caches[0].memory_region();
+            let region =
+                |name: &str| Some(if is_tier(name) { self.memory.get() } else { self.samples });
+            Caches::open(self.config, zones, region, peers.clone(), slot)
         });
         let worker = caches.map(|caches| Worker::new(world, http, caches));
         let process = world.machine.start_process();

@@ -61,7 +61,9 @@ impl Reader {
         let served =
             (stored.is_fresh(now) && suits(&stored)).then(|| stored.serve(Status::Hit, now))?;
         // Last, so that no atomic operation has to wait for its writes to the zone.
-        touch(&stored).then_some(served)
+        touch(&stored).then_some(())?;
+        self.store.sampler.count_hit(stored.length(), Time::now);
+        Some(served)
     }
 
     /// A file of `key` other than its main one, from memory, fresh or not.

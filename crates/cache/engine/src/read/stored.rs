@@ -6,6 +6,7 @@ use std::rc::Rc;
 use std::time::Duration;
 
 use bytes::Bytes;
+use cache_advice::Kind;
 use cache_index::{Entry, Key, Time};
 use cache_rules::{Lifetime, Millis, Stale, Status};
 use file_io::FileSlice;
@@ -203,18 +204,36 @@ impl Stored {
 
     #[inline]
     pub fn serve(self: &Rc<Self>, status: Status, now: Millis) -> Served {
+        self.sample(if status == Status::Hit { Kind::Hit } else { Kind::Renewed }, || now);
         let source = self.description.source(self.expires.get(), now);
         let served = Served::new(self.description.head.clone(), self.body(), source, status);
         Served { original: self.original(), ..served }
     }
 
     #[inline]
-    pub fn original(&self) -> Option<Original> {
-        let length = match &self.content {
+    pub fn sample(&self, kind: Kind, now: impl FnOnce() -> Millis) {
+        let Self { store, name, entry, description, .. } = self;
+        store.sample(name, kind, self.length(), || {
+            let lifetime = description
+                .lifetime
+                .expires
+                .saturating_sub(description.born.max(description.received));
+            (!store.sampler.is_in_burst(name, now())).then_some((entry.size(), lifetime))
+        });
+    }
+
+    #[inline]
+    pub fn length(&self) -> u64 {
+        match &self.content {
             Content::Memory(bytes) => bytes.len() as u64,
             Content::File { slice, .. } => slice.len,
-            Content::Absent => return None,
-        };
+            Content::Absent => 0,
+        }
+    }
+
+    #[inline]
+    pub fn original(&self) -> Option<Original> {
+        let length = self.has_body().then(|| self.length())?;
         let version = self.description.fingerprint.wrapping_add(length);
         Some(Original { name: self.name, version, length })
     }

@@ -2,6 +2,7 @@
 
 use std::rc::Rc;
 
+use cache_advice::Kind;
 use cache_index::{Key, Time};
 use cache_rules::{Reason, Status, Trouble};
 use purge::{Entry, Verdict};
@@ -89,6 +90,9 @@ impl Transaction<'_> {
     }
 
     pub(super) fn pass(&self, found: Found, reason: Reason) -> State {
+        if reason == Reason::MinUses {
+            self.reader.store.sample(&found.name, Kind::Unadmitted, 0, || Some((0, 0)));
+        }
         State::Fetch(Attempt { permit: Err(reason), subject: self.subject(found) })
     }
 

@@ -9,6 +9,7 @@ use wire::Head;
 use super::{Answer, Attempt, State, Transaction};
 use crate::protocol::encode_head;
 use crate::served::{Served, Source};
+use crate::store::kind_of_fill;
 use crate::write::{self, Fill};
 
 impl Transaction<'_> {
@@ -58,6 +59,7 @@ impl Transaction<'_> {
                     settings,
                     ends_entry: false,
                     is_background: false,
+                    kind: kind_of_fill(served.status, subject.reason, self.context.is_background),
                 };
                 write::renew(fill, &stale).await
             }

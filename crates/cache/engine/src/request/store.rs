@@ -10,7 +10,7 @@ use super::{Answer, Attempt, Fault, State, Transaction};
 use crate::clock;
 use crate::protocol::{Reply, Subject};
 use crate::served::{Served, Source};
-use crate::store::Permit;
+use crate::store::{Permit, kind_of_fill};
 use crate::write::{Draft, Fill, Filled};
 
 impl Transaction<'_> {
@@ -75,6 +75,7 @@ impl Transaction<'_> {
             head: head.clone(),
             earlier_head: None,
             is_background: self.context.is_background,
+            kind: kind_of_fill(status, subject.reason, self.context.is_background),
             permit,
             draft,
             settings,

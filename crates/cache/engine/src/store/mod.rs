@@ -3,15 +3,20 @@
 pub(crate) mod open_files;
 mod permit;
 mod root;
+mod sampling;
 mod storage;
 mod waiting;
 mod worker;
 
+use std::sync::atomic::AtomicU64;
+
+use cache_advice::Sampler;
 use cache_index::{Cause, Entry, Key, Pinned, Zone};
 use file_io::SharedFile;
 pub(crate) use permit::Permit;
 use purge::View;
 pub(crate) use root::Root;
+pub(crate) use sampling::kind_of_fill;
 use settings::CachePath;
 pub(crate) use storage::{Placement, Storage, Unpublished};
 pub(crate) use worker::Worker;
@@ -21,16 +26,23 @@ pub(crate) struct Store {
     pub storage: Storage,
     pub root: Root,
     pub purges: View,
+    pub sampler: Sampler<'static>,
 }
 
 impl Store {
     /// Reads the purge journal, blocking.
-    pub fn open(worker: &'static Worker, path: &'static CachePath, zone: &'static Zone) -> Self {
+    pub fn open(
+        worker: &'static Worker,
+        path: &'static CachePath,
+        zone: &'static Zone,
+        samples: &'static [AtomicU64],
+    ) -> Self {
         Self {
             worker,
             storage: Storage::new(path, zone, worker.peers.clone()),
             root: Root::default(),
             purges: View::open(&path.path, &path.tag_headers, zone.purge_sequence()),
+            sampler: Sampler::new(zone, samples),
         }
     }
 

@@ -137,7 +137,11 @@ impl Draft {
     }
 
     pub fn seconds_to_live(&self) -> i64 {
-        (self.lifetime.expires - self.received).div_euclid(1000)
+        self.time_to_live().div_euclid(1000)
+    }
+
+    pub fn time_to_live(&self) -> Millis {
+        self.lifetime.expires - self.received
     }
 
     pub fn prefix(&self) -> Prefix<'_> {

@@ -4,7 +4,8 @@
 use std::rc::Rc;
 use std::time::Duration;
 
-use cache_index::{Growth, Outcome, Waiters};
+use cache_advice::Kind;
+use cache_index::{Growth, Outcome, Time, Waiters};
 use cache_rules::Reason;
 use settings::Gateway;
 use tokio::task::JoinHandle;
@@ -34,6 +35,8 @@ pub(crate) struct Fill {
     pub ends_entry: bool,
     /// No client was ever to read it.
     pub is_background: bool,
+    /// What it is to the sampler.
+    pub kind: Kind,
 }
 
 /// In each case `body` is all that the origin sent or will send.
@@ -105,7 +108,7 @@ impl Fill {
             })
             .await
         };
-        let published = self.publish_with(write).await;
+        let published = self.publish_with(write).await.inspect(|_| self.sample(batch.len));
         let body = batch.put_back(Body::Empty);
         match self.conclude(published).await {
             None => Filled::Stored { body, task: None },
@@ -140,6 +143,16 @@ impl Fill {
             }
         }
         Err(Unpublished::Unjudged)
+    }
+
+    /// Notes that it has been published, with a body of `length`.
+    pub(super) fn sample(&self, length: u64) {
+        let Permit { store, name, .. } = &self.permit;
+        if self.length.is_none() {
+            store.sampler.count_late_length(self.kind, length, Time::now());
+        }
+        let describe = || Some((store.zone().peek(name)?.size(), self.draft.time_to_live()));
+        store.sample(name, self.kind, length, describe);
     }
 
     /// Ends the claim, and returns why the response is not stored, if it is not.

@@ -18,6 +18,7 @@ pub(crate) async fn renew(
     if let Content::File { slice, .. } = &stale.content {
         let overwritten = fill.publish_with(async |fill| overwrite(fill, slice).await).await;
         if let Some(published) = overwritten.transpose() {
+            let published = published.inspect(|_| fill.sample(slice.len));
             return fill.conclude(published).await.map_or(Ok(None), Err);
         }
     }

@@ -124,7 +124,7 @@ impl Streaming {
             batch = Batch::next(&mut body, self.next_review).await;
         };
         let Self { fill, written, first_client, .. } = self;
-        finish(fill, writer, end).await;
+        finish(fill, writer, end, written).await;
         // The client may have left, and then what it would have inherited is dropped.
         let _ = first_client.send(Remainder { written, rest: batch.put_back(body) });
     }
@@ -162,10 +162,10 @@ impl Streaming {
 }
 
 /// The temporary file is published or gone before the claim ends.
-async fn finish(mut fill: Fill, writer: Box<Writer>, end: End) {
+async fn finish(mut fill: Fill, writer: Box<Writer>, end: End, length: u64) {
     let mut writer = Some(writer);
     let published = match end {
-        End::Whole => Some(publish(&mut fill, &mut writer).await),
+        End::Whole => Some(publish(&mut fill, &mut writer).await.inspect(|_| fill.sample(length))),
         End::Stopped(cause) => Some(Err(cause)),
         End::OriginBrokeOff => None,
     };

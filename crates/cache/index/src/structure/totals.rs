@@ -10,7 +10,7 @@ impl Zone {
     }
 
     /// The bytes that entries take on disk.
-    pub(crate) fn stored(&self) -> u64 {
+    pub fn stored(&self) -> u64 {
         let queues = self.memory.shards().iter().flat_map(|shard| {
             [Queue::Small, Queue::Main].map(|queue| shard.queues[queue as usize].bytes.get())
         });

@@ -18,6 +18,9 @@ pub use origin::{Origin, parse_listen};
 const USUAL_ADDRESS: SocketAddr = SocketAddr::new(std::net::IpAddr::V4(Ipv4Addr::LOCALHOST), 8080);
 /// Not the default name, so that `-p` on a real prefix overwrites nothing.
 const FILE_NAME: &str = "generated.conf";
+const SITE_SIZE: &str = "1g";
+/// Room for 512 of its pages, so that a few seconds of traffic overflow it.
+const DEMO_SIZE: &str = "2m";
 const VOLUME: &str = "/var/cache/cache-master";
 const TRUSTED_CERTIFICATES: [&str; 4] = [
     "/etc/ssl/certs/ca-certificates.crt",
@@ -44,7 +47,7 @@ pub fn cache_site(
         "Caching {}://{}{} at {url}/\n\n  curl -sI {url}/    twice, and watch Cache-Status go from a miss to a hit\n",
         origin.scheme, origin.authority, origin.base
     );
-    serve(&configuration(origin, listen, log, "")?, &greeting, &url, options)
+    serve(&configuration(origin, listen, SITE_SIZE, log, "")?, &greeting, &url, options)
 }
 
 pub fn demo(listen: Option<SocketAddr>, options: Options) -> Result<()> {
@@ -58,20 +61,29 @@ pub fn demo(listen: Option<SocketAddr>, options: Options) -> Result<()> {
         "Caching a demo origin at {url}/\n\nIn another terminal:\n\
          \x20 curl -i {url}/hello      a MISS: the origin answers, and the page is stored\n\
          \x20 curl -i {url}/hello      a HIT: the same page, from the cache\n\
-         \x20 curl -i {url}/private    never stored, and Cache-Status says why\n"
+         \x20 curl -i {url}/private    never stored, and Cache-Status says why\n\
+         \nThen overflow the cache, and see in the advice or the dashboard what a larger one would gain:\n\
+         \x20 for n in 50 100 200 400 800 1600; do curl -s \"{url}/{{page,page}}/[1-$n]\"; done >/dev/null\n"
     );
     serve(
-        &configuration(&origin, listen, "off", include_str!("demo_origin.conf"))?,
+        &configuration(&origin, listen, DEMO_SIZE, "off", include_str!("demo_origin.conf"))?,
         &greeting,
         &url,
         options,
     )
 }
 
-fn configuration(origin: &Origin, listen: SocketAddr, log: &str, more: &str) -> Result<String> {
+fn configuration(
+    origin: &Origin,
+    listen: SocketAddr,
+    size: &str,
+    log: &str,
+    more: &str,
+) -> Result<String> {
     let values = [
         ("@MORE@", more.to_owned()),
         ("@TLS@", if origin.scheme == "https" { tls_directives(origin)? } else { String::new() }),
+        ("@SIZE@", size.into()),
         ("@LOG@", log.into()),
         ("@LISTEN@", listen.to_string()),
         ("@SERVER@", format!("{}:{}", origin.host, origin.port)),
@@ -132,6 +144,7 @@ fn serve(configuration: &str, greeting: &str, url: &str, options: Options) -> Re
          Status:    {command} status\n\
          Requests:  {command} tail\n\
          Costliest: {command} top\n\
+         Advice:    {command} advise\n\
          {ending}\n"
     );
     let options = Options { prefix: Some(prefix.clone()), file: Some(file), ..options };

@@ -67,6 +67,11 @@ impl Child {
         self.outbox.push(channel::encode(command), None);
     }
 
+    /// Not queued: a channel that is full holds a wake already.
+    pub fn wake(&self) {
+        let _ = packet::send(&*self.channel, &channel::encode(&Command::Wake), None);
+    }
+
     pub fn give(&mut self, command: &Command, descriptor: Rc<dyn AsFd>) {
         self.outbox.push(channel::encode(command), Some(descriptor));
     }

@@ -21,6 +21,11 @@ use crate::status::Status;
 pub enum Request {
     Status,
     Fleet,
+    /// Answered with `Advising` until the advice is ready. Ask again with the number that it gives.
+    Advise {
+        zone: String,
+        question: Option<u64>,
+    },
     /// Answered with `Waiting` at once, and again with the outcome of the next reload to begin.
     AwaitReload,
     Reopen,
@@ -42,6 +47,8 @@ pub enum Reply {
     Failed(String),
     Status(Status),
     Fleet(Box<fleet_status::Status>),
+    Advising { question: u64 },
+    Advice(Box<cache_advice::Advice>),
 }
 
 impl Reply {

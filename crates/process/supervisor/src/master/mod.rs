@@ -1,5 +1,6 @@
 //! The master's state and its loop. Each file beside this one is one thing that the loop does.
 
+mod advice;
 mod handover;
 mod load;
 mod reload;

@@ -22,6 +22,7 @@ impl Master {
                 Request::Watch(_) => caller.reply(&Reply::Failed(
                     "the running master is another version; run \"cache-master upgrade\"".into(),
                 )),
+                Request::Advise { zone, question } => caller.reply(&self.advise(&zone, question)),
                 Request::Reopen => self.reopen.ask(Some(caller)),
                 Request::Upgrade => self.begin_upgrade(Some(caller)),
                 Request::AwaitReload => {

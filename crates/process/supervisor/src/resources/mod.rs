@@ -52,7 +52,7 @@ impl Generation {
             let region = keep_or_create(old.regions, &name, bytes)?;
             regions.insert(name, region);
         }
-        regions.extend(memory_tiers(&config, old.regions));
+        regions.extend(dispensable(&config, old.regions));
         regions.extend(live_feed(old.regions));
         let snapshot = Rc::new(
             channel::write_snapshot(&config)
@@ -101,18 +101,24 @@ impl Generation {
     }
 }
 
-/// They only save time, so a cache goes without one that cannot be made.
-fn memory_tiers(config: &Config, old: &BTreeMap<String, Rc<Region>>) -> Vec<(String, Rc<Region>)> {
-    let tier = |cache: &CachePath| {
-        let (name, bytes) = (cache.memory_region(), config.http.memory_of(cache) as usize);
+/// A cache goes without a memory tier, or a sample of its traffic, that cannot be made.
+fn dispensable(config: &Config, old: &BTreeMap<String, Rc<Region>>) -> Vec<(String, Rc<Region>)> {
+    let region = |cache: &CachePath, what: &str, name: String, bytes: usize| {
         let create = || {
-            let warn = |error: &_| tracing::warn!(zone = cache.name, "no memory tier: {error}");
+            let warn = |error: &_| tracing::warn!(zone = cache.name, "no {what}: {error}");
             Region::create_large(&name, bytes).inspect_err(warn).ok().map(Rc::new)
         };
         let region = (bytes > 0).then(|| kept(old, &name, bytes).or_else(create))??;
         Some((name, region))
     };
-    config.http.caches.iter().filter_map(tier).collect()
+    let both = |cache: &CachePath| {
+        let tier = config.http.memory_of(cache) as usize;
+        [
+            region(cache, "memory tier", cache.memory_region(), tier),
+            region(cache, "advice", cache.advice_region(), cache_advice::REGION_BYTES),
+        ]
+    };
+    config.http.caches.iter().flat_map(both).flatten().collect()
 }
 
 /// A server goes without if it cannot be made, and whoever wants to watch is told.

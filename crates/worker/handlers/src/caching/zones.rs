@@ -4,7 +4,7 @@ use cache_engine::{Cache, Caches};
 use fleet_status::Board;
 use metrics::{Counters, ZoneCounters};
 use request::{CacheRecord, Record, Request};
-use settings::{CacheChoice, CacheId, CachePath};
+use settings::{CacheChoice, CacheId};
 use variables::Variables;
 
 /// In the configuration's order.
@@ -19,8 +19,8 @@ impl Zones {
     pub fn open(child: &channel::Child, counters: &Counters) -> Self {
         let paths = &child.config.http.caches;
         let peers = std::sync::Arc::new(child.peers.clone());
-        let memory = |path: &CachePath| child.regions.get(&path.memory_region());
-        let caches = Caches::open(child.config, child.zones, memory, peers, child.slot);
+        let region = |name: &str| child.regions.get(name);
+        let caches = Caches::open(child.config, child.zones, region, peers, child.slot);
         tokio::task::spawn_local(caches.tend());
         let counters = paths.iter().map(|path| counters.zone(&path.name)).collect();
         Self { caches, counters, fleet: crate::fleet::board(child) }
