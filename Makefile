@@ -3,7 +3,7 @@ CARGO ?= cargo
 BENCH ?=
 # `make simulate SIMULATE="--from 500 --seeds 1000"`; `make simulate SIMULATE=--help` lists the choices.
 SIMULATE ?= --seeds 1000000
-BENCH_PACKAGES = nginx varnish haproxy wrk nghttp2-client strace openssl util-linux
+BENCH_PACKAGES = nginx varnish haproxy wrk nghttp2-client caddy ngtcp2-server strace openssl util-linux
 
 .PHONY: build run test test-peers simulate lint bench bench-fleet soak help
 

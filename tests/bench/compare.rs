@@ -11,6 +11,7 @@ mod bench;
 mod chart;
 mod content;
 mod fixed_rate;
+mod http3_load;
 mod load;
 mod options;
 mod origin;

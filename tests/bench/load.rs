@@ -14,6 +14,7 @@ use crate::server::{Peer, Server};
 pub const CONNECTIONS: u64 = 64;
 /// For each second of a round. h2load is given a count, since with a duration it sometimes never stops.
 const H2_REQUESTS: u64 = 50_000;
+const H2_BYTES: u64 = 1 << 30;
 const SECURE: &str = "https://127.0.0.1:%PORT2%";
 
 /// A set of the origin's objects, all of one size.
@@ -168,7 +169,8 @@ impl Bench {
             Protocol::Plain => wrk(server, "http://%LISTEN%", keys, seconds, run),
             Protocol::Tls => wrk(server, SECURE, keys, seconds, run),
             Protocol::Http2 => {
-                h2load(server, keys, self.scaled(H2_REQUESTS) * u64::from(seconds), run, "")
+                let requests = self.scaled(H2_REQUESTS.min(H2_BYTES / keys.size));
+                h2load(server, keys, requests * u64::from(seconds), run, "")
             }
         });
         let Totals { requests, failed, bytes, seconds, p99_microseconds } = totals;

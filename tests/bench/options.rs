@@ -17,7 +17,7 @@ pub struct Options {
     #[arg(
         long,
         value_delimiter = ',',
-        default_value = "cache-master,nginx,nginx-tuned,varnish,haproxy,bare-loop"
+        default_value = "cache-master,nginx,nginx-tuned,varnish,haproxy,caddy,ngtcp2,bare-loop"
     )]
     pub peers: Vec<Peer>,
     /// Measurements of each figure, of which the median is reported

@@ -38,6 +38,20 @@ listen site
     server origin %ORIGIN%
 ";
 
+const CADDY: &str = "\
+{
+    admin off
+    auto_https off
+    ocsp_stapling off
+}
+https://localhost:%PORT% {
+    bind 127.0.0.1
+    tls %DIR%/tls.pem %DIR%/tls.pem
+    root * %DIR%/files
+    file_server
+}
+";
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
 pub enum Peer {
     CacheMaster,
@@ -46,6 +60,10 @@ pub enum Peer {
     NginxTuned,
     Varnish,
     Haproxy,
+    /// Serves files over HTTP/3
+    Caddy,
+    /// ngtcp2's example server, which does the same
+    Ngtcp2,
     /// An epoll loop that answers from memory: the limit, not a rival
     BareLoop,
 }
@@ -58,6 +76,8 @@ impl Peer {
             Self::NginxTuned => "nginx tuned",
             Self::Varnish => "Varnish",
             Self::Haproxy => "HAProxy",
+            Self::Caddy => "Caddy",
+            Self::Ngtcp2 => "ngtcp2",
             Self::BareLoop => "bare loop",
         }
     }
@@ -84,12 +104,13 @@ impl Server {
                 proxy.wait_until_warm();
             }
             Peer::Nginx | Peer::NginxTuned => proxy.start_nginx(),
-            Peer::Varnish | Peer::Haproxy | Peer::BareLoop => {
+            Peer::Varnish | Peer::Haproxy | Peer::Caddy | Peer::Ngtcp2 | Peer::BareLoop => {
                 foreign = Some(start_foreign(peer, &proxy, core))
             }
         }
         wait_until(&format!("{} to listen", peer.name()), || {
-            Client::try_connect(proxy.port()).is_ok()
+            // That one has no TCP port, and its clients repeat their first packet.
+            peer == Peer::Ngtcp2 || Client::try_connect(proxy.port()).is_ok()
         });
         Self { peer, foreign, proxy }
     }
@@ -194,6 +215,13 @@ fn start_foreign(peer: Peer, proxy: &Proxy, core: usize) -> (Group, TempDir) {
         command.arg("-f").arg(configure(VARNISH));
     } else if peer == Peer::Haproxy {
         command.arg(installed("haproxy")).args(["-db", "-f"]).arg(configure(HAPROXY));
+    } else if peer == Peer::Caddy {
+        command.args(["caddy", "run", "--adapter", "caddyfile", "--config"]).arg(configure(CADDY));
+        command.envs(["XDG_CONFIG_HOME", "XDG_DATA_HOME"].map(|name| (name, directory.path())));
+    } else if peer == Peer::Ngtcp2 {
+        fs::create_dir(proxy.path("files")).unwrap();
+        let arguments = proxy.expand("-q -d files 127.0.0.1 %PORT% tls.pem tls.pem");
+        command.arg(installed("gtlsserver")).args(arguments.split(' ')).current_dir(proxy.prefix());
     } else {
         command
             .arg(std::env::current_exe().unwrap())

@@ -3,6 +3,7 @@
 mod certificates;
 mod client_certificates;
 mod curl;
+mod http3;
 mod nginx_hashes;
 mod package_mirrors;
 mod php;

@@ -3,6 +3,7 @@
 mod advice;
 mod collapse;
 mod footprint;
+mod http3;
 mod index;
 mod interference;
 mod purging;
@@ -19,6 +20,8 @@ type Scenario = Box<dyn Fn(&Bench, &mut Report)>;
 type Function = fn(&Bench, &mut Report);
 
 const OTHERS: &[(&str, Function)] = &[
+    ("hit-1k-h3", http3::small),
+    ("hit-1m-h3", http3::large),
     ("collapse", collapse::run),
     ("cold-reads", interference::cold_reads),
     ("eviction", interference::eviction),

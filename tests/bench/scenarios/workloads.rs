@@ -166,12 +166,16 @@ impl Workload {
         if self.protocol == Protocol::Plain {
             return setup;
         }
-        let request = "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=localhost \
-                       -addext basicConstraints=CA:FALSE -addext subjectAltName=DNS:localhost -keyout - -out -";
-        let pem = Outcome::of(Command::new("openssl").args(request.split(' '))).success();
         let http2 = if self.protocol == Protocol::Http2 { "http2" } else { "" };
-        setup.file("tls.pem", pem).server(format!(
+        setup.file("tls.pem", certificate()).server(format!(
             "listen 127.0.0.1:%PORT2% ssl {http2}; ssl_protocols TLSv1.3; ssl_certificate tls.pem; ssl_certificate_key tls.pem;"
         ))
     }
+}
+
+/// A certificate for `localhost` and its key, in one file.
+pub fn certificate() -> String {
+    let request = "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=localhost \
+                   -addext basicConstraints=CA:FALSE -addext subjectAltName=DNS:localhost -keyout - -out -";
+    Outcome::of(Command::new("openssl").args(request.split(' '))).success()
 }

@@ -95,7 +95,13 @@ impl Config {
             .fleet
             .iter()
             .map(|it| (it.region_name(&self.http.caches), Fleet::REGION_BYTES));
-        limits.chain(fleet).chain(self.http.upstreams.iter().flat_map(Upstream::regions)).collect()
+        let has_quic = self.http.listeners.iter().any(|listener| listener.quic);
+        let quic = has_quic.then(|| (Http3::REGION.into(), Http3::REGION_BYTES));
+        limits
+            .chain(fleet)
+            .chain(quic)
+            .chain(self.http.upstreams.iter().flat_map(Upstream::regions))
+            .collect()
     }
 }
 

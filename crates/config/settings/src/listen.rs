@@ -8,6 +8,8 @@ use std::{net::IpAddr, time::Duration};
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Listener {
     pub address: Address,
+    /// The socket is for UDP, although its address is an [`Address::Tcp`].
+    pub quic: bool,
     pub options: SocketOptions,
     /// The endpoint of `address` itself.
     pub endpoint: EndpointId,

@@ -22,6 +22,8 @@ pub struct Main {
     /// At least 1: `auto` is already counted.
     pub worker_processes: usize,
     pub worker_connections: usize,
+    /// Whether the kernel is asked to steer QUIC packets by their connection ID.
+    pub quic_bpf: bool,
     pub worker_rlimit_nofile: Option<u64>,
     pub worker_rlimit_core: Option<u64>,
     /// The workers' nice value.

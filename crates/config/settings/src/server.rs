@@ -1,6 +1,6 @@
 //! Virtual servers.
 
-use crate::{LocationId, Pattern, ServerTls, StreamSettings};
+use crate::{Http3, LocationId, Pattern, ServerTls, StreamSettings};
 use serde::{Deserialize, Serialize};
 use std::time::Duration;
 
@@ -19,6 +19,7 @@ pub struct Server {
     pub http2_max_concurrent_streams: u32,
     /// The window that a stream starts with.
     pub http2_body_preread_size: usize,
+    pub http3: Http3,
     pub tls: ServerTls,
     pub stream: StreamSettings,
 }

@@ -56,6 +56,7 @@ variables! {
     Host "host" "The host of the request line or of `Host`, in lower case, or else `$server_name`."
     Hostname "hostname" "The machine's name."
     Http2 "http2" "`h2` or `h2c` on HTTP/2, else empty."
+    Http3 "http3" "`h3` on HTTP/3, else empty."
     Https "https" "`on` over TLS, else empty."
     InvalidReferer "invalid_referer" "`1` unless `valid_referers` accepts the request's `Referer`, else empty."
     IsArgs "is_args" "`?` if there is a query string, else empty."

@@ -3,9 +3,11 @@
 use std::cell::Cell;
 use std::net::SocketAddr;
 use std::os::fd::OwnedFd;
+use std::rc::Weak;
+use std::sync::atomic::AtomicU64;
 use std::time::{Duration, Instant};
 
-use anyhow::Result;
+use anyhow::{Context, Result};
 use rustix::io::Errno;
 use rustix::net::{self, SocketAddrAny, SocketFlags};
 use settings::{Config, Listener, ListenerId};
@@ -16,6 +18,7 @@ use tokio::time::{sleep, timeout};
 
 use crate::connection::{Address, Connection};
 use crate::handshake::Protocols;
+use crate::http3;
 use crate::open::OpenConnections;
 use crate::raw::RawService;
 use crate::service::Service;
@@ -33,22 +36,36 @@ pub struct Server {
     connections: &'static OpenConnections,
     /// One task per listener. Ending it closes the listener.
     accepting: JoinSet<()>,
+    /// These stay open for as long as they have connections.
+    quic: Vec<Weak<quic::Endpoint>>,
 }
 
 impl Server {
-    /// Begins to serve `sockets`, each of which comes with its index in the configuration.
+    /// Begins to serve `sockets`, each of which comes after its listener's index and its position
+    /// among that one's sockets. `quic_secret` is the region that goes with `quic` listeners.
     pub fn start<S: Service>(
         service: &'static S,
         streams: &'static dyn RawService,
         config: &'static Config,
         connections: OpenConnections,
-        sockets: Vec<(usize, OwnedFd)>,
+        sockets: Vec<(usize, usize, OwnedFd)>,
+        quic_secret: Option<&[AtomicU64]>,
     ) -> Result<Self> {
         let connections = &*Box::leak(Box::new(connections));
         let protocols = &*Box::leak(Box::new(Protocols::new(service, streams, config)?));
         let mut accepting = JoinSet::new();
-        for (index, socket) in sockets {
+        let mut quic = Vec::new();
+        for (index, position, socket) in sockets {
             let listener = &config[ListenerId(index)];
+            if listener.quic {
+                let secret = quic_secret.context("no memory for QUIC's secret arrived")?;
+                let setup = quic::Setup { config, listener, position, secret, servers: protocols };
+                let host = http3::Host { service, config, connections };
+                let endpoint = quic::Endpoint::start(socket, &setup, Box::leak(Box::new(host)))
+                    .with_context(|| format!("cannot serve QUIC on {}", listener.address))?;
+                quic.push(endpoint);
+                continue;
+            }
             if let settings::Address::Tcp(_) = listener.address {
                 // Accepted sockets inherit it. Responses are written whole, so delay gains nothing.
                 let _ = net::sockopt::set_tcp_nodelay(&socket, true);
@@ -57,18 +74,23 @@ impl Server {
             accepting.spawn_local(acceptor.run(watch(socket, Interest::READABLE)?));
         }
         connections.begin_accepting();
-        Ok(Self { connections, accepting })
+        Ok(Self { connections, accepting, quic })
     }
 
     /// Closes the listeners, and tells each connection to close once it is idle.
     pub async fn stop_accepting(&mut self) {
         self.accepting.shutdown().await;
+        self.quic.iter().filter_map(Weak::upgrade).for_each(|it| it.stop_accepting());
         self.connections.drain();
     }
 
     /// Closes the listeners, and ends the requests in progress. Each is finished as one that failed.
     pub async fn cut(&mut self) {
         self.accepting.shutdown().await;
+        // No kernel will tell these clients that the worker has gone.
+        for endpoint in self.quic.iter().filter_map(Weak::upgrade) {
+            endpoint.close(wire::http3::NO_ERROR);
+        }
         self.connections.cut().await;
     }
 

@@ -58,6 +58,11 @@ impl Client {
     }
 }
 
+pub(crate) fn wrong_length() -> io::Error {
+    let complaint = "client sent a body that does not match its \"Content-Length\"";
+    io::Error::new(io::ErrorKind::InvalidData, complaint)
+}
+
 /// Waits for the next piece of `body`, unless the client leaves and the response ends with it.
 pub(crate) async fn next_chunk(
     body: &mut Body,

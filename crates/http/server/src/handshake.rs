@@ -5,7 +5,8 @@ use std::io;
 use std::task::Poll;
 
 use metrics::Activity;
-use settings::Config;
+use settings::{Config, EndpointId, ServerId, TooComplex};
+use tls::{Acceptor, QuicRefusal, QuicServers, Trust};
 
 use crate::connection::Connection;
 use crate::idle::IdleTimer;
@@ -136,25 +137,10 @@ impl<S: Service> Protocols<S> {
     async fn accept_tls(&self, connection: &mut Connection, socket: Socket) -> io::Result<Stream> {
         let config = self.config;
         let hello = tls::Hello::read(socket).await?;
-        if let Some(name) = hello.server_name() {
-            // HAProxy's `sni req.hdr(host)` sends the port too.
-            let name = name.split(':').next().unwrap_or(&name);
-            let name = name.trim_end_matches('.').to_ascii_lowercase();
-            let named = self.service.server_named(connection.endpoint_id, name.as_bytes());
-            connection.server_id = named.map_err(io::Error::other)?.unwrap_or(connection.server_id);
-            connection.server = &config[connection.server_id];
-        }
-        let default_server = config[connection.endpoint_id].default_server;
-        let mut candidates = [connection.server_id, default_server].into_iter();
-        // A server with no certificate of its own uses the default server's, as in nginx.
-        let with_certificate = candidates.find(|&id| {
-            let tls = &config[id].tls;
-            tls.reject_handshake || !tls.certificates.is_empty()
-        });
-        let acceptor = with_certificate
-            .filter(|&id| !config[id].tls.reject_handshake)
-            .and_then(|id| self.tls.get(id));
-        let Some(acceptor) = acceptor else {
+        let (at, name) = (connection.endpoint_id, hello.server_name());
+        connection.server_id = self.server_for(at, name.as_deref()).map_err(io::Error::other)?;
+        connection.server = &config[connection.server_id];
+        let Some(acceptor) = self.tls.get(config, at, connection.server_id) else {
             hello.reject().await?;
             return Err(io::Error::other("handshake rejected"));
         };
@@ -163,5 +149,31 @@ impl<S: Service> Protocols<S> {
             hello.finish(acceptor, trust, self.offers_http2(connection)).await?;
         connection.tls = Some(Box::new(session));
         Ok(Stream::Tls(Box::new(stream)))
+    }
+
+    /// The virtual server for the name in a client's hello.
+    fn server_for(&self, at: EndpointId, name: Option<&str>) -> Result<ServerId, TooComplex> {
+        let default_server = self.config[at].default_server;
+        let Some(name) = name else { return Ok(default_server) };
+        // HAProxy's `sni req.hdr(host)` sends the port too.
+        let name = name.split(':').next().unwrap_or(name);
+        let name = name.trim_end_matches('.').to_ascii_lowercase();
+        Ok(self.service.server_named(at, name.as_bytes())?.unwrap_or(default_server))
+    }
+}
+
+impl<S: Service> QuicServers for Protocols<S> {
+    fn choose(
+        &self,
+        at: EndpointId,
+        name: Option<&str>,
+    ) -> Result<(ServerId, &Acceptor), QuicRefusal> {
+        let server = self.server_for(at, name).map_err(|_| QuicRefusal::UNKNOWN_NAME)?;
+        let acceptor = self.tls.get(self.config, at, server).ok_or(QuicRefusal::UNKNOWN_NAME)?;
+        self.config[server].http3.is_on.then_some((server, acceptor)).ok_or(QuicRefusal::NO_HTTP3)
+    }
+
+    fn trust(&self, server: ServerId) -> Option<&Trust> {
+        self.tls.trust(server)
     }
 }

@@ -13,6 +13,14 @@ use tokio::time::Sleep;
 pub struct IdleTimer(Option<Pin<Box<Sleep>>>);
 
 impl IdleTimer {
+    /// Has the task woken no later than `deadline`.
+    #[inline]
+    pub fn wake_at(&mut self, cx: &mut Context<'_>, deadline: Instant) {
+        if self.poll_until(cx, deadline).is_ready() {
+            cx.waker().wake_by_ref();
+        }
+    }
+
     #[inline]
     pub fn poll_until(&mut self, cx: &mut Context<'_>, deadline: Instant) -> Poll<()> {
         let deadline = deadline.into();

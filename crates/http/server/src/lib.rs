@@ -2,7 +2,8 @@
 //!
 //! ```text
 //! accept ─▶ handshake ─┬─▶ http1 ─┬─ Received ─▶ Service ─▶ Reply ─┬─▶ http1 ─┬─▶ Sent
-//!           TLS, ALPN  └─▶ http2 ─┘                                └─▶ http2 ─┘
+//!           TLS, ALPN  └─▶ http2 ─┤                                ├─▶ http2 ─┤
+//! quic ──────────────────▶ http3 ─┘                                └─▶ http3 ─┘
 //! ```
 //!
 //! A protocol is one module. It makes a [`Received`], implements `Downstream` so that the service
@@ -18,6 +19,7 @@ mod cutoff;
 mod handshake;
 mod http1;
 mod http2;
+mod http3;
 mod idle;
 mod linger;
 mod open;
@@ -25,6 +27,7 @@ mod proxy_header;
 mod raw;
 mod received;
 mod reply;
+mod running;
 mod service;
 mod transport;
 
@@ -38,3 +41,6 @@ pub use reply::{Delivery, Payload, Reply, Sent};
 pub use service::Service;
 pub use tls::TlsSession;
 pub use transport::{Pacer, Socket, watch};
+
+/// The name of the shared region that [`Server::start`] needs for `quic` listeners.
+pub const QUIC_REGION: &str = settings::Http3::REGION;

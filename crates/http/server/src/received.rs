@@ -6,6 +6,8 @@ use std::time::Instant;
 use settings::HeadSettings;
 use wire::Version;
 use wire::http1::request::{RequestError, RequestHead, Target};
+use wire::http1::{Framing, FramingError};
+use wire::http2::Incoming;
 use wire::text::parse_number;
 
 use crate::connection::Connection;
@@ -50,6 +52,25 @@ impl Received {
             head_length: 0,
             pipelined: false,
         }
+    }
+
+    /// A request of HTTP/2 or HTTP/3. It has a body unless its stream ended with its head.
+    pub(crate) fn on_stream(
+        connection: Rc<Connection>,
+        incoming: Incoming,
+        has_body: bool,
+    ) -> Self {
+        let Incoming { mut head, length: head_length, flaw, .. } = incoming;
+        let screened = screen(&mut head, &connection.server.head);
+        let body = flaw.map(Flaw::Head).map_or(screened, Err).and_then(|()| {
+            match (head.framing().map_err(Flaw::Fields)?, has_body) {
+                (Framing::Length(1..), false) => Err(Flaw::Fields(FramingError::BadLength.into())),
+                (Framing::Length(length), _) => Ok(Announced::Length(length)),
+                (_, true) => Ok(Announced::UnknownLength),
+                (_, false) => Ok(Announced::Nothing),
+            }
+        });
+        Self { connection, head, body, head_length, started: Instant::now(), pipelined: false }
     }
 
     /// The path and query.

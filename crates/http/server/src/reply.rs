@@ -38,6 +38,21 @@ pub struct Delivery {
     pub can_skip_body: bool,
 }
 
+impl Delivery {
+    /// Completes a head for HTTP/2 or HTTP/3.
+    pub(crate) fn add_own_fields(&self, head: &mut Head) {
+        if let Some(server) = self.server {
+            head.headers.push("server", server);
+        }
+        if self.adds_date {
+            head.headers.push_with("date", push_date);
+        }
+        if let Some(length) = head.length {
+            head.headers.push_number("content-length", length);
+        }
+    }
+}
+
 /// What the client was sent.
 #[derive(Clone, Debug, Default)]
 pub struct Sent {

@@ -2,17 +2,15 @@
 
 use std::io;
 
-use rustls::pki_types::UnixTime;
 use rustls::server::{Accepted, AcceptedAlert, ServerConnection};
 use rustls::{Error, HandshakeKind, PeerMisbehaved};
 use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt};
 use tokio_rustls::server::{StartHandshake, TlsStream};
 
 use crate::clients::{Trust, noting_signature};
-use crate::names::{CIPHERS, CURVES, SIGNATURES, protocol_name};
 use crate::odd_name::hide_name;
 use crate::server::{Acceptor, Variant};
-use crate::session::{Offer, TlsSession};
+use crate::session::{Notes, TlsSession};
 
 const RECORD_HEADER: usize = 5;
 const LONGEST_RECORD: usize = (16 << 10) + 2048;
@@ -71,29 +69,13 @@ impl<T: AsyncRead + AsyncWrite + Unpin> Hello<T> {
         trust: Option<&Trust>,
         http2: bool,
     ) -> io::Result<(TlsStream<T>, TlsSession)> {
-        let (server_name, hello) = (self.server_name(), self.accepted.client_hello());
-        let (offer, signature) = (Offer::of(&hello), acceptor.signature_for(&hello));
-        let mut id = [0; 32];
-        aws_lc_rs::rand::fill(&mut id).map_err(|_| invalid(Error::FailedToGetRandomBytes))?;
-        let (stream, client_signature) =
-            noting_signature(self.exchange(acceptor, http2, &mut id)).await;
+        let mut notes = Notes::new(&self.accepted.client_hello(), self.server_name(), acceptor)
+            .map_err(invalid)?;
+        let stream;
+        (stream, notes.client_signature) =
+            noting_signature(self.exchange(acceptor, http2, &mut notes.id)).await;
         let stream = stream?;
-        let connection = stream.get_ref().1;
-        let resumed = connection.handshake_kind() == Some(HandshakeKind::Resumed);
-        let sent = trust.zip(connection.peer_certificates());
-        let session = TlsSession {
-            protocol: connection.protocol_version().map_or("", protocol_name),
-            cipher: CIPHERS.of(connection.negotiated_cipher_suite().map(|it| it.suite())),
-            curve: CURVES.of(connection.negotiated_key_exchange_group().map(|it| it.name())),
-            signature: SIGNATURES.of(signature.filter(|_| !resumed)),
-            client_signature: SIGNATURES.of(client_signature),
-            server_name: server_name.unwrap_or_default(),
-            alpn: connection.alpn_protocol().unwrap_or_default().to_vec(),
-            resumed,
-            id,
-            offer,
-            client: sent.and_then(|(trust, sent)| trust.judge(sent, UnixTime::now())).map(Box::new),
-        };
+        let session = TlsSession::new(stream.get_ref().1, notes, trust);
         Ok((stream, session))
     }
 
@@ -113,7 +95,7 @@ impl<T: AsyncRead + AsyncWrite + Unpin> Hello<T> {
         let hello = accepted.client_hello();
         let small_curves =
             acceptor.shares_small_curve_first(hello.named_groups().unwrap_or_default());
-        let variant = Variant { http2, small_curves, odd_name: odd_name.is_some() };
+        let variant = Variant { http2, quic: false, small_curves, odd_name: odd_name.is_some() };
         let config = acceptor.config(variant).map_err(io::Error::other)?;
         if odd_name.is_none() {
             return StartHandshake::from_parts(accepted, io)

@@ -19,6 +19,7 @@ mod names;
 mod odd_name;
 mod p521;
 pub mod preread;
+mod quic;
 mod resumption;
 mod server;
 mod session;
@@ -29,6 +30,7 @@ use settings::{Config, Pem, Place};
 pub use client::{Connector, Session};
 pub use clients::{ClientCertificate, DistinguishedName, Flaw, RevocationList, Trust};
 pub use handshake::Hello;
+pub use quic::{QuicHandshake, QuicRefusal, QuicServers};
 pub use server::{Acceptor, Acceptors};
 pub use session::{Offer, TlsSession};
 

@@ -10,7 +10,7 @@ use rustls::server::{
 };
 use rustls::sign::CertifiedKey;
 use rustls::{NamedGroup, ServerConfig, SignatureAlgorithm, SignatureScheme, SupportedCipherSuite};
-use settings::{Config, KeyExchange, ServerId, ServerTls, VerifyClient};
+use settings::{Config, EndpointId, KeyExchange, ServerId, ServerTls, VerifyClient};
 
 use crate::clients::{CertificateRequest, Trust};
 use crate::{Problem, algorithms, identity, odd_name, resumption};
@@ -29,13 +29,15 @@ pub struct Acceptor {
     sessions: Arc<dyn StoresServerSessions>,
     tickets: Option<Arc<dyn ProducesTickets>>,
     /// By [`Variant`], each made when it is first needed.
-    configs: [OnceCell<Arc<ServerConfig>>; 8],
+    configs: [OnceCell<Arc<ServerConfig>>; 16],
 }
 
 /// What rustls's settings depend on besides the server.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Variant {
     pub http2: bool,
+    /// TLS 1.3 and HTTP/3, whatever the server has for TCP.
+    pub quic: bool,
     /// Leaves out P-384 and P-521.
     pub small_curves: bool,
     /// The client's server name is hidden from rustls.
@@ -70,9 +72,14 @@ impl Acceptors {
         if problems.is_empty() { Ok(acceptors) } else { Err(problems) }
     }
 
-    /// `None` if the server has no certificate.
-    pub fn get(&self, server: ServerId) -> Option<&Acceptor> {
-        self.acceptors[server.0].as_deref()
+    /// `None` if the handshake is to be rejected. A server with no certificate of its own uses the
+    /// default server's, as in nginx.
+    pub fn get(&self, config: &Config, at: EndpointId, server: ServerId) -> Option<&Acceptor> {
+        let deciding = [server, config[at].default_server].into_iter().find(|&id| {
+            let tls = &config[id].tls;
+            tls.reject_handshake || !tls.certificates.is_empty()
+        });
+        self.acceptors[deciding.filter(|&id| !config[id].tls.reject_handshake)?.0].as_deref()
     }
 
     /// `None` if the server does not verify clients.
@@ -148,7 +155,7 @@ impl Acceptor {
     }
 
     pub(crate) fn config(&self, variant: Variant) -> Result<Arc<ServerConfig>, rustls::Error> {
-        let bits = [variant.http2, variant.small_curves, variant.odd_name];
+        let bits = [variant.http2, variant.quic, variant.small_curves, variant.odd_name];
         let cell = &self.configs[bits.into_iter().fold(0, |all, bit| all << 1 | usize::from(bit))];
         if let Some(config) = cell.get() {
             return Ok(config.clone());
@@ -165,8 +172,12 @@ impl Acceptor {
         if variant.odd_name {
             provider.cipher_suites.iter_mut().for_each(odd_name::restore_in_transcript);
         }
+        let versions = match variant.quic {
+            true => vec![&rustls::version::TLS13],
+            false => algorithms::versions(*versions, ciphers),
+        };
         let builder = ServerConfig::builder_with_provider(Arc::new(provider))
-            .with_protocol_versions(&algorithms::versions(*versions, ciphers))?;
+            .with_protocol_versions(&versions)?;
         let builder = match &self.request {
             Some(request) => builder.with_client_cert_verifier(request.clone()),
             None => builder.with_no_client_auth(),
@@ -174,7 +185,8 @@ impl Acceptor {
         let mut config = builder.with_cert_resolver(self.identities.clone());
         config.ignore_client_order = *prefer_server_ciphers;
         let protocols = variant.http2.then_some("h2").into_iter().chain(["http/1.1", "http/1.0"]);
-        config.alpn_protocols = protocols.map(Vec::from).collect();
+        config.alpn_protocols =
+            if variant.quic { vec![b"h3".into()] } else { protocols.map(Vec::from).collect() };
         config.session_storage = self.sessions.clone();
         if let Some(tickets) = &self.tickets {
             config.ticketer = tickets.clone();

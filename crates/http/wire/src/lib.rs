@@ -12,6 +12,7 @@ pub mod fastcgi;
 mod headers;
 pub mod http1;
 pub mod http2;
+pub mod http3;
 mod message;
 pub mod proxy_protocol;
 pub mod range;

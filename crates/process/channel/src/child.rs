@@ -29,8 +29,9 @@ pub struct Child {
     pub config: &'static Config,
     /// Unique among live children, those of earlier configurations included.
     pub slot: u16,
-    /// A worker's non-blocking listening sockets, each with its index in the configuration.
-    pub listeners: Vec<(usize, OwnedFd)>,
+    /// A worker's non-blocking listening sockets, each after its listener's index in the
+    /// configuration and its position among that listener's sockets.
+    pub listeners: Vec<(usize, usize, OwnedFd)>,
     /// A worker's access logs, by configuration index.
     pub log_files: Vec<File>,
     /// By configuration index.
@@ -135,7 +136,7 @@ struct ZoneFiles {
 #[derive(Default)]
 struct Resources {
     snapshot: Option<File>,
-    listeners: Vec<(usize, OwnedFd)>,
+    listeners: Vec<(usize, usize, OwnedFd)>,
     zones: Vec<ZoneFiles>,
     regions: Regions,
     error_logs: Vec<Option<OwnedFd>>,
@@ -154,7 +155,9 @@ impl Resources {
                 .context("cache-master is another version; install all four programs together")?
             {
                 Command::Snapshot => self.snapshot = Some(descriptor?.into()),
-                Command::Listener(index) => self.listeners.push((index, descriptor?)),
+                Command::Listener { index, position } => {
+                    self.listeners.push((index, position, descriptor?))
+                }
                 Command::Zone => self.zones.push(ZoneFiles { zone: descriptor?, purge_word: None }),
                 Command::PurgeWord => {
                     let files = self.zones.last_mut().context("a purge word came with no zone")?;

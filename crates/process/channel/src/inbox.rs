@@ -136,7 +136,7 @@ impl Inbox {
                 ),
             },
             Command::Snapshot
-            | Command::Listener(_)
+            | Command::Listener { .. }
             | Command::Zone
             | Command::PurgeWord
             | Command::Region(_)

@@ -13,8 +13,11 @@ pub enum Command {
     /// Look at the zones again. It must stay first: during an upgrade, two versions wake each other.
     Wake,
     Snapshot,
-    /// The socket for this index of the configuration's listeners.
-    Listener(usize),
+    /// A socket for this `index` of the configuration's listeners, at this `position` among its sockets.
+    Listener {
+        index: usize,
+        position: usize,
+    },
     /// The next zone, in the configuration's order.
     Zone,
     /// The earlier zone whose purge word the last `Zone` shares.

@@ -19,7 +19,7 @@ use crate::{
 };
 
 /// Libraries that log through `tracing` too. Their callers report what matters to an operator.
-const SILENCED: [&str; 3] = ["async_nats", "h2::", "hickory_"];
+const SILENCED: [&str; 4] = ["async_nats", "h2::", "hickory_", "quinn"];
 
 /// How long a panic waits for its line to be written, as the process may be about to end.
 const LAST_WORDS: Duration = Duration::from_millis(100);

@@ -26,6 +26,10 @@ fn judge(request: &mut Request) -> Result<(), u16> {
     resolve_target(request)?;
     if request.head().version > Version::Http11 {
         check_decoded_head(request).map_err(|error| refuse(request, error))?;
+        if request.head().version == Version::Http3 && !request.route().server.http3.is_on {
+            tracing::info!("client asked a server that has HTTP/3 off{}", request.context());
+            return Err(421);
+        }
     }
     request.content = match body.map_err(|error| refuse(request, error))? {
         Announced::Nothing => Content::Absent,

@@ -106,7 +106,8 @@ fn push(request: &Request, variable: &Variable, out: &mut Vec<u8>) -> bool {
         Scheme => put(out, connection.scheme()),
         Https => put(out, tls.map_or("", |_| "on")),
         Http2 if head.version == Version::Http2 => put(out, tls.map_or("h2c", |_| "h2")),
-        Http2 => {}
+        Http3 if head.version == Version::Http3 => put(out, "h3"),
+        Http2 | Http3 => {}
         SslAlpnProtocol
         | SslCipher
         | SslCiphers

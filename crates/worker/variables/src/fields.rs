@@ -46,7 +46,7 @@ pub(super) fn push_sent(request: &Request, name: &str, out: &mut Vec<u8>) -> boo
     match (name, sent.head.length, announced) {
         ("content-length", Some(length), _) => text::push_number(out, length),
         ("transfer-encoding", ..) if sent.chunked => out.extend_from_slice(b"chunked"),
-        ("connection", ..) if request.head().version != Version::Http2 => {
+        ("connection", ..) if request.head().version < Version::Http2 => {
             out.extend_from_slice(sent.connection_token().as_bytes());
         }
         ("keep-alive", _, Some(seconds)) => {

@@ -15,6 +15,7 @@ pub(crate) struct Listen {
     pub proxy_protocol: bool,
     pub ssl: bool,
     pub http2: bool,
+    pub quic: bool,
     /// Present if the line has a parameter that needs a socket of its own.
     pub options: Option<SocketOptions>,
     pub place: Place,
@@ -26,7 +27,7 @@ impl Draft<'_> {
         let mut groups: Vec<Vec<&Listen>> = Vec::new();
         let mut by_address = HashMap::new();
         for listen in &listens {
-            let index = *by_address.entry(&listen.address).or_insert(groups.len());
+            let index = *by_address.entry((&listen.address, listen.quic)).or_insert(groups.len());
             groups.resize(groups.len().max(index + 1), Vec::new());
             groups[index].push(listen);
         }
@@ -45,7 +46,8 @@ impl Draft<'_> {
                 let mut wildcards =
                     listeners.iter_mut().take_while(|listener| is_wildcard(&listener.address));
                 let covering = wildcards.find(|listener| {
-                    matches!(listener.address, Address::Tcp(wild)
+                    listener.quic == group[0].quic
+                        && matches!(listener.address, Address::Tcp(wild)
                         if wild.port() == address.port() && wild.is_ipv4() == address.is_ipv4())
                 });
                 if let Some(listener) = covering {
@@ -55,6 +57,7 @@ impl Draft<'_> {
             }
             listeners.push(Listener {
                 address: group[0].address.clone(),
+                quic: group[0].quic,
                 options: options.unwrap_or_default(),
                 endpoint,
                 specific: Vec::new(),
@@ -79,7 +82,7 @@ impl Draft<'_> {
             self.problems.error(&other.place, Fault::new(message, remedy));
         }
         let default = group.iter().find(|listen| listen.default_server).unwrap_or(&group[0]);
-        let ssl = group.iter().any(|listen| listen.ssl);
+        let ssl = group.iter().any(|listen| listen.ssl || listen.quic);
         if ssl {
             self.check_certificates(group, default);
         }
@@ -115,7 +118,10 @@ impl Draft<'_> {
             tls.certificates.is_empty() && !tls.reject_handshake
         });
         for listen in lacking {
-            let message = "no \"ssl_certificate\" is defined for the \"listen ... ssl\" directive";
+            let kind = if listen.quic { "quic" } else { "ssl" };
+            let message = format!(
+                "no \"ssl_certificate\" is defined for the \"listen ... {kind}\" directive"
+            );
             let remedy = "add \"ssl_certificate\" and \"ssl_certificate_key\" to its server";
             self.problems.error(&listen.place, Fault::new(message, remedy));
         }

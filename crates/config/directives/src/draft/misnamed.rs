@@ -11,7 +11,6 @@ use syntax::{Fault, Node, quote, suggest};
 const FOREIGN: &[(&str, Option<&str>)] = &[
     ("ancient_browser", Some("ancient_browser")),
     ("geoip", Some("geoip")),
-    ("http3", None),
     ("memcached_", Some("memcached_")),
     ("modern_browser", Some("modern_browser")),
     ("uid_", Some("userid")),

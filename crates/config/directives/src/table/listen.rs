@@ -12,10 +12,26 @@ pub(super) fn listen(c: &mut Call) -> Result {
         let result = apply(c, word, &mut listen);
         c.report(result);
     }
+    if listen.quic {
+        check_quic(c)?;
+    }
     for address in addresses(c, c.arg())? {
         c.draft.listens.push(Listen { address, ..listen.clone() });
     }
     Ok(())
+}
+
+fn check_quic(c: &Call) -> Result {
+    const FOR_TCP: [&str; 7] =
+        ["ssl", "http2", "proxy_protocol", "backlog", "deferred", "fastopen", "so_keepalive"];
+    if c.arg().starts_with(b"unix:") {
+        return Err(Fault::new("\"quic\" cannot be used on a unix socket", "give it a port"));
+    }
+    let is_given = |name: &&str| c.args[1..].iter().any(|it| parameter(it).0 == name.as_bytes());
+    FOR_TCP.into_iter().find(is_given).map_or(Ok(()), |name| {
+        let message = format!("\"{name}\" parameter is incompatible with \"quic\"");
+        Err(Fault::new(message, "write one \"listen\" for TCP, and another for QUIC"))
+    })
 }
 
 /// What a server with no `listen` gets.
@@ -30,6 +46,7 @@ pub(super) fn default_listen(c: &Call) -> Listen {
         proxy_protocol: false,
         ssl: false,
         http2: false,
+        quic: false,
         options: None,
         place: c.node.place.clone(),
     }
@@ -78,7 +95,7 @@ fn apply(c: &Call, word: &[u8], listen: &mut Listen) -> Result {
         b"http2" | b"quic" if listen.stream => return Err(c.unknown(word)),
         b"ssl" => listen.ssl = true,
         b"http2" => listen.http2 = true,
-        b"quic" => return Err(c.unsupported(word, "remove the line, and clients will use HTTP/2")),
+        b"quic" => listen.quic = true,
         b"proxy_protocol" => listen.proxy_protocol = true,
         _ => {
             let mut options = listen.options.clone().unwrap_or_default();

@@ -21,6 +21,7 @@ mod geo;
 mod header_edits;
 mod health;
 mod hints;
+mod http3;
 mod limit_conn;
 mod limit_req;
 mod listen;
@@ -56,6 +57,7 @@ pub(crate) static SECTIONS: LazyLock<Vec<Section>> = LazyLock::new(|| {
         lookup::section(),
         client::section(),
         tls::section(),
+        http3::section(),
         access::section(),
         auth::section(),
         files::section(),

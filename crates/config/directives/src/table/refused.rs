@@ -48,7 +48,7 @@ pub(crate) const REFUSALS: &[Refusal] = &[
     refuse("SCGI", "scgi_*", "have the application speak HTTP or FastCGI"),
     refuse("gRPC", "grpc_*", KEEP_NGINX),
     refuse("memcached", "memcached_*", KEEP_NGINX),
-    refuse("HTTP/3", "http3 http3_* quic_*", "remove it, and clients will use HTTP/2"),
+    refuse("HTTP/0.9 over QUIC", "http3_hq", "remove it; only test suites speak that"),
     refuse("forward proxying", "tunnel_*", KEEP_NGINX),
     refuse(
         "other kinds of authentication",

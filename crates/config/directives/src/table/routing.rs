@@ -9,12 +9,13 @@ section! { "Servers and locations"
     "server" "{ }" in HTTP, repeats, late
         "A virtual server."
         |c| c.enter(Context::Server, add_server);
-    "listen" "ADDRESS [default_server] [ssl] [http2] [proxy_protocol] [reuseport] [deferred] [bind] [backlog=NUMBER] \
+    "listen" "ADDRESS [default_server] [ssl] [http2] [quic] [proxy_protocol] [reuseport] [deferred] [bind] [backlog=NUMBER] \
               [rcvbuf=SIZE] [sndbuf=SIZE] [fastopen=NUMBER] [ipv6only=on|off] \
               [so_keepalive=on|off|IDLE:INTERVAL:COUNT]" in SERVER, repeats
         "A port, `HOST:PORT`, `[IPV6]:PORT` or `unix:PATH`. A port may be a range, as in `8080-8089`. \
          The default is port 80 for root, and else 8000. With `proxy_protocol`, each connection must \
-         begin with a header of that protocol, in version 1 or 2."
+         begin with a header of that protocol, in version 1 or 2. With `quic`, the port is for UDP \
+         and HTTP/3, and another line may name it for TCP."
         |c| listen::listen(c)?;
     "server_name" "NAME..." in SERVER, repeats
         "Tried in this order: exact names, the longest `*.example.com`, the longest `www.example.*`, \

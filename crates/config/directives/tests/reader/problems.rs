@@ -7,7 +7,7 @@ fn one_run_reports_every_problem_with_its_line_and_remedy() {
         http {
             proxy_cache_path c keys_zone=z:1k max_szie=1g;
             server {
-                listen 80 quic;
+                listen 80 quic ssl;
                 worker_connections 1;
                 location ~ ( { add_header X $urri; }
                 location /a {
@@ -22,7 +22,7 @@ fn one_run_reports_every_problem_with_its_line_and_remedy() {
         r#"unknown directive "worker_procesess" in main.conf:2; did you mean "worker_processes"?"#,
         r#"keys zone "z:1k" is too small in main.conf:4; give it at least 8k"#,
         r#"invalid parameter "max_szie=1g" in "proxy_cache_path" directive in main.conf:4; did you mean "max_size"?"#,
-        r#""quic" in "listen" directive is not supported in main.conf:6; remove the line"#,
+        r#""ssl" parameter is incompatible with "quic" in main.conf:6; write one "listen""#,
         r#""worker_connections" directive is not allowed here in main.conf:7; it belongs in: events"#,
         r#"invalid regular expression "(""#,
         r#"unknown "urri" variable in main.conf:8; did you mean "uri"?"#,

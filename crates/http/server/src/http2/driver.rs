@@ -14,11 +14,11 @@ use tokio::time::timeout;
 
 use super::exchange;
 use super::link::{Io, Link};
-use super::running::Running;
 use super::stream::RequestStream;
 use crate::connection::Connection;
 use crate::idle::IdleTimer;
 use crate::open::Registration;
+use crate::running::Running;
 use crate::service::Service;
 
 /// How long a client has to answer the first GOAWAY, and how long the last may take to leave.

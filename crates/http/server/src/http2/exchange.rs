@@ -3,10 +3,8 @@
 use std::io::{self, ErrorKind};
 use std::pin::pin;
 use std::rc::Rc;
-use std::time::Instant;
 
 use h2::Reason;
-use wire::http1::{Framing, FramingError};
 use wire::http2::Incoming;
 use wire::{Head, Method};
 
@@ -15,7 +13,7 @@ use super::stream::RequestStream;
 use crate::client::Client;
 use crate::connection::Connection;
 use crate::cutoff::{Cutoff, UNANSWERED};
-use crate::received::{Announced, Flaw, Received, screen};
+use crate::received::{Announced, Received};
 use crate::reply::{Payload, Reply, Sent};
 use crate::service::Service;
 
@@ -28,7 +26,10 @@ pub(super) async fn run<S: Service>(
 ) {
     connection.requests.update(|count| count + 1);
     let is_head = incoming.head.method == Method::Head;
-    let received = receive(connection, incoming, &stream);
+    let received = Received::on_stream(connection, incoming, stream.has_body());
+    if let Ok(Announced::Length(length)) = received.body {
+        stream.expect_body_of(length);
+    }
     let mut exchange = service.begin(received, Client::new(stream.clone()));
 
     let reply = cutoff.guard(pin!(service.respond(&mut exchange))).await;
@@ -53,23 +54,4 @@ pub(super) async fn run<S: Service>(
         stream.responder.borrow_mut().send_reset(Reason::INTERNAL_ERROR);
     }
     service.finish(&mut exchange, sending.sent);
-}
-
-fn receive(connection: Rc<Connection>, incoming: Incoming, stream: &RequestStream) -> Received {
-    let Incoming { mut head, length: head_length, flaw, .. } = incoming;
-    let screened = screen(&mut head, &connection.server.head);
-    let body = flaw.map(Flaw::Head).map_or(screened, Err).and_then(|()| {
-        Ok(match (head.framing().map_err(Flaw::Fields)?, stream.has_body()) {
-            (Framing::Length(1..), false) => {
-                return Err(Flaw::Fields(FramingError::BadLength.into()));
-            }
-            (Framing::Length(length), _) => {
-                stream.expect_body_of(length);
-                Announced::Length(length)
-            }
-            (_, true) => Announced::UnknownLength,
-            (_, false) => Announced::Nothing,
-        })
-    });
-    Received { connection, head, body, head_length, started: Instant::now(), pipelined: false }
 }

@@ -13,7 +13,6 @@ mod exchange;
 mod intake;
 mod link;
 mod preread;
-mod running;
 mod send;
 mod stream;
 
@@ -28,10 +27,10 @@ use tokio::time::timeout;
 
 use self::driver::{Driver, Ending};
 use self::link::{Io, Link};
-use self::running::Running;
 use crate::connection::Connection;
 use crate::linger::linger;
 use crate::open::Registration;
+use crate::running::Running;
 use crate::service::Service;
 use crate::transport::Stream;
 

@@ -12,7 +12,7 @@ use super::convert;
 use super::link::Link;
 use super::stream::{RequestStream, broken};
 use crate::client::next_chunk;
-use crate::reply::{Delivery, Sent, push_date};
+use crate::reply::{Delivery, Sent};
 use crate::transport::within;
 
 /// One response on its way out.
@@ -72,15 +72,7 @@ impl Sending<'_> {
 
     fn head(&mut self, is_all: bool) -> io::Result<()> {
         let head = &mut self.sent.head;
-        if let Some(server) = self.delivery.server {
-            head.headers.push("server", server);
-        }
-        if self.delivery.adds_date {
-            head.headers.push_with("date", push_date);
-        }
-        if let Some(length) = head.length {
-            head.headers.push_number("content-length", length);
-        }
+        self.delivery.add_own_fields(head);
         self.sent.head_bytes = head.headers.as_bytes().len() as u64;
         let sender =
             self.stream.responder.borrow_mut().send_response(convert::response(head), is_all);

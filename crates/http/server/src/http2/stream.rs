@@ -14,7 +14,7 @@ use wire::Head;
 
 use super::convert;
 use super::link::Link;
-use crate::client::Downstream;
+use crate::client::{Downstream, wrong_length};
 
 pub struct RequestStream {
     body: RefCell<RecvStream>,
@@ -75,8 +75,7 @@ impl Downstream for RequestStream {
         }
         let (read, has_ended) = (self.body_read.get(), data.is_none() || body.is_end_stream());
         if self.body_length.get().is_some_and(|it| read > it || (has_ended && read < it)) {
-            let complaint = "client sent a body that does not match its \"Content-Length\"";
-            return Poll::Ready(Err(io::Error::new(ErrorKind::InvalidData, complaint)));
+            return Poll::Ready(Err(wrong_length()));
         }
         Poll::Ready(Ok(data))
     }

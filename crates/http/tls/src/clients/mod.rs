@@ -18,6 +18,6 @@ mod trust;
 pub use distinguished_name::DistinguishedName;
 pub use flaw::Flaw;
 pub use presented::ClientCertificate;
-pub use request::{CertificateRequest, noting_signature};
+pub use request::{CertificateRequest, noting_signature, noting_signature_now};
 pub use revocation::RevocationList;
 pub use trust::Trust;

@@ -26,6 +26,11 @@ pub async fn noting_signature<T>(
     SIGNATURE.scope(Cell::new(None), async { (handshake.await, SIGNATURE.with(Cell::get)) }).await
 }
 
+/// As [`noting_signature`], for one step of a handshake.
+pub fn noting_signature_now<T>(step: impl FnOnce() -> T) -> (T, Option<SignatureScheme>) {
+    SIGNATURE.sync_scope(Cell::new(None), || (step(), SIGNATURE.with(Cell::get)))
+}
+
 fn note(signed: &DigitallySignedStruct) {
     let _ = SIGNATURE.try_with(|noted| noted.set(Some(signed.scheme)));
 }

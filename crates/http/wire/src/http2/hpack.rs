@@ -28,10 +28,10 @@ impl Decoder {
                 0x20..0x40 => return Err(Compression),
                 _ => {
                     let name = match integer(block, if first >= 0x40 { 6 } else { 4 })? {
-                        0 => string(block, &mut name_buffer)?,
+                        0 => string(block, 7, &mut name_buffer)?,
                         index => table.get(index)?.0,
                     };
-                    (name, string(block, &mut value_buffer)?)
+                    (name, string(block, 7, &mut value_buffer)?)
                 }
             };
             room = room.checked_sub(name.len() + value.len()).ok_or(Excessive)?;
@@ -46,7 +46,7 @@ impl Decoder {
 
 /// Takes a number that begins in the low `bits` of the first byte.
 #[inline]
-fn integer(input: &mut &[u8], bits: u32) -> Result<usize, ConnectionError> {
+pub(crate) fn integer(input: &mut &[u8], bits: u32) -> Result<usize, ConnectionError> {
     let mut next = || input.split_off_first().map(|&byte| usize::from(byte)).ok_or(Compression);
     let full = (1 << bits) - 1;
     let mut value = next()? & full;
@@ -63,12 +63,14 @@ fn integer(input: &mut &[u8], bits: u32) -> Result<usize, ConnectionError> {
     Err(Compression)
 }
 
-fn string<'a, 'input: 'a>(
+/// Takes a string whose length begins in the low `bits`. The bit above says whether it is coded.
+pub(crate) fn string<'a, 'input: 'a>(
     input: &mut &'input [u8],
+    bits: u32,
     buffer: &'a mut Vec<u8>,
 ) -> Result<&'a [u8], ConnectionError> {
-    let is_coded = input.first().is_some_and(|&first| first >= 0x80);
-    let length = integer(input, 7)?;
+    let is_coded = input.first().is_some_and(|&first| first >> bits & 1 == 1);
+    let length = integer(input, bits)?;
     let text = input.split_off(..length).ok_or(Compression)?;
     if !is_coded {
         return Ok(text);

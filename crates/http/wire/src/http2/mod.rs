@@ -16,5 +16,7 @@ mod splitter;
 mod table;
 
 pub use error::ConnectionError;
+pub(crate) use hpack::{integer, string};
+pub(crate) use request::Builder;
 pub use request::{CONNECTION_FIELDS, Incoming};
 pub use splitter::Splitter;

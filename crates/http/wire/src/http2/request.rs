@@ -21,7 +21,7 @@ pub struct Incoming {
 }
 
 #[derive(Default)]
-pub(super) struct Builder {
+pub(crate) struct Builder {
     /// What is left for names and values.
     room: usize,
     /// The values of the pseudo-fields, which the ranges point into.
@@ -105,18 +105,18 @@ impl Builder {
         Ok(())
     }
 
-    pub fn finish(mut self, stream: u32, length: usize) -> Incoming {
+    pub fn finish(mut self, version: Version, stream: u32, length: usize) -> Incoming {
         if let Some(cookies) = &self.cookies {
             self.headers.push("cookie", cookies.as_slice());
         }
         let headers = std::mem::take(&mut self.headers);
         let Some((method, target)) = self.line() else {
             let mut head = RequestHead::unparsed(b"");
-            (head.version, head.headers) = (Version::Http2, headers);
+            (head.version, head.headers) = (version, headers);
             let flaw = self.flaw.or(Some(RequestError::BadLine));
             return Incoming { stream, head, flaw, length };
         };
-        let head = RequestHead::new(method, target, Version::Http2, headers);
+        let head = RequestHead::new(method, target, version, headers);
         Incoming { stream, head, flaw: self.flaw, length }
     }
 

@@ -3,6 +3,7 @@
 use super::error::ConnectionError::{self, Excessive, FrameSize, Protocol};
 use super::hpack::Decoder;
 use super::request::{Builder, Incoming};
+use crate::Version;
 
 const PREFACE_LEN: usize = 24;
 const HEADER_LEN: usize = 9;
@@ -138,7 +139,7 @@ impl Splitter {
         let mut builder = Builder::new(self.head_limit);
         self.decoder.decode(block, limit, |name, value| builder.add(name, value))?;
         opener.push_with(&STAND_IN, out);
-        Ok(Some(builder.finish(opener.stream, block.len())))
+        Ok(Some(builder.finish(Version::Http2, opener.stream, block.len())))
     }
 }
 

@@ -89,9 +89,10 @@ impl Child {
         }
         if self.assignment.role == Role::Worker {
             let workers = generation.config.main.worker_processes;
-            for (index, listener) in generation.listeners.of_worker(self.assignment.index, workers)
+            for (index, position, listener) in
+                generation.listeners.of_worker(self.assignment.index, workers)
             {
-                self.give(&Command::Listener(index), listener);
+                self.give(&Command::Listener { index, position }, listener);
             }
         }
     }

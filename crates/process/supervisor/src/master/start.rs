@@ -73,9 +73,10 @@ impl Master {
 
         let activated: Vec<_> =
             inherited.listeners.iter().filter(|listener| listener.activated).cloned().collect();
-        for unused in activated.iter().filter(|socket| {
-            config.http.listeners.iter().all(|listener| listener.address != socket.address)
-        }) {
+        for unused in activated
+            .iter()
+            .filter(|socket| config.http.listeners.iter().all(|listener| !socket.is_for(listener)))
+        {
             tracing::warn!(
                 "systemd passed a socket for {}, which no \"listen\" directive names",
                 unused.address

@@ -10,10 +10,10 @@ use std::time::Duration;
 
 use anyhow::{Context, Result, anyhow};
 use error_log::OsError;
-use settings::{Address, Config};
-use socket2::{SockAddr, Socket, Type};
+use settings::{Address, Config, Main};
+use socket2::{Protocol, SockAddr, Socket, Type};
 
-use super::socket_options;
+use super::{socket_options, steering};
 
 /// The workers of a killed master need a moment to let go of its port.
 const BIND_ATTEMPTS: u32 = 10;
@@ -22,6 +22,7 @@ const BIND_PAUSE: Duration = Duration::from_millis(50);
 pub struct Listener {
     socket: Socket,
     pub address: Address,
+    quic: bool,
     /// systemd opened it, and owns its file.
     pub activated: bool,
 }
@@ -29,7 +30,9 @@ pub struct Listener {
 impl Listener {
     pub fn inherit(descriptor: OwnedFd, activated: bool) -> Result<Rc<Self>> {
         let socket = Socket::from(descriptor);
-        let local = socket.local_addr().ok().filter(|_| socket.is_listener().unwrap_or(false));
+        let quic = socket.protocol().is_ok_and(|protocol| protocol == Some(Protocol::UDP));
+        let local =
+            socket.local_addr().ok().filter(|_| quic || socket.is_listener().unwrap_or(false));
         let address = local.and_then(|local| {
             local
                 .as_socket()
@@ -37,16 +40,21 @@ impl Listener {
                 .or(local.as_pathname().map(|path| Address::Unix(path.into())))
         });
         let address = address.context("an inherited descriptor is not a listening socket; use ListenStream= with an address or a path, and Accept=no")?;
-        Ok(Rc::new(Self { socket, address, activated }))
+        Ok(Rc::new(Self { socket, address, quic, activated }))
     }
 
-    fn bind(wanted: &settings::Listener) -> io::Result<Self> {
+    pub fn is_for(&self, wanted: &settings::Listener) -> bool {
+        self.address == wanted.address && self.quic == wanted.quic
+    }
+
+    fn bind(wanted: &settings::Listener, joins_others: bool) -> io::Result<Self> {
         let address = match &wanted.address {
             Address::Tcp(address) => SockAddr::from(*address),
             Address::Unix(path) => SockAddr::unix(path)?,
         };
-        let socket = Socket::new(address.domain(), Type::STREAM, None)?;
-        socket_options::before_bind(&socket, wanted)?;
+        let kind = if wanted.quic { Type::DGRAM } else { Type::STREAM };
+        let socket = Socket::new(address.domain(), kind, None)?;
+        socket_options::before_bind(&socket, wanted, joins_others)?;
         for attempt in 1.. {
             if let Address::Unix(path) = &wanted.address {
                 remove_if_abandoned(path, &address);
@@ -63,7 +71,7 @@ impl Listener {
                 }
             }
         }
-        Ok(Self { socket, address: wanted.address.clone(), activated: false })
+        Ok(Self { socket, address: wanted.address.clone(), quic: wanted.quic, activated: false })
     }
 }
 
@@ -92,14 +100,14 @@ fn remove_if_abandoned(path: &Path, address: &SockAddr) {
     }
 }
 
-/// The sockets of each of a configuration's listeners: one, or with `reuseport` at least one per worker.
+/// The sockets of each of a configuration's listeners: one, or with `reuseport` or `quic` at least one per worker.
 #[derive(Default)]
 pub struct Listeners(Vec<Vec<Rc<Listener>>>);
 
 impl Listeners {
     pub fn open(config: &Config, old: &[Rc<Listener>]) -> Result<Self> {
         let open = |wanted: &settings::Listener| {
-            group(wanted, config.main.worker_processes, old).map_err(|error| {
+            group(wanted, &config.main, old).map_err(|error| {
                 anyhow!(
                     "bind() to {} failed ({}) in {}; {}",
                     wanted.address,
@@ -116,13 +124,13 @@ impl Listeners {
         self.0.iter().flatten()
     }
 
-    /// A worker's sockets, each with its listener's index.
-    pub fn of_worker(&self, worker: usize, workers: usize) -> Vec<(usize, Rc<Listener>)> {
+    /// A worker's sockets, each after its listener's index and its position among that one's.
+    pub fn of_worker(&self, worker: usize, workers: usize) -> Vec<(usize, usize, Rc<Listener>)> {
         let groups = self.0.iter().enumerate();
         groups
             .flat_map(|(index, group)| {
                 share(group.len(), worker, workers)
-                    .map(move |socket| (index, group[socket].clone()))
+                    .map(move |socket| (index, socket, group[socket].clone()))
             })
             .collect()
     }
@@ -141,22 +149,28 @@ impl Listeners {
 
 fn group(
     wanted: &settings::Listener,
-    workers: usize,
+    main: &Main,
     old: &[Rc<Listener>],
 ) -> io::Result<Vec<Rc<Listener>>> {
     // Sockets to spare are kept too: closing one would reset the connections in its queue.
     let mut group: Vec<_> =
-        old.iter().filter(|listener| listener.address == wanted.address).cloned().collect();
+        old.iter().filter(|listener| listener.is_for(wanted)).cloned().collect();
     for kept in &group {
         socket_options::apply(&kept.socket, wanted, kept.activated)?;
     }
-    let spread = wanted.options.reuseport
+    let spread = (wanted.options.reuseport || wanted.quic)
         && matches!(wanted.address, Address::Tcp(_))
         && !group.iter().any(|kept| kept.activated);
-    while group.len() < if spread { workers } else { 1 } {
-        let listener = Listener::bind(wanted)?;
+    while group.len() < if spread { main.worker_processes } else { 1 } {
+        if wanted.quic && group.first().is_some_and(|it| !it.socket.reuse_port().unwrap_or(false)) {
+            break;
+        }
+        let listener = Listener::bind(wanted, !group.is_empty())?;
         socket_options::apply(&listener.socket, wanted, false)?;
         group.push(Rc::new(listener));
+    }
+    if wanted.quic && group.len() > 1 {
+        steering::set(&group[0].socket, &wanted.address, main.quic_bpf);
     }
     Ok(group)
 }

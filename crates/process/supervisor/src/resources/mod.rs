@@ -4,6 +4,7 @@ pub mod directories;
 mod listeners;
 mod logs;
 mod socket_options;
+mod steering;
 mod zones;
 
 use std::collections::BTreeMap;

@@ -11,11 +11,15 @@ use socket2::{Socket, TcpKeepalive};
 
 /// The kernel lowers it to `net.core.somaxconn`.
 const DEFAULT_BACKLOG: u32 = 4096;
+/// All of a worker's QUIC connections share one socket's buffers. The kernel lowers this to
+/// `net.core.rmem_max` and `wmem_max`.
+const DEFAULT_UDP_BUFFER: usize = 2 << 20;
 
-pub fn before_bind(socket: &Socket, wanted: &Listener) -> io::Result<()> {
+pub fn before_bind(socket: &Socket, wanted: &Listener, joins_others: bool) -> io::Result<()> {
     let Address::Tcp(address) = wanted.address else { return Ok(()) };
-    socket.set_reuse_address(true)?;
-    if wanted.options.reuseport {
+    // For UDP it would let any program take the port's packets.
+    socket.set_reuse_address(!wanted.quic)?;
+    if wanted.options.reuseport || joins_others {
         socket.set_reuse_port(true)?;
     }
     if address.is_ipv6() { socket.set_only_v6(!wanted.options.dual_stack) } else { Ok(()) }
@@ -33,8 +37,15 @@ pub fn apply(socket: &Socket, wanted: &Listener, activated: bool) -> io::Result<
             tracing::warn!("\"{parameter}\" was refused for {address} ({error}), and is ignored");
         }
     };
-    tune("rcvbuf", options.rcvbuf.map_or(Ok(()), |bytes| socket.set_recv_buffer_size(bytes)));
-    tune("sndbuf", options.sndbuf.map_or(Ok(()), |bytes| socket.set_send_buffer_size(bytes)));
+    let usual = (wanted.quic && !activated).then_some(DEFAULT_UDP_BUFFER);
+    let (rcvbuf, sndbuf) = (options.rcvbuf.or(usual), options.sndbuf.or(usual));
+    tune("rcvbuf", rcvbuf.map_or(Ok(()), |bytes| socket.set_recv_buffer_size(bytes)));
+    tune("sndbuf", sndbuf.map_or(Ok(()), |bytes| socket.set_send_buffer_size(bytes)));
+    if wanted.quic {
+        // Only now, so that the first socket's bind has failed if another server has the port.
+        tune("reuseport", if activated { Ok(()) } else { socket.set_reuse_port(true) });
+        return Ok(());
+    }
     if matches!(wanted.address, Address::Tcp(_)) {
         if options.reuseport {
             socket.set_reuse_port(true)?;
@@ -68,11 +79,20 @@ fn clamp(number: u32) -> i32 {
 }
 
 fn set_tcp_option(socket: &Socket, option: libc::c_int, value: libc::c_int) -> io::Result<()> {
+    set_option(socket, libc::IPPROTO_TCP, option, value)
+}
+
+pub fn set_option<T>(
+    socket: &Socket,
+    level: libc::c_int,
+    option: libc::c_int,
+    value: T,
+) -> io::Result<()> {
     // SAFETY: the pointer and the length describe `value`, which outlives the call.
     let result = unsafe {
         libc::setsockopt(
             socket.as_raw_fd(),
-            libc::IPPROTO_TCP,
+            level,
             option,
             (&raw const value).cast(),
             size_of_val(&value) as _,

@@ -100,7 +100,7 @@ pub(super) fn end_to_end(
                 seen.named_by_connection |= !matches!(value, b"keep-alive" | b"close");
                 false
             }
-            Field::Upgrade => source == Source::Origin && request.head().version != Version::Http2,
+            Field::Upgrade => source == Source::Origin && request.head().version < Version::Http2,
             Field::ProxyAuthentication => source == Source::Origin,
             Field::Date if keeps_date => return seen.is_first(Seen::DATE),
             Field::Date => seen.is_first(Seen::DATE),

@@ -11,7 +11,7 @@ use tokio::task::spawn_local;
 
 use crate::cutoff::Cutoff;
 
-pub(super) struct Running {
+pub(crate) struct Running {
     /// By stream.
     tasks: RefCell<BTreeMap<u32, Waker>>,
     /// The connection's task, to be woken when the last has ended.
