@@ -300,7 +300,10 @@ impl World {
             _ if ask.user == User::Anonymous => headers.push("Cache-Control", "no-store"),
             _ => {}
         }
-        self.push_vary(ask.object, headers);
+        // An error would inherit it, and with no coding to be matched by, vary by each spelling.
+        if !self.scenario.matches_encoding {
+            self.push_vary(ask.object, headers);
+        }
     }
 
     fn push_vary(&self, number: usize, headers: &mut Headers) {
@@ -364,7 +367,7 @@ impl World {
         if let Some(coding) = coding_of(label.language).filter(|_| is_coded) {
             headers.push("Content-Encoding", coding);
         }
-        if !is_storage || state.has_varied_otherwise.get() {
+        if !is_storage || is_coded || state.has_varied_otherwise.get() {
             self.push_vary(number, headers);
         }
         match treatment {

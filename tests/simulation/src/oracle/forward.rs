@@ -2,7 +2,7 @@
 
 use cache_rules::Status;
 
-use crate::model::{Answer, History, Incident, Moment, Outcome, SLICE, World};
+use crate::model::{Answer, History, Incident, Moment, SLICE, World};
 
 pub fn check(world: &World, history: &History) -> Vec<(Moment, usize, String)> {
     let mut breaches = Vec::new();
@@ -22,16 +22,8 @@ pub fn check(world: &World, history: &History) -> Vec<(Moment, usize, String)> {
         };
         let first_slice =
             |range: &Option<std::ops::Range<u64>>| range.as_ref().map_or(0, |it| it.start / SLICE);
-        // An error has no coding to be matched by. If it varies, each spelling has its own.
-        let is_by_spelling = |it: &Outcome| {
-            let scenario = &world.scenario;
-            let inherits_vary = scenario.follows_redirects && scenario.objects[object].redirects;
-            it.label.is_none() && scenario.matches_encoding && inherits_vary
-        };
         let goes_back = from_cache().any(|(_, earlier, seen, later_fetch)| {
-            !is_by_spelling(outcome)
-                && !is_by_spelling(seen)
-                && (earlier.ask.object, earlier.ask.language) == (object, ask.language)
+            (earlier.ask.object, earlier.ask.language) == (object, ask.language)
                 && first_slice(&earlier.ask.range) == first_slice(&ask.range)
                 && seen.at < request.began
                 && fetch.read.0 < later_fetch.set_out
