@@ -137,3 +137,16 @@ fn a_length_given_twice_alike_and_a_reason_without_its_space_are_understood() {
     let response = proxy.get("/");
     assert_eq!((response.status, &*response.reason, response.text()), (404, "Gone", "ok"));
 }
+
+#[test]
+fn a_health_check_speaks_fastcgi() {
+    let (proxy, params) = start(
+        vec![[record(STDOUT, "Status: 503\r\n\r\n"), ending()].concat()],
+        "fastcgi_param SCRIPT_NAME $fastcgi_script_name;
+         fastcgi_param QUERY_STRING $query_string;
+         health_check uri=/ping?full interval=1h;",
+    );
+    let params = params.recv_timeout(PATIENCE).unwrap();
+    assert_eq!(params[..2], ["SCRIPT_NAME=/ping", "QUERY_STRING=full"]);
+    proxy.wait_for_log("is unhealthy: a 503 response");
+}

@@ -142,7 +142,7 @@ fn serve(configuration: &str, greeting: &str, url: &str, options: Options) -> Re
     let greeting = format!(
         "{greeting}\nDashboard: {url}/_cache/\n\
          Status:    {command} status\n\
-         Requests:  {command} tail\n\
+         Requests:  {command} tail --zone site\n\
          Costliest: {command} top\n\
          Advice:    {command} advise\n\
          {ending}\n"

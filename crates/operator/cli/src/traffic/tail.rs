@@ -53,7 +53,7 @@ fn push_text(out: &mut String, event: &Event<'_>) {
     let millis = |time: Duration| format!("{:.1}ms", time.as_secs_f64() * 1000.0);
     let _ = writeln!(
         out,
-        "{hour:02}:{minute:02}:{second:02}.{:03} {} {:11} {:13} {} {:>10} {:>8} {:>8} {} {}",
+        "{hour:02}:{minute:02}:{second:02}.{:03} {:8} {:11} {:13} {} {:>10} {:>8} {:>8} {} {}",
         event.time.subsec_millis(),
         shown(event.zone),
         shown(event.status.as_bytes()),
