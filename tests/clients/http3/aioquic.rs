@@ -143,6 +143,13 @@ fn stalled_and_cancelled_downloads() {
 
 #[test]
 #[ignore = "needs python3-venv, aioquic from PyPI, and openssl"]
+fn downloads_take_turns() {
+    let setup = Setup::new().server("root %DIR%;").file("large", seeded(1, 10_000_000));
+    play(&start(setup), "downloads_take_turns");
+}
+
+#[test]
+#[ignore = "needs python3-venv, aioquic from PyPI, and openssl"]
 fn dead_workers() {
     play(&start(answering("$pid").workers(2)), "dead_workers");
 }

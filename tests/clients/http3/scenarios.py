@@ -35,6 +35,10 @@ def requests():
     assert client.post(b"/short", b"abc", (b"content-length", b"4")).status == 400
     assert client.post(b"/large", b"abc", (b"content-length", b"2000000")).status == 413
     assert client.get(b"/a", (b"connection", b"close")).status == 400
+    asked = client.begin(b"/asked", (b"expect", b"100-continue"), method=b"PUT", ends=False)
+    assert client.until(lambda: client.response(asked).heads).response(asked).status == 100
+    client.http.send_data(asked, b"body", end_stream=True)
+    assert client.finish(asked).status == 200
     streams = [client.begin(b"/%d" % number) for number in range(200)]
     assert all(client.finish(stream).body == b"0123456789" for stream in streams)
 
@@ -140,6 +144,13 @@ def stalled_and_cancelled_downloads():
     client.quic.stop_stream(cancelled, CANCELLED)
     assert client.finish(cancelled).reset == CANCELLED
     assert client.finish(stalled).reset == INTERNAL_ERROR
+
+
+def downloads_take_turns():
+    client = Client(max_data=100_000_000, max_stream_data=100_000_000)
+    responses = [client.response(client.begin(b"/large")) for _ in range(6)]
+    client.until(lambda: all(len(response.body) > 100_000 for response in responses))
+    assert not any(response.has_ended for response in responses)
 
 
 def dead_workers():

@@ -1,20 +1,21 @@
 //! One connection: what its task and the tasks of its streams share.
 
+mod streams;
+
 use std::cell::{Cell, RefCell};
 use std::collections::BTreeMap;
-use std::io::{self, ErrorKind};
 use std::rc::Rc;
-use std::task::{Context, Poll, Waker};
+use std::task::Waker;
 use std::time::{Duration, Instant};
 
 use bytes::Bytes;
 use quinn_proto::{
-    Connection, ConnectionEvent, ConnectionHandle, Dir, Event, ReadError, StreamEvent, StreamId,
-    Transmit, WriteError,
+    Connection, ConnectionEvent, ConnectionHandle, Event, StreamEvent, StreamId, Transmit,
 };
 use settings::ServerId;
 use tls::TlsSession;
 
+pub use self::streams::Read;
 use crate::config::LEAST_SEND_WINDOW;
 use crate::socket::Socket;
 
@@ -32,15 +33,6 @@ pub(crate) struct Shared {
     pub buffer: RefCell<Vec<u8>>,
 }
 
-pub enum Read {
-    Data(Bytes),
-    /// Nothing more has arrived yet.
-    Blocked,
-    End,
-    /// By either side.
-    Reset,
-}
-
 /// One task drives it: [`Self::receive`], [`Self::next_event`] until there is none, and
 /// [`Self::transmit`]. That task is woken whenever there is more to do.
 pub struct Link {
@@ -55,6 +47,10 @@ pub struct Link {
     /// The driving task runs, or has been woken.
     is_driven: Cell<bool>,
     waiting: RefCell<BTreeMap<StreamId, Vec<Waker>>>,
+    /// The streams that wait for room, longest first. The first to be woken may take it all, and in
+    /// quinn's own order two would take turns and starve the rest.
+    blocked: RefCell<Vec<StreamId>>,
+    has_room: Cell<bool>,
     is_lost: Cell<bool>,
     is_forgotten: Cell<bool>,
     stream_frames: Cell<u64>,
@@ -76,6 +72,8 @@ impl Link {
             driver: RefCell::new(Waker::noop().clone()),
             is_driven: Cell::new(true),
             waiting: RefCell::default(),
+            blocked: RefCell::default(),
+            has_room: Cell::new(false),
             is_lost: Cell::new(false),
             is_forgotten: Cell::new(false),
             stream_frames: Cell::new(0),
@@ -129,13 +127,17 @@ impl Link {
         connection.set_send_window(window.clamp(LEAST_SEND_WINDOW, MOST_SEND_WINDOW));
     }
 
-    /// The tasks that wait for the event's stream have been woken.
+    /// By the time that there is none, the tasks that wait for their streams have been woken.
     pub fn next_event(&self) -> Option<Event> {
-        let event = self.connection.borrow_mut().poll()?;
-        match event {
-            Event::Stream(StreamEvent::Readable { id } | StreamEvent::Writable { id }) => {
-                self.wake(id)
+        let Some(event) = self.connection.borrow_mut().poll() else {
+            if self.has_room.take() {
+                self.blocked.borrow().iter().for_each(|&id| self.wake(id));
             }
+            return None;
+        };
+        match event {
+            Event::Stream(StreamEvent::Readable { id }) => self.wake(id),
+            Event::Stream(StreamEvent::Writable { .. }) => self.has_room.set(true),
             Event::Stream(StreamEvent::Stopped { id, error_code }) => {
                 let _ = self.connection.borrow_mut().send_stream(id).reset(error_code);
                 self.wake(id);
@@ -220,98 +222,5 @@ impl Link {
 
     fn wake(&self, id: StreamId) {
         self.waiting.borrow_mut().remove(&id).into_iter().flatten().for_each(Waker::wake);
-    }
-}
-
-/// The streams.
-impl Link {
-    /// The next stream that the client has opened.
-    pub fn accept(&self, direction: Dir) -> Option<StreamId> {
-        self.connection.borrow_mut().streams().accept(direction)
-    }
-
-    /// A one-way stream, whose data goes before that of the client's streams.
-    pub fn open_urgent(&self) -> Option<StreamId> {
-        let connection = &mut *self.connection.borrow_mut();
-        let id = connection.streams().open(Dir::Uni)?;
-        connection.send_stream(id).set_priority(1).ok().map(|()| id)
-    }
-
-    /// The streams that have not ended, or whose end the client has not acknowledged.
-    pub fn sending_streams(&self) -> usize {
-        self.connection.borrow_mut().streams().send_streams()
-    }
-
-    /// Has the calling task woken when something next happens to the stream.
-    pub fn wait_for(&self, id: StreamId, cx: &Context<'_>) {
-        let mut waiting = self.waiting.borrow_mut();
-        let tasks = waiting.entry(id).or_default();
-        if !tasks.iter().any(|task| task.will_wake(cx.waker())) {
-            tasks.push(cx.waker().clone());
-        }
-    }
-
-    /// After `End` or `Reset`, the stream must not be read again.
-    pub fn read(&self, id: StreamId) -> Read {
-        let connection = &mut *self.connection.borrow_mut();
-        let mut stream = connection.recv_stream(id);
-        let Ok(mut chunks) = stream.read(true) else { return Read::Reset };
-        let next = chunks.next(usize::MAX);
-        if chunks.finalize().should_transmit() {
-            self.wake_driver();
-        }
-        match next {
-            Ok(Some(chunk)) => Read::Data(chunk.bytes),
-            Ok(None) => Read::End,
-            Err(ReadError::Blocked) if !self.is_lost() => Read::Blocked,
-            Err(_) => Read::Reset,
-        }
-    }
-
-    /// Whether the client has abandoned what it was sending.
-    pub fn is_reset(&self, id: StreamId) -> bool {
-        !matches!(self.connection.borrow_mut().recv_stream(id).received_reset(), Ok(None))
-    }
-
-    /// Whether nothing more can be sent.
-    pub fn is_stopped(&self, id: StreamId) -> bool {
-        self.is_lost()
-            || !matches!(self.connection.borrow_mut().send_stream(id).stopped(), Ok(None))
-    }
-
-    /// Takes as much off the front of `pieces` as there is room for, without copying it.
-    pub fn write(&self, id: StreamId, pieces: &mut [Bytes]) -> Poll<io::Result<usize>> {
-        let written = self.connection.borrow_mut().send_stream(id).write_chunks(pieces);
-        match written {
-            Ok(written) => {
-                self.wake_driver();
-                Poll::Ready(Ok(written.bytes))
-            }
-            Err(WriteError::Blocked) if !self.is_stopped(id) => Poll::Pending,
-            Err(_) => Poll::Ready(Err(ErrorKind::ConnectionReset.into())),
-        }
-    }
-
-    pub fn finish(&self, id: StreamId) -> io::Result<()> {
-        self.wake_driver();
-        let finished = self.connection.borrow_mut().send_stream(id).finish();
-        finished.ok().filter(|()| !self.is_lost()).ok_or(ErrorKind::ConnectionReset.into())
-    }
-
-    /// Abandons what is being sent.
-    pub fn reset(&self, id: StreamId, code: u32) {
-        let _ = self.connection.borrow_mut().send_stream(id).reset(code.into());
-        self.wake_driver();
-    }
-
-    /// Asks the client to send no more, and discards what it has sent.
-    pub fn stop(&self, id: StreamId, code: u32) {
-        let _ = self.connection.borrow_mut().recv_stream(id).stop(code.into());
-        self.wake_driver();
-    }
-
-    /// Nobody will wait for the stream again.
-    pub fn release(&self, id: StreamId) {
-        self.wake(id);
     }
 }
