@@ -65,6 +65,8 @@ fn requests() {
 fn names() {
     let others = "server { listen %LISTEN% quic; server_name b.test; ssl_certificate b.test.crt;
             ssl_certificate_key b.test.key; return 200 'b $ssl_session_reused'; }
+        server { listen %LISTEN% quic; server_name closed.test; ssl_certificate a.test.crt;
+            ssl_certificate_key a.test.key; ssl_verify_client on; ssl_client_certificate ca.crt; }
         server { listen %LISTEN% quic; server_name off.test; http3 off; }
         server { listen %LISTEN% quic; server_name no.test; ssl_reject_handshake on; }";
     let proxy = prepare(answering("a $ssl_server_name").http(others));

@@ -14,6 +14,7 @@ INTERNAL_ERROR = 0x102
 EXCESSIVE_LOAD = 0x107
 REJECTED = 0x10B
 CANCELLED = 0x10C
+INCOMPLETE = 0x10D
 CONTROL = b"\0" + frame(4, b"")
 
 
@@ -52,6 +53,7 @@ def names():
     assert ticket.max_early_data_size is None
     assert Client("b.test", session_ticket=ticket).get(b"/").body == b"b r"
     assert first.get(b"/", host="off.test").status == 421
+    assert first.get(b"/", host="closed.test").status == 421
     unrecognized_name, no_application_protocol = 0x100 + 112, 0x100 + 120
     assert Client("no.test").closed() == unrecognized_name
     assert Client("off.test").closed() == no_application_protocol
@@ -78,7 +80,11 @@ def malformed_streams():
     assert client.finish(0).status == 400
     client.quic.send_stream_data(4, frame(1, b"never whole")[:-1])
     assert client.finish(4).reset == REJECTED
+    waits_for_the_table = frame(1, b"\x70\0\x80")
+    client.quic.send_stream_data(8, waits_for_the_table)
     assert client.get(b"/").body == b"fine"
+    client.quic.reset_stream(8, CANCELLED)
+    assert client.finish(8).reset == INCOMPLETE
 
 
 def reset_streams():

@@ -20,7 +20,7 @@ use crate::transport::within;
 pub(super) enum Opening {
     Waiting,
     Head(Incoming),
-    /// Before its head was whole.
+    /// Before its head could be read.
     Ended,
 }
 
@@ -76,6 +76,9 @@ impl RequestStream {
                 let head =
                     self.session.decoder.borrow_mut().head(number, &section, self.head_limit)?;
                 let Some(incoming) = head else {
+                    if self.session.link.is_reset(self.id) {
+                        return Ok(Opening::Ended);
+                    }
                     input.held = Some(Part::Head(section));
                     return Ok(Opening::Waiting);
                 };
