@@ -16,7 +16,6 @@ pub async fn run(world: &'static World, server: &Server) {
     world.is_calm.set(true);
     world.machine.disk.set(Disk::default());
     world.origin.iter().for_each(|object| object.outage.set(None));
-    world.set_down(false);
     if let Some(object) = world.scenario.objects.iter().position(|object| object.is_endless) {
         purge_beside_a_stream(world, server, object).await;
     }

@@ -115,7 +115,8 @@ impl World {
         sleep(1 + self.dawdle() / 4).await;
         connection.update(|fetch, now| fetch.read = (now, self.origin[object].version.get()));
         let (answer, mut head, part) = self.answer(&order, number);
-        sleep(self.dawdle()).await;
+        // What has made the health checks fail holds this up too.
+        sleep(if self.is_down() { 1199 } else { self.dawdle() }).await;
         connection.update(|fetch, now| (fetch.answer, fetch.answered) = (answer, now));
         self.trace(format_args!(
             "  fetch {number} of /{object}: {answer:?} {} {:?}",

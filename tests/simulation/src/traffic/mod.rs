@@ -26,20 +26,32 @@ pub async fn run(world: &'static World, server: &Rc<Server>) {
                 let status = [502, 503, 503, 504][fastrand::usize(..4)];
                 world.origin[object].outage.update(|outage| outage.xor(Some(status)));
             }
-            7..12 if world.is_down() => world.set_down(false),
+            7 if scenario.has_failures => go_down(world, server, object).await,
             _ => {}
         }
         for _ in 0..if one_in(4) { fastrand::u32(2..7) } else { 1 } {
             send(world, server, draw_ask(world, object), Manner::draw(world, object));
-            // The hard moment for it is when a fetch has just taken the lock.
-            if scenario.has_failures && one_in(30) {
-                sleep(fastrand::u64(..20)).await;
-                world.set_down(true);
-            }
             sleep(fastrand::u64(..3)).await;
         }
     }
     master.await.expect("the master");
+}
+
+/// The health checks fail at the hardest moment: a refresh has just taken the lock.
+async fn go_down(world: &'static World, server: &Rc<Server>, object: usize) {
+    let ask = draw_ask(world, object);
+    let repeat = || _ = send(world, server, ask.clone(), Manner::draw(world, object));
+    for pause in [100, 1200, 1] {
+        repeat();
+        sleep(pause).await;
+    }
+    world.set_down(true);
+    for _ in 0..fastrand::u32(1..4) {
+        sleep(fastrand::u64(1..20)).await;
+        repeat();
+    }
+    sleep(fastrand::u64(..400)).await;
+    world.set_down(false);
 }
 
 /// Reloads and deaths, one at a time, as the master takes them.
