@@ -35,7 +35,7 @@ pub fn on_a_trace(bench: &Bench, report: &mut Report) {
     compare(bench, report, "--trace", trace, 1000 * 4096);
 }
 
-/// Popularity and sizes, from 2 to 600 KB, both have a heavy tail. Half of the objects expire soon.
+/// Popularity and sizes, from 2 to 540 KB, both have a heavy tail. Half of the objects expire soon.
 fn mixed(requests: u64) -> Trace {
     let mut random = fastrand::Rng::with_seed(1);
     let request = |_| {

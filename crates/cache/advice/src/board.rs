@@ -46,9 +46,12 @@ impl<'a> Board<'a> {
         self.open_question().is_some()
     }
 
-    /// Advice that was begun after that question was asked.
-    pub fn answer_to(self, question: u64) -> Option<Advice> {
-        (self.answered.load(SeqCst) >= question).then(|| self.latest())?
+    /// Advice that was begun after that question was asked, or else the question to go on waiting for.
+    pub fn answer_to(self, question: u64) -> Result<Advice, u64> {
+        // Then none will come. In a reload, two managers may have written over each other.
+        let is_idle = self.open_question().is_none();
+        let advice = (self.answered.load(SeqCst) >= question).then(|| self.latest()).flatten();
+        advice.ok_or_else(|| if is_idle { self.ask() } else { question })
     }
 
     /// `None` also while it is being replaced.

@@ -13,10 +13,11 @@
  * @property {string[]} advice
  */
 
-/** @type {{name: string, colour: string, ratio: (point: Point) => number}[]} */
+/** @type {{name: string, colour: string, girth: number, ratio: (point: Point) => number}[]} */
 const CURVES = [
-  { name: "by requests", colour: "cache", ratio: (point) => point.hit_ratio },
-  { name: "by bytes", colour: "disk", ratio: (point) => point.byte_hit_ratio },
+  { name: "by requests", colour: "cache", girth: 0, ratio: (point) => point.hit_ratio },
+  // Thicker, so that it shows where the other lies on it.
+  { name: "by bytes", colour: "disk", girth: 1.5, ratio: (point) => point.byte_hit_ratio },
 ];
 /** The pixels that the label of a size needs. */
 const LABEL_WIDTH = 58;
@@ -32,7 +33,7 @@ function drawCurve() {
   byId("estimate").hidden = !curve.length;
   if (!curve.length) return;
   const { width, height } = curveCanvas.getBoundingClientRect();
-  const [left, right, roof, floor] = [44, width - LABEL_WIDTH / 2, 20, height - 20];
+  const [left, right, roof, floor] = [44, width - LABEL_WIDTH / 2, 26, height - 24];
   const [step, present] = [(right - left) / (curve.length - 1), (curve.length - 1) / 2];
   /** @param {number} at */
   const x = (at) => left + at * step;
@@ -46,17 +47,17 @@ function drawCurve() {
     shape("text", { x: left - 10, y: y(ratio) + 4, "text-anchor": "end" }, percent(ratio)),
   ]);
   shapes.push(
-    shape("path", { class: "mark", d: `M${x(present)} ${roof - 4}V${floor}` }),
+    shape("path", { class: "mark", d: `M${x(present)} ${roof}V${floor}` }),
     shape("text", { class: "present", x: x(present), y: roof - 9, "text-anchor": "middle" }, advised.advice?.max_size === null ? "stored now" : "max_size"),
   );
   for (const [at, point] of curve.entries()) {
     if (step < LABEL_WIDTH && (at - present) % 2) continue;
     shapes.push(shape("text", { class: at === present ? "present" : "", x: x(at), y: height - 3, "text-anchor": "middle" }, size(point.max_size)));
   }
-  for (const { colour, ratio } of [...CURVES].reverse()) {
-    const style = `--colour: var(--${colour})`;
+  for (const { colour, girth, ratio } of [...CURVES].reverse()) {
+    const style = `--colour: var(--${colour}); stroke-width: ${1.75 + girth}`;
     shapes.push(shape("path", { class: "line", style, d: `M${curve.map((point, at) => `${x(at)} ${y(ratio(point))}`).join("L")}` }));
-    shapes.push(...curve.map((point, at) => shape("circle", { style, cx: x(at), cy: y(ratio(point)), r: at === pointed ? 4.5 : 2.5 })));
+    shapes.push(...curve.map((point, at) => shape("circle", { style, cx: x(at), cy: y(ratio(point)), r: (at === pointed ? 4 : 2.5) + girth })));
   }
   curveCanvas.replaceChildren(...shapes);
 

@@ -15,10 +15,10 @@ impl Master {
                 "the traffic of {zone:?} is not sampled; see the error log"
             ));
         };
-        let question = question.unwrap_or_else(|| board.ask());
-        if let Some(advice) = board.answer_to(question) {
-            return Reply::Advice(Box::new(advice));
-        }
+        let question = match board.answer_to(question.unwrap_or_else(|| board.ask())) {
+            Ok(advice) => return Reply::Advice(Box::new(advice)),
+            Err(question) => question,
+        };
         for manager in self.children.own.iter().filter(|it| it.peer.role == Role::Manager) {
             manager.wake();
         }
