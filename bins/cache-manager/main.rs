@@ -6,9 +6,11 @@ use std::sync::Arc;
 
 use anyhow::{Context, Result, ensure};
 use cache_advice::Adviser;
+use cache_disks::Disks;
 use channel::{Child, Event, Report, Role};
 use fleet::Member;
 use fleet_status::Board;
+
 use upkeep::Manager;
 
 fn main() -> ExitCode {
@@ -61,7 +63,11 @@ fn join_fleet(&Child { config, zones, ref regions, .. }: &Child) -> Result<Optio
     let setup = fleet::Setup {
         board: Board::begin(settings, region(&settings.region_name(caches))?),
         ca: settings.ca.map(|id| &config[id]),
-        caches: caches.iter().zip(zones.iter().map(|zone| zone.purge_sequence())).collect(),
+        caches: caches
+            .iter()
+            .zip(zones)
+            .map(|(cache, zone)| (cache, Disks::new(cache, zone)))
+            .collect(),
         hit_ratio: Box::new(hit_ratio),
     };
     Member::join(setup).map(Some).context("cannot start the fleet's thread")

@@ -11,12 +11,12 @@ const DISK_THREAD_STACK: usize = 512 << 10;
 /// How long a fast shutdown waits for each kind of log to be written.
 pub const LOG_PATIENCE: Duration = Duration::from_millis(500);
 
-/// Runs `work`, and abandons whatever tasks it leaves.
-pub fn run(work: impl Future<Output = Result<()>>) -> Result<()> {
+/// Runs `work`, and abandons whatever tasks it leaves. So many disks have `lanes` of their own.
+pub fn run(lanes: usize, work: impl Future<Output = Result<()>>) -> Result<()> {
     error_log::write_in_background().context("cannot start the error log's thread")?;
     let runtime = tokio::runtime::Builder::new_current_thread()
         .enable_all()
-        .max_blocking_threads(DISK_THREADS)
+        .max_blocking_threads(DISK_THREADS + lanes * file_io::Lane::THREADS)
         .thread_stack_size(DISK_THREAD_STACK)
         .thread_name("disk")
         .on_thread_start(file_io::defer_to_event_loop)

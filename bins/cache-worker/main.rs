@@ -33,7 +33,10 @@ static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 fn main() -> ExitCode {
     // Huge pages gain the heap no speed, and each that is barely used still takes 2 MiB.
     let _ = nix::sys::prctl::set_thp_disable(true);
-    channel::main(Role::Worker, |child| event_loop::run(work(child)))
+    channel::main(Role::Worker, |child| {
+        let zones = child.zones.iter().filter(|zone| zone.has_several_disks());
+        event_loop::run(zones.flat_map(|zone| zone.disks()).count(), work(child))
+    })
 }
 
 async fn work(mut child: Child) -> Result<()> {

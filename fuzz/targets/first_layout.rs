@@ -14,7 +14,7 @@ const FIRST_NODE: u64 = 19_072;
 fn open() -> Owner {
     fs::create_dir_all("cache").unwrap();
     let directory = std::path::absolute("cache").unwrap();
-    Owner::open(Spec { name: "fuzz".into(), directory, levels: Vec::new(), size: 8 << 10 }).unwrap()
+    Owner::open(Spec { name: "fuzz".into(), directory, levels: Vec::new(), further: Vec::new(), size: 8 << 10 }).unwrap()
 }
 
 libfuzzer_sys::fuzz_target!(|input: &[u8]| {
@@ -28,7 +28,7 @@ libfuzzer_sys::fuzz_target!(|input: &[u8]| {
     let owner = open();
     assert_eq!(owner.origin(), Origin::Adopted);
     let zone = Zone::attach(owner.as_fd().try_clone_to_owned().unwrap()).unwrap();
-    while zone.evict(Cause::MaxSize, Time::now(), |_| Ok(())).unwrap() {}
+    while zone.disk(0).evict(Cause::MaxSize, Time::now(), |_| Ok(())).unwrap() {}
     assert_eq!((zone.stats().entries, zone.stats().bytes), (0, 0));
     drop(zone);
     owner.close().unwrap();

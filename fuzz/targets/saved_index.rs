@@ -19,7 +19,7 @@ static START: LazyLock<Vec<u8>> = LazyLock::new(|| {
 
 fn open() -> Owner {
     let directory = std::path::absolute("cache").unwrap();
-    Owner::open(Spec { name: "fuzz".into(), directory, levels: Vec::new(), size: 8 << 10 }).unwrap()
+    Owner::open(Spec { name: "fuzz".into(), directory, levels: Vec::new(), further: Vec::new(), size: 8 << 10 }).unwrap()
 }
 
 fn sealed(parts: &[&[u8]]) -> Vec<u8> {
@@ -38,12 +38,12 @@ libfuzzer_sys::fuzz_target!(|input: &[u8]| {
     let owner = open();
     assert_eq!(owner.origin(), Origin::Saved);
     let policy = if input.len() % 2 == 0 { Policy::Lru } else { Policy::S3Fifo };
-    owner.set_limits(Limits::new(None, policy)).unwrap();
+    owner.set_limits(&[Limits::new(None, policy)]).unwrap();
     let zone = Zone::attach(owner.as_fd().try_clone_to_owned().unwrap()).unwrap();
     let entries = zone.stats().entries;
     assert!(entries <= count as u64);
     for _ in 0..entries {
-        zone.evict(Cause::MaxSize, Time::now(), |_| Ok(())).unwrap();
+        zone.disk(0).evict(Cause::MaxSize, Time::now(), |_| Ok(())).unwrap();
     }
     assert_eq!((zone.stats().entries, zone.stats().bytes), (0, 0));
     drop(zone);

@@ -37,6 +37,13 @@ groups:
         annotations:
           summary: "Zone {{ $labels.zone }} has damaged files. Check the disk, and run cache-master verify."
 
+      - alert: CacheMasterDiskOut
+        expr: cache_master_cache_disk_up == 0
+        for: 1m
+        labels: { severity: warning }
+        annotations:
+          summary: "Disk {{ $labels.path }} of zone {{ $labels.zone }} is out of service. The error log says why."
+
       - alert: CacheMasterKeysZoneFull
         expr: rate(cache_master_evictions_total{cause="zone_full"}[15m]) > 0
         for: 30m

@@ -2,6 +2,7 @@
 
 mod access;
 mod bad_input;
+mod disks;
 mod history;
 mod listing;
 mod outages;

@@ -20,6 +20,8 @@ tests:
       - { series: 'cache_master_disk_bytes{instance="good"}', values: 1010000000+0x90 }
       - { series: 'cache_master_disk_limit_bytes{instance="bad"}', values: 1000000000+0x90 }
       - { series: 'cache_master_disk_limit_bytes{instance="good"}', values: 1000000000+0x90 }
+      - { series: 'cache_master_cache_disk_up{instance="bad"}', values: 0+0x90 }
+      - { series: 'cache_master_cache_disk_up{instance="good"}', values: 1+0x90 }
       - { series: 'cache_master_cold{instance="bad"}', values: 1+0x90 }
       - { series: 'cache_master_cold{instance="good"}', values: 1+0x10 0+0x79 }
       - { series: 'cache_master_origin_errors_total{instance="bad", kind="timeout"}', values: 0+60x90 }

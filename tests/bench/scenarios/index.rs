@@ -18,13 +18,20 @@ fn key(number: u64) -> Key {
 /// Runs `job` on a zone of `size` bytes that is full, with the number of keys in it.
 fn with_full_zone<T>(size: u64, job: impl FnOnce(&Zone, u64) -> T) -> T {
     let directory = tempfile::tempdir().unwrap();
-    let spec =
-        Spec { name: "bench".into(), directory: directory.path().into(), levels: Vec::new(), size };
+    let spec = Spec {
+        name: "bench".into(),
+        directory: directory.path().into(),
+        levels: Vec::new(),
+        further: Vec::new(),
+        size,
+    };
     let owner = Owner::open(spec).unwrap_or_else(|error| panic!("{error}"));
     let zone = Zone::attach(owner.as_fd().try_clone_to_owned().unwrap()).unwrap();
     // The mapping outlives the file, which an interrupted run would otherwise leave behind.
     owner.close().unwrap();
-    let keys = (0..).take_while(|&number| zone.adopt(&key(number), 1, Time::now()).is_ok()).count();
+    let keys = (0..)
+        .take_while(|&number| zone.disk(0).adopt(&key(number), 1, Time::now()).is_ok())
+        .count();
     job(&zone, keys as u64)
 }
 

@@ -2,6 +2,7 @@
 
 mod advice;
 mod collapse;
+mod disks;
 mod footprint;
 mod http3;
 mod index;
@@ -35,6 +36,8 @@ const OTHERS: &[(&str, Function)] = &[
     ("advice-trace", advice::on_a_trace),
     ("purging", purging::run),
     ("startup", startup::run),
+    ("huge-object", disks::huge_object),
+    ("million-entries", disks::million_entries),
 ];
 
 /// Every scenario with its name, in the order in which they run.

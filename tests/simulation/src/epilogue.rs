@@ -16,6 +16,9 @@ pub async fn run(world: &'static World, server: &Server) {
     world.is_calm.set(true);
     world.machine.disk.set(Disk::default());
     world.origin.iter().for_each(|object| object.outage.set(None));
+    if !server.has_all_disks_up() && !settle(world, server).await {
+        return;
+    }
     if let Some(object) = world.scenario.objects.iter().position(|object| object.is_endless) {
         purge_beside_a_stream(world, server, object).await;
     }
@@ -69,7 +72,7 @@ async fn purge_beside_a_stream(world: &'static World, server: &Server, object: u
     sleep(100).await;
     purge_everything(world, server);
     sleep(stay - 200).await;
-    if !purge::Journal::new(&world.directory).pending().is_ok_and(|rules| rules.is_empty()) {
+    if oracle::has_pending_rules(world) {
         world.violate("Tidy", None, "a purge rule outlasts an endless response".into());
     }
 }

@@ -33,9 +33,9 @@ pub struct Cache {
 
 impl Cache {
     pub fn of(zone: &Zone, inactive: Duration) -> Self {
-        let limits = zone.limits();
-        let max_size = Some(limits.max_size).filter(|&size| size != u64::MAX);
-        Self { max_size, policy: limits.policy, inactive, stats: zone.stats() }
+        let total = zone.disks().map(|disk| disk.limits().max_size).fold(0, u64::saturating_add);
+        let max_size = Some(total).filter(|&size| size != u64::MAX);
+        Self { max_size, policy: zone.disk(0).limits().policy, inactive, stats: zone.stats() }
     }
 
     /// A zone that has been resized counts from zero again.

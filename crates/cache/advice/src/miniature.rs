@@ -145,7 +145,7 @@ impl Miniature<'_> {
             self.outcome.most_bytes = self.outcome.most_bytes.max(self.bytes);
         }
         while let Some(cause) = self.excess()
-            && let Ok(true) = self.zone.evict(cause, step.at, |name| self.forget(name))
+            && let Ok(true) = self.zone.disk(0).evict(cause, step.at, |name| self.forget(name))
         {
             (self.outcome.filled, self.outcome.has_evicted) = (true, true);
         }
@@ -165,10 +165,10 @@ impl Miniature<'_> {
     fn expire(&mut self, now: Time) {
         let (zone, inactive) = (self.zone, self.settings.inactive);
         if now >= self.active_until {
-            while let Ok(true) = zone.expire(inactive, now, |name| self.forget(name)) {
+            while let Ok(true) = zone.disk(0).expire(inactive, now, |name| self.forget(name)) {
                 self.outcome.has_evicted = true;
             }
-            self.active_until = zone.oldest_use().unwrap_or(now) + inactive;
+            self.active_until = zone.disk(0).oldest_use().unwrap_or(now) + inactive;
         }
     }
 

@@ -72,7 +72,7 @@ impl Real {
             if (number + 1) % self.purge_every == 0 {
                 zone.remove(&name, None, Cause::Purged, |_| Ok(())).unwrap();
             }
-            while zone.expire(self.inactive, now, |_| Ok(())).unwrap() {}
+            while zone.disk(0).expire(self.inactive, now, |_| Ok(())).unwrap() {}
             let kind = match zone.lookup(&name, 1, now).entry {
                 Some(_) if now < expiries[&name] => Kind::Hit,
                 Some(_) => Kind::Expired,
@@ -83,9 +83,9 @@ impl Real {
             } else {
                 let reason = if kind == Kind::Expired { Reason::Expired } else { Reason::Absent };
                 sampler.count_miss(length, Some(reason), now);
-                if length <= zone.limits().max_size {
+                if length <= zone.disk(0).limits().max_size {
                     let claim = || zone.claim(&name, Intent::default(), now);
-                    let evict = |_| zone.evict(Cause::Nodes, now, |_| Ok(())).unwrap();
+                    let evict = |_| zone.disk(0).evict(Cause::Nodes, now, |_| Ok(())).unwrap();
                     let claim = claim().map_err(evict).or_else(|_| claim()).unwrap();
                     zone.publish(claim, length, now);
                     expiries.insert(name, now + lifetime);
@@ -97,7 +97,12 @@ impl Real {
                 let size = length.next_multiple_of(4096);
                 sampler.record(&name, Access { kind, length, size, lifetime }, now);
             }
-            while zone.excess().is_some_and(|cause| zone.evict(cause, now, |_| Ok(())).unwrap()) {}
+            while zone
+                .disk(0)
+                .excess()
+                .is_some_and(|cause| zone.disk(0).evict(cause, now, |_| Ok(())).unwrap())
+            {
+            }
             kind == Kind::Hit
         };
         let hits = traffic.iter().enumerate().map(serve).collect();

@@ -4,6 +4,7 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicU64;
 use std::time::Duration;
 
+use cache_disks::Disks;
 use cache_index::{Cause, Peers, Zone};
 use error_log::throttled;
 use purge::{Rule, View};
@@ -26,7 +27,7 @@ pub struct Caches {
     hot: &'static HotTier,
 }
 
-/// One `keys_zone` and its directory.
+/// One `keys_zone` and its directories.
 pub struct Cache(Reader);
 
 impl Caches {
@@ -105,6 +106,10 @@ impl Cache {
 
     pub fn zone(&self) -> &'static Zone {
         self.0.store.zone()
+    }
+
+    pub fn disks(&self) -> &'static Disks {
+        &self.0.store.storage.disks
     }
 
     pub fn purges(&self) -> &'static View {

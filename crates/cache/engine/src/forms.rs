@@ -78,7 +78,10 @@ pub(crate) async fn find_or_make(
 ) -> Option<Form> {
     let (store, began) = (reader.store, Time::now());
     let (main, name) = (cache_files::key_hash(request.key), request.name());
-    let fits = request.original.length <= store.zone().limits().max_size / LARGEST_SHARE;
+    let fits = store
+        .zone()
+        .disks()
+        .all(|disk| request.original.length <= disk.limits().max_size / LARGEST_SHARE);
     for _ in 0..LOOKUPS {
         let found = reader.find_file(request.key, main, Some(name), 1).await;
         if let Some(form) = found.stored.ok().and_then(|stored| request.met_by(&stored)) {

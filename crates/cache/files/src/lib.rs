@@ -19,10 +19,12 @@ mod checksum;
 mod damage;
 mod directory;
 mod header;
+mod label;
 mod name;
 mod prefix;
 mod read;
 mod record;
+mod roll;
 mod temp;
 mod update;
 mod walk;
@@ -32,6 +34,7 @@ pub use checksum::{Checksum, checksum};
 pub use damage::{Damage, ReadError};
 pub use directory::{Directory, Relative};
 pub use header::{FORM_VARY, HEADER_LEN, Header, MAX_FIELD_LEN};
+pub use label::{LABEL_NAME, Label, is_labelled, open_directory};
 pub use name::{
     Hash, Name, all_forms_hash, form_hash, hex, key_hash, shared_variant_hashes, temp_name,
     variant_hash,
@@ -39,7 +42,8 @@ pub use name::{
 pub use prefix::{FIRST_READ, Prefix, TooLong, is_fastcgi};
 pub use read::{open_entry, read_prefix, verify_body};
 pub use record::{Body, Record};
+pub use roll::{Member, PATIENCE, Roll, Standing, on_each, record, unlabelled};
 pub use temp::TempFile;
 pub use update::{expire, is_replaced, overwrite_prefix};
 pub use walk::{Found, Kind, Stat, Walk};
-pub use watch::{Coverage, Watch};
+pub use watch::{Coverage, Watch, is_local};

@@ -92,7 +92,7 @@ impl Watch {
     }
 
     fn add(&mut self, place: Place) -> io::Result<()> {
-        if !LOCAL.contains(&(rustix::fs::statfs(&place.path)?.f_type as u32)) {
+        if !is_local(&place.path)? {
             return Err(io::Error::other("its file system may be changed from elsewhere"));
         }
         let news = match place.levels_below {
@@ -156,6 +156,11 @@ impl Place {
             levels_below: self.levels_below - 1,
         })
     }
+}
+
+/// Whether the file system of `path` is all in this machine's kernel.
+pub fn is_local(path: &Path) -> io::Result<bool> {
+    Ok(LOCAL.contains(&(rustix::fs::statfs(path)?.f_type as u32)))
 }
 
 fn identity(path: &Path) -> io::Result<(u64, u64)> {

@@ -12,6 +12,8 @@ use std::os::unix::fs::{FileExt, OpenOptionsExt};
 use std::path::{Path, PathBuf};
 use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
+use cache_disks::Disks;
+use cache_index::{Disk, DiskState};
 use rustix::fs::OFlags;
 
 use crate::history::{Place, Position};
@@ -21,8 +23,51 @@ const VERSION: &str = "1";
 /// Every line is padded to this, so that one write replaces it.
 const LEN: usize = 128;
 
-pub struct Bookmark {
-    pub path: PathBuf,
+/// A zone's bookmarks, one on each disk.
+pub struct Bookmarks(pub Disks);
+
+impl Bookmarks {
+    fn on(&self, disk: Disk) -> Bookmark {
+        Bookmark::new(self.0.directory(disk.id).root())
+    }
+
+    /// That of the first disk which is up and has one.
+    pub fn read(&self) -> (Position, Option<SystemTime>) {
+        let up = self.0.in_service().filter(|disk| disk.state() == DiskState::Up);
+        let read = |disk: Disk| {
+            let bookmark = self.on(disk);
+            self.0.attempt(disk.id, move || bookmark.read()).ok()?
+        };
+        let first = up.filter_map(read).min_by_key(|(position, _)| *position == Position::New);
+        first.unwrap_or((Position::Unknown, None))
+    }
+
+    pub fn write(
+        &self,
+        position: &Position,
+        in_touch: SystemTime,
+        sync: bool,
+    ) -> Result<(), String> {
+        let write = |disk: Disk| {
+            let (bookmark, position) = (self.on(disk), position.clone());
+            let written =
+                self.0.attempt(disk.id, move || bookmark.write(&position, in_touch, sync));
+            written
+                .and_then(Option::transpose)
+                .map(drop)
+                .map_err(|error| format!("cannot write {:?}: {error}", self.on(disk).path))
+        };
+        self.0.in_service().map(write).fold(Ok(()), Result::and)
+    }
+
+    /// Whether the only one has been removed.
+    pub fn is_lost(&self) -> bool {
+        !self.0.are_several() && !self.on(self.0.zone.disk(0)).path.exists()
+    }
+}
+
+struct Bookmark {
+    path: PathBuf,
 }
 
 impl Bookmark {

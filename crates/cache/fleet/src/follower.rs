@@ -4,12 +4,13 @@
 use std::sync::atomic::AtomicU64;
 use std::time::{Duration, Instant, SystemTime};
 
+use cache_disks::Disks;
 use error_log::throttled;
 use fleet_status::{Board, Count};
-use purge::{Journal, JournalError, Rule};
+use purge::{JournalError, Journals, Rule};
 use settings::CachePath;
 
-use crate::bookmark::Bookmark;
+use crate::bookmark::Bookmarks;
 use crate::history::{Loss, Place, Position};
 use crate::message::{Purges, Refusal};
 
@@ -25,7 +26,7 @@ pub struct Delivery {
 /// A sync, and the move of the bookmark that it allows.
 pub struct Checkpoint {
     /// Unless nothing has been written to it.
-    journal: Option<Journal>,
+    journal: Option<Journals>,
     writes: u64,
     from: Position,
     to: Position,
@@ -34,16 +35,16 @@ pub struct Checkpoint {
 impl Checkpoint {
     /// It blocks.
     pub fn sync(&self) -> Result<(), JournalError> {
-        self.journal.as_ref().map_or(Ok(()), Journal::sync)
+        self.journal.as_ref().map_or(Ok(()), Journals::sync)
     }
 }
 
 pub struct Follower {
     pub name: &'static str,
     board: Board<'static>,
-    journal: Journal,
+    journal: Journals,
     purge_word: &'static AtomicU64,
-    bookmark: Bookmark,
+    bookmark: Bookmarks,
     position: Position,
     /// What the bookmark may say: the journal is on the disk up to here.
     durable: Position,
@@ -58,17 +59,17 @@ impl Follower {
     /// Also returns for how long the zone has been out of touch, by this machine's clock.
     pub fn open(
         cache: &'static CachePath,
-        purge_word: &'static AtomicU64,
+        disks: &Disks,
         board: Board<'static>,
     ) -> (Self, Duration) {
-        let (bookmark, journal) = (Bookmark::new(&cache.path), Journal::new(&cache.path));
+        let (bookmark, journal) = (Bookmarks(disks.clone()), Journals::of(disks));
         let (position, in_touch) = bookmark.read();
         let lag = in_touch.and_then(|time| time.elapsed().ok()).unwrap_or_default();
         let follower = Self {
             name: &cache.name,
             board,
             journal,
-            purge_word,
+            purge_word: disks.zone.purge_sequence(),
             bookmark,
             durable: position.clone(),
             position,
@@ -156,7 +157,7 @@ impl Follower {
 
     /// Writes the bookmark if it is old, or has been removed with the directory.
     pub fn refresh(&mut self) {
-        self.saved = self.saved.filter(|_| self.bookmark.path.exists());
+        self.saved = self.saved.filter(|_| !self.bookmark.is_lost());
         if self.saved.is_none_or(|saved| saved.elapsed() > REFRESH) {
             self.save();
         }
@@ -179,7 +180,7 @@ impl Follower {
         let in_touch = now.checked_sub(self.board.lag()).unwrap_or(now);
         let written = self.bookmark.write(&self.durable, in_touch, self.saved.is_none());
         if let Err(error) = &written {
-            throttled!(Crit, zone = self.name, "cannot write {:?}: {error}", self.bookmark.path);
+            throttled!(Crit, zone = self.name, "{error}");
         }
         self.saved = written.is_ok().then(Instant::now);
     }

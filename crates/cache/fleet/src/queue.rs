@@ -3,6 +3,7 @@
 use std::collections::VecDeque;
 use std::time::{Duration, Instant};
 
+use cache_disks::Disks;
 use error_log::throttled;
 use purge::{Outbox, Rule};
 use settings::CachePath;
@@ -22,10 +23,10 @@ pub struct Queue {
 }
 
 impl Queue {
-    pub fn new(cache: &'static CachePath) -> Self {
+    pub fn new(cache: &'static CachePath, disks: &Disks) -> Self {
         Self {
             zone: &cache.name,
-            outbox: Outbox::new(&cache.path),
+            outbox: Outbox::of(disks),
             pending: VecDeque::new(),
             sent: 0,
             next_retirement: Instant::now(),

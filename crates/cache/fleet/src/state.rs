@@ -1,9 +1,9 @@
 //! What outlives a connection, and what its three loops share. No borrow is held across an `await`.
 
 use std::cell::{Cell, RefCell};
-use std::sync::atomic::AtomicU64;
 use std::time::Duration;
 
+use cache_disks::Disks;
 use fleet_status::{Board, Instance, Report, now};
 use settings::{CachePath, Pem};
 use tokio::sync::Notify;
@@ -19,8 +19,8 @@ const HEARTBEAT: Duration = Duration::from_secs(1);
 pub struct Setup {
     pub board: Board<'static>,
     pub ca: Option<&'static Pem>,
-    /// Each cache with its zone's purge word.
-    pub caches: Vec<(&'static CachePath, &'static AtomicU64)>,
+    /// Each cache with its zone and directories.
+    pub caches: Vec<(&'static CachePath, Disks)>,
     pub hit_ratio: Box<dyn Fn() -> Option<f64> + Send>,
 }
 
@@ -54,7 +54,7 @@ pub struct State {
 impl State {
     pub fn new(Setup { board, ca, caches, hit_ratio }: Setup) -> Self {
         let (followers, lags): (_, Vec<_>) =
-            caches.iter().map(|&(cache, word)| Follower::open(cache, word, board)).unzip();
+            caches.iter().map(|(cache, disks)| Follower::open(cache, disks, board)).unzip();
         board.set_lag(lags.into_iter().max().unwrap_or_default());
         // The manager before this one knew who else there is.
         let mut roster = Roster::default();
@@ -65,7 +65,9 @@ impl State {
             board,
             ca,
             followers: RefCell::new(followers),
-            queues: RefCell::new(caches.iter().map(|(cache, _)| Queue::new(cache)).collect()),
+            queues: RefCell::new(
+                caches.iter().map(|(cache, disks)| Queue::new(cache, disks)).collect(),
+            ),
             roster: RefCell::new(roster),
             following: RefCell::default(),
             error: RefCell::default(),

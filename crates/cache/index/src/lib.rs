@@ -1,7 +1,7 @@
 //! The index of one cache, shared by every process through a file in `/dev/shm`.
 //!
 //! ```text
-//! | header | shards | claims | nodes (64 bytes each) | variants | buckets | ghosts |
+//! | header | disks | shards | claims | nodes (64 bytes each) | variants | buckets | ghosts |
 //!
 //!  key ─hash─▶ shard ─▶ bucket ─▶ node ─▶ node      each node is also in its shard's recency
 //!                                  └▶ claim ─▶ claim    list and in one of its two FIFO queues
@@ -21,7 +21,7 @@
 //! | `structure` | chains, lists and the pool under their locks; repair |
 //! | `eviction` | LRU, S3-FIFO, removal |
 //! | `claims` | fills and their order, followers, room, open files, the claims of the dead |
-//! | `index` | lookups, uses, cached failures, files found on disk |
+//! | `index` | lookups, uses, cached failures, files found on disk, disks that fail |
 //! | `owner` | the master's side: create, adopt, replace, hand over, save |
 
 mod cause;
@@ -52,12 +52,13 @@ pub use claims::{
 pub use entry::Entry;
 pub use index::Lookup;
 pub use limits::{Limits, Policy};
-pub use memory::{Claim, MAX_SLOTS, PurgeWord, Waiters};
+pub use memory::{Claim, DiskId, DiskState, MAX_DISKS, MAX_SLOTS, PurgeWord, Waiters};
 use memory::{Geometry, Mapping, Presence};
 pub use owner::{Error, Origin, Owner, Removals, Replacement, RunningCache, SavedIndex, Spec};
 pub use peers::Peers;
 pub use refusal::Refusal;
-pub use stats::Stats;
+pub use stats::{DiskStats, Stats};
+pub use structure::Disk;
 pub use time::Time;
 
 /// The MD5 that names a cache file.
@@ -99,12 +100,25 @@ impl Zone {
 
     /// An empty, warm zone of `size` bytes that only this process sees.
     pub fn anonymous(size: u64, limits: Limits) -> io::Result<Zone> {
-        let memory = Mapping::private(Geometry::for_size(size))?;
-        memory.header().format(size, 4096, [0x9e37_79b9_7f4a_7c15, 0xc2b2_ae3d_27d4_eb4f]);
-        memory.header().limits.set(limits);
+        Zone::anonymous_over(size, &[limits])
+    }
+
+    /// As `anonymous`, with a disk for each of `limits`.
+    pub fn anonymous_over(size: u64, limits: &[Limits]) -> io::Result<Zone> {
+        let memory = Mapping::private(Geometry::for_size(size).with_disks(limits.len()))?;
+        memory.format(size, 4096, [0x9e37_79b9_7f4a_7c15, 0xc2b2_ae3d_27d4_eb4f]);
         let zone = Zone::alone(memory);
+        zone.set_limits(limits);
         zone.finish_loading();
         Ok(zone)
+    }
+
+    fn set_limits(&self, limits: &[Limits]) {
+        for (disk, limits) in self.memory.disks().iter().zip(limits).rev() {
+            disk.max_size.set(limits.max_size);
+            disk.ceiling.set(limits.ceiling);
+            self.memory.header().settings.policy.set(limits.policy as u64);
+        }
     }
 
     /// A view of memory that no other process uses: any lock found held has been abandoned.

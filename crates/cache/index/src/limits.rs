@@ -9,7 +9,7 @@ pub enum Policy {
     S3Fifo,
 }
 
-/// The settings that a reload can change in place. They are kept in the zone, so the workers of an
+/// A disk's settings that a reload can change in place. They are kept in the zone, so the workers of an
 /// earlier configuration obey them too.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Limits {
@@ -17,6 +17,7 @@ pub struct Limits {
     pub max_size: u64,
     /// What entries, temporary files and deleted files that are still open together never exceed.
     pub ceiling: u64,
+    /// That of the first disk holds for all.
     pub policy: Policy,
 }
 

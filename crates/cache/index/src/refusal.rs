@@ -19,6 +19,8 @@ pub enum Refusal {
     NoRoom,
     /// The file would not fit in the cache even if that were empty.
     TooLarge,
+    /// The disk is not in service.
+    DiskOut,
     /// A reload has replaced the zone, or the claim has ended.
     Closed,
 }

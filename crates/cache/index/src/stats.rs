@@ -1,7 +1,7 @@
 use std::sync::atomic::Ordering::Relaxed;
 
 use crate::memory::Loading;
-use crate::{Cause, Zone};
+use crate::{Cause, Disk, DiskState, Zone};
 
 /// A zone's figures, read without locks.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -42,7 +42,7 @@ impl Zone {
         Stats {
             entries: self.files(),
             bytes: self.stored(),
-            reserved: self.reserved(),
+            reserved: self.disks().map(Disk::reserved).fold(0, u64::saturating_add),
             nodes: header.pool.nodes_in_use.get().into(),
             capacity: self.memory.geometry().nodes as u64,
             fills: self.memory.claims().filter(|(_, claim)| claim.phase().is_fill()).count() as u64,
@@ -60,9 +60,36 @@ impl Zone {
         self.memory.header().counters.removed[cause as usize].load(Relaxed)
     }
 
+    /// `Stats::bytes`, for less than the rest costs.
+    pub fn stored(&self) -> u64 {
+        self.disks().map(Disk::stored).fold(0, u64::saturating_add)
+    }
+
     /// `Stats::entries`, for less than the rest costs.
     pub fn files(&self) -> u64 {
-        let queues = self.memory.shards().iter().flat_map(|shard| &shard.queues);
-        queues.map(|queue| queue.files.get()).fold(0, u64::saturating_add)
+        self.disks().map(Disk::files).fold(0, u64::saturating_add)
+    }
+}
+
+/// One disk's share of [`Stats`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct DiskStats {
+    pub state: DiskState,
+    pub entries: u64,
+    pub bytes: u64,
+    pub reserved: u64,
+    /// How often it has been taken out.
+    pub failures: u32,
+}
+
+impl Disk<'_> {
+    pub fn stats(self) -> DiskStats {
+        DiskStats {
+            state: self.state(),
+            entries: self.files(),
+            bytes: self.stored(),
+            reserved: self.reserved(),
+            failures: self.failures(),
+        }
     }
 }

@@ -25,7 +25,7 @@ const USUAL_LINE_LEN: usize = 1024;
 #[error("purge journal \"{}\": {cause}", path.display())]
 pub struct JournalError {
     path: PathBuf,
-    cause: io::Error,
+    pub(crate) cause: io::Error,
 }
 
 /// The journal of one cache directory. The file is made by the first purge.
@@ -47,8 +47,8 @@ pub(crate) struct Cursor {
 
 /// What a reader has not seen yet.
 #[derive(Debug, Default)]
-pub(crate) struct News {
-    pub cursor: Cursor,
+pub(crate) struct News<C = Cursor> {
+    pub cursor: C,
     pub rules: Vec<(u64, Rule)>,
     /// The file was replaced, and `rules` are all there are.
     pub afresh: bool,
@@ -87,6 +87,11 @@ impl Journal {
         Journal { directory: cache_directory.to_owned(), name, max_len }
     }
 
+    /// Its twin in another directory.
+    pub(crate) fn at(&self, directory: &Path) -> Journal {
+        Journal { directory: directory.to_owned(), ..*self }
+    }
+
     pub(crate) fn path(&self) -> PathBuf {
         self.directory.join(self.name)
     }
@@ -94,7 +99,7 @@ impl Journal {
     /// Makes the rules durable, then raises the zone's purge word to their stamp, which it returns.
     /// From then on they hold in every process.
     pub fn append(&self, rules: &[Rule], word: &AtomicU64) -> Result<u64, JournalError> {
-        let synced = self.write(rules, word.load(SeqCst)).and_then(Written::sync);
+        let synced = self.write(rules, word.load(SeqCst), now()).and_then(Written::sync);
         let stamp = synced.map_err(|cause| self.error(cause))?;
         word.fetch_max(stamp, SeqCst);
         Ok(stamp)
@@ -102,12 +107,22 @@ impl Journal {
 
     /// Puts the rules in force at once. They must not be acknowledged before [`sync`](Self::sync).
     pub fn append_unsynced(&self, rules: &[Rule], word: &AtomicU64) -> Result<(), JournalError> {
-        let written = self.write(rules, word.load(SeqCst)).and_then(|written| {
+        word.fetch_max(self.append_at(rules, word.load(SeqCst), now())?, SeqCst);
+        Ok(())
+    }
+
+    /// Writes rules that were made at `time`, and returns the stamp of the last.
+    pub(crate) fn append_at(
+        &self,
+        rules: &[Rule],
+        word: u64,
+        time: u64,
+    ) -> Result<u64, JournalError> {
+        let written = self.write(rules, word, time).and_then(|written| {
             // Only this writer knows that the file's name is new.
             if written.is_first { written.sync() } else { Ok(written.stamp) }
         });
-        word.fetch_max(written.map_err(|cause| self.error(cause))?, SeqCst);
-        Ok(())
+        written.map_err(|cause| self.error(cause))
     }
 
     /// Makes all that has been appended durable.
@@ -141,7 +156,12 @@ impl Journal {
 
     /// Drops the rules up to `stamp`.
     pub(crate) fn retire(&self, stamp: u64) -> Result<(), JournalError> {
-        self.try_retire(stamp).map_err(|cause| self.error(cause))
+        self.rewrite(stamp, Vec::new()).map_err(|cause| self.error(cause))
+    }
+
+    /// Adds rules from other journals, with the stamps that they have there.
+    pub(crate) fn merge(&self, others: Vec<(u64, Rule)>) -> Result<(), JournalError> {
+        self.rewrite(0, others).map_err(|cause| self.error(cause))
     }
 
     fn try_sync(&self) -> io::Result<()> {
@@ -156,7 +176,7 @@ impl Journal {
         file.sync_data()
     }
 
-    fn write(&self, rules: &[Rule], word: u64) -> io::Result<Written> {
+    fn write(&self, rules: &[Rule], word: u64, time: u64) -> io::Result<Written> {
         if rules.iter().any(|rule| rule.target.text().len() > MAX_TEXT_LEN) {
             return Err(io::Error::other(format!(
                 "a key, prefix or tag is longer than {MAX_TEXT_LEN} bytes"
@@ -174,7 +194,7 @@ impl Journal {
         if end == 0 {
             line::push_heading(&mut text, Heading { epoch: fastrand::u64(1..), retired: word });
         }
-        let mut stamp = now().max(newest).max(word);
+        let mut stamp = time.max(newest).max(word);
         for rule in rules {
             stamp = stamp.saturating_add(1);
             line::push_rule(&mut text, stamp, rule);
@@ -185,15 +205,19 @@ impl Journal {
         Ok(Written { directory, file, stamp, is_first: end == 0 })
     }
 
-    fn try_retire(&self, stamp: u64) -> io::Result<()> {
+    fn rewrite(&self, stamp: u64, others: Vec<(u64, Rule)>) -> io::Result<()> {
         host::access_disk(Access::Write)?;
         let directory = self.open_directory()?;
         let old = lock(&directory, self.name)?;
-        let News { cursor, rules, .. } = read(&old, Cursor::default())?;
+        let News { cursor, mut rules, .. } = read(&old, Cursor::default())?;
         let mut text = Vec::new();
         let retired = stamp.max(cursor.heading.retired);
         line::push_heading(&mut text, Heading { epoch: fastrand::u64(1..), retired });
-        for (stamp, rule) in rules.iter().filter(|(stamp, _)| *stamp > retired) {
+        rules.retain(|(stamp, _)| *stamp > retired);
+        rules.extend(others);
+        rules.sort_by_key(|(stamp, _)| *stamp);
+        rules.dedup();
+        for (stamp, rule) in &rules {
             line::push_rule(&mut text, *stamp, rule);
         }
         let next_name = format!("{}.new", self.name);
@@ -212,7 +236,7 @@ impl Journal {
             .into())
     }
 
-    fn error(&self, cause: io::Error) -> JournalError {
+    pub(crate) fn error(&self, cause: io::Error) -> JournalError {
         JournalError { path: self.path(), cause }
     }
 }

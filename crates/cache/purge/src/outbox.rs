@@ -5,8 +5,10 @@
 use std::path::{Path, PathBuf};
 use std::sync::atomic::AtomicU64;
 
-use crate::journal::Cursor;
-use crate::{Journal, JournalError, Rule};
+use cache_disks::Disks;
+
+use crate::journals::Place;
+use crate::{Journal, JournalError, Journals, Rule};
 
 const NAME: &str = ".purges.outbox";
 /// About a million purges.
@@ -14,16 +16,20 @@ const MAX_LEN: u64 = 64 << 20;
 
 #[derive(Clone)]
 pub struct Outbox {
-    journal: Journal,
-    cursor: Cursor,
+    journal: Journals,
+    cursor: Place,
 }
 
 impl Outbox {
     pub fn new(cache_directory: &Path) -> Outbox {
-        Outbox {
-            journal: Journal::named(cache_directory, NAME, MAX_LEN),
-            cursor: Cursor::default(),
-        }
+        let journal = Journals::only(Journal::named(cache_directory, NAME, MAX_LEN));
+        Outbox { journal, cursor: Place::default() }
+    }
+
+    /// For a zone with any number of disks.
+    pub fn of(disks: &Disks) -> Outbox {
+        let first = Journal::named(disks.directory(0).root(), NAME, MAX_LEN);
+        Outbox { journal: Journals::like(first, disks), cursor: Place::default() }
     }
 
     pub fn path(&self) -> PathBuf {
@@ -37,10 +43,10 @@ impl Outbox {
 
     /// The rules that have come since the last call, with their stamps.
     pub fn take(&mut self) -> Result<Vec<(u64, Rule)>, JournalError> {
-        let mut news = self.journal.read(self.cursor)?;
+        let mut news = self.journal.read(&self.cursor)?;
         let before = std::mem::replace(&mut self.cursor, news.cursor);
         // The stamps of a file that was made anew owe nothing to those of the one that was removed.
-        if news.cursor.heading.retired != 0 || news.cursor.heading == before.heading {
+        if self.cursor.retired != 0 || !news.afresh || self.journal.are_several() {
             news.rules.retain(|(stamp, _)| *stamp > before.newest);
         }
         Ok(news.rules)
@@ -48,7 +54,7 @@ impl Outbox {
 
     /// The stamp up to which the rules had been sent, by any process, at the last [`take`](Self::take).
     pub fn retired(&self) -> u64 {
-        self.cursor.heading.retired
+        self.cursor.retired
     }
 
     /// Drops the rules up to `stamp`.

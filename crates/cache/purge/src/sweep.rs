@@ -12,14 +12,14 @@ use std::time::{Duration, Instant};
 
 use cache_files::{Directory, Found, Hash, Kind, ReadError, Walk};
 
-use crate::journal::Cursor;
-use crate::{Entry, Journal, Matcher, Target, Verdict};
+use crate::journals::Place;
+use crate::{Entry, Journal, Journals, Matcher, Target, Verdict};
 
 /// How often the manager looks for new rules, and raises the purge word if nobody has.
 pub const POLL: Duration = Duration::from_millis(250);
 /// How long rules stay after their pass, for the requests that had already opened a file, and for
 /// workers to show them to their fetches.
-const GRACE: Duration = Duration::from_secs(2);
+pub const GRACE: Duration = Duration::from_secs(2);
 /// How long to wait after an error.
 const RETRY: Duration = Duration::from_secs(10);
 /// Reading a file's head is this much lighter than deleting it.
@@ -50,10 +50,12 @@ pub struct Pace {
 
 pub struct Sweeper {
     directory: Directory,
-    journal: Journal,
+    journal: Journals,
     tag_headers: &'static [String],
     pace: Pace,
-    cursor: Cursor,
+    cursor: Place,
+    /// The purge word at the last read, and when that was.
+    last_read: Option<(u64, Instant)>,
     rules: Matcher,
     /// The newest stamp that a pass has carried out in full.
     settled: u64,
@@ -82,11 +84,12 @@ struct Pass {
 impl Sweeper {
     pub fn new(directory: Directory, tag_headers: &'static [String], pace: Pace) -> Sweeper {
         Sweeper {
-            journal: Journal::new(directory.root()),
+            journal: Journals::only(Journal::new(directory.root())),
             directory,
             tag_headers,
             pace,
-            cursor: Cursor::default(),
+            cursor: Place::default(),
+            last_read: None,
             rules: Matcher::new(tag_headers, []),
             settled: 0,
             swept: 0,
@@ -99,6 +102,16 @@ impl Sweeper {
             next_poll: host::now(),
             buffer: Vec::new(),
         }
+    }
+
+    /// Goes by the rules of all a zone's disks. If there are several, retiring them is up to the caller.
+    pub fn with(self, journal: Journals) -> Sweeper {
+        Sweeper { journal, ..self }
+    }
+
+    /// The newest stamp that has been carried out on every file.
+    pub fn settled(&self) -> u64 {
+        self.settled
     }
 
     /// Reads any new rules, and does one batch of work if one is due. Returns how long to wait before
@@ -123,7 +136,9 @@ impl Sweeper {
         index: &mut impl Index,
     ) -> Result<Duration, Box<dyn std::error::Error>> {
         self.read_rules(word)?;
-        self.retire(index);
+        if !self.journal.are_several() {
+            self.retire(index);
+        }
         if self.pass.is_none() {
             self.pass = self.begin_pass(index);
         }
@@ -142,10 +157,18 @@ impl Sweeper {
 
     fn read_rules(&mut self, word: &AtomicU64) -> Result<(), crate::JournalError> {
         self.next_poll = host::now() + POLL;
-        let news = self.journal.read(self.cursor)?;
+        let stamp = word.load(SeqCst);
+        // Each disk's sweeper reads every journal, so they go by the word.
+        if self.journal.are_several()
+            && self.last_read.is_some_and(|(last, at)| last == stamp && host::since(at) < RETRY)
+        {
+            return Ok(());
+        }
+        let news = self.journal.read(&self.cursor)?;
+        self.last_read = Some((stamp, host::now()));
         let seen = std::mem::replace(&mut self.cursor, news.cursor).newest;
         // Whoever wrote a rule may have died before raising it.
-        word.fetch_max(news.cursor.newest, SeqCst);
+        word.fetch_max(self.cursor.newest, SeqCst);
         if news.afresh {
             self.rules = Matcher::new(self.tag_headers, []);
         }
@@ -171,7 +194,7 @@ impl Sweeper {
                     self.retiring = Some((stamp, host::now() + RETRY));
                 }
             }
-            None if self.retiring.is_none() && self.settled > self.cursor.heading.retired => {
+            None if self.retiring.is_none() && self.settled > self.cursor.retired => {
                 self.retiring = Some((self.settled, host::now() + GRACE));
             }
             None => {}

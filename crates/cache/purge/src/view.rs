@@ -10,8 +10,9 @@ use std::time::{Duration, Instant};
 use wire::Headers;
 
 use crate::in_flight::{Epoch, InFlight};
-use crate::journal::{self, Cursor, News};
-use crate::{Entry, Journal, JournalError, Matcher, Rule, Verdict};
+use crate::journal::{self, News};
+use crate::journals::Place;
+use crate::{Entry, Journal, JournalError, Journals, Matcher, Rule, Verdict};
 
 /// How long to leave a journal alone that could not be read.
 const RETRY: Duration = Duration::from_secs(1);
@@ -22,12 +23,12 @@ const RETRY: Duration = Duration::from_secs(1);
 /// [`is_current`](Self::is_current) said yes or [`catch_up`](Self::catch_up) was called. A copy that
 /// was found live need not be judged again until [`stamp`](Self::stamp) changes.
 pub struct View {
-    journal: Journal,
+    journal: Journals,
     tag_headers: &'static [String],
     word: &'static AtomicU64,
     /// The purge word that the rules account for.
     known: Cell<u64>,
-    cursor: Cell<Cursor>,
+    cursor: RefCell<Place>,
     epoch: RefCell<Rc<Epoch>>,
     /// When reading the journal last failed, if it has not been read since.
     failed: Cell<Option<Instant>>,
@@ -36,7 +37,7 @@ pub struct View {
 
 /// What a read of the journal brought. A whole new matcher is built off the event loop.
 struct Update {
-    news: News,
+    news: News<Place>,
     replacement: Option<Matcher>,
 }
 
@@ -47,18 +48,23 @@ impl View {
         tag_headers: &'static [String],
         word: &'static AtomicU64,
     ) -> View {
+        View::of(Journals::only(Journal::new(cache_directory)), tag_headers, word)
+    }
+
+    /// As [`Self::open`], for a zone with any number of disks.
+    pub fn of(journal: Journals, tag_headers: &'static [String], word: &'static AtomicU64) -> View {
         let view = View {
-            journal: Journal::new(cache_directory),
+            journal,
             tag_headers,
             word,
             known: Cell::default(),
-            cursor: Cell::default(),
+            cursor: RefCell::default(),
             epoch: RefCell::default(),
             failed: Cell::default(),
             reading: tokio::sync::Mutex::default(),
         };
         let wanted = view.stamp();
-        view.apply(wanted, read(&view.journal, Cursor::default(), tag_headers));
+        view.apply(wanted, read(&view.journal, &Place::default(), tag_headers));
         view
     }
 
@@ -90,9 +96,10 @@ impl View {
         if self.is_current() || (self.known.get() >= needed && self.failed.get().is_none()) {
             return;
         }
-        let (wanted, journal, cursor) = (self.stamp(), self.journal.clone(), self.cursor.get());
+        let (wanted, journal, cursor) =
+            (self.stamp(), self.journal.clone(), self.cursor.borrow().clone());
         let tag_headers = self.tag_headers;
-        self.apply(wanted, file_io::offload(move || read(&journal, cursor, tag_headers)).await);
+        self.apply(wanted, file_io::offload(move || read(&journal, &cursor, tag_headers)).await);
     }
 
     /// Judges a stored entry. While the journal cannot be read, only what is newer than every rule
@@ -108,7 +115,7 @@ impl View {
     /// Judges another process's fill, which no sweep can have found. One that is older than a retired rule is
     /// purged, as that rule can no longer be asked.
     pub fn verdict_in_flight(&self, entry: Entry<'_>) -> Verdict {
-        if entry.stamp < self.cursor.get().heading.retired {
+        if entry.stamp < self.cursor.borrow().retired {
             Verdict::Purged
         } else {
             self.verdict(entry)
@@ -131,7 +138,7 @@ impl View {
         Rc::strong_count(&self.epoch.borrow()) > 1
     }
 
-    /// [`Journal::append`] on the pool. It works in a cache directory that was removed, as a fill does.
+    /// [`Journals::append`] on the pool. It works in a cache directory that was removed, as a fill does.
     pub async fn append(&self, rules: Vec<Rule>) -> Result<u64, JournalError> {
         let (journal, word) = (self.journal.clone(), self.word);
         file_io::offload(move || {
@@ -146,15 +153,15 @@ impl View {
             Ok(Update { news, replacement }) => {
                 let mut epoch = self.epoch.borrow_mut();
                 if let Some(rules) = replacement {
-                    let retired = news.cursor.heading.retired;
-                    let unseen = if retired > self.cursor.get().newest { retired } else { 0 };
+                    let retired = news.cursor.retired;
+                    let unseen = if retired > self.cursor.borrow().newest { retired } else { 0 };
                     *epoch = epoch.succeed(rules, unseen);
                 }
                 let mut rules = epoch.rules.borrow_mut();
                 news.rules.iter().for_each(|(stamp, rule)| rules.add(*stamp, rule));
-                self.cursor.set(news.cursor);
+                self.cursor.replace(news.cursor);
                 self.failed.set(None);
-                news.cursor.newest
+                self.cursor.borrow().newest
             }
             Err(error) => {
                 if self.failed.replace(Some(host::now())).is_none() {
@@ -172,7 +179,11 @@ impl View {
     }
 }
 
-fn read(journal: &Journal, cursor: Cursor, tag_headers: &[String]) -> Result<Update, JournalError> {
+fn read(
+    journal: &Journals,
+    cursor: &Place,
+    tag_headers: &[String],
+) -> Result<Update, JournalError> {
     let mut news = journal.read(cursor)?;
     let replacement = news.afresh.then(|| Matcher::new(tag_headers, news.rules.drain(..)));
     Ok(Update { news, replacement })

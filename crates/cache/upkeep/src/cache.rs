@@ -1,27 +1,47 @@
 use std::io;
 use std::path::Path;
 
+use cache_disks::Disks;
+pub use cache_disks::is_absent;
 use cache_files::Directory;
-use cache_index::{Cause, Entry, Key, Zone};
+use cache_index::{Cause, Disk, Entry, Key, Zone};
 use error_log::{OsError, throttled};
 use settings::CachePath;
 
-/// One cache: its settings, its index and its files.
+/// One disk of a cache: the settings, the index and the files.
 #[derive(Clone)]
 pub struct Cache {
     pub settings: &'static CachePath,
     pub zone: &'static Zone,
+    pub disks: Disks,
+    pub disk: Disk<'static>,
     pub directory: Directory,
 }
 
 impl Cache {
-    /// `zones` are in the order of `paths`.
+    /// The first disk of each. `zones` are in the order of `paths`.
     pub fn all(paths: &'static [CachePath], zones: &'static [Zone]) -> Vec<Cache> {
-        let directory = |path: &CachePath| Directory::new(&path.path, &path.levels);
-        let caches = paths.iter().zip(zones);
-        caches
-            .map(|(settings, zone)| Cache { settings, zone, directory: directory(settings) })
-            .collect()
+        let first = |(settings, zone): (&'static CachePath, &'static Zone)| {
+            let disks = Disks::new(settings, zone);
+            Cache {
+                settings,
+                zone,
+                disk: zone.disk(0),
+                directory: disks.directory(0).clone(),
+                disks,
+            }
+        };
+        paths.iter().zip(zones).map(first).collect()
+    }
+
+    /// The same cache, on `disk`.
+    pub fn on(&self, disk: Disk<'static>) -> Cache {
+        Cache { disk, directory: self.disks.directory(disk.id).clone(), ..self.clone() }
+    }
+
+    /// The entry of `key`, if it is on this disk.
+    pub fn entry(&self, key: &Key) -> Option<Entry> {
+        self.zone.peek(key).filter(|entry| entry.disk() == self.disk.id)
     }
 
     pub fn name(&self) -> &'static str {
@@ -29,7 +49,7 @@ impl Cache {
     }
 
     pub fn unlink_entry(&self, key: &Key) -> io::Result<()> {
-        self.deleted(&self.directory.path(key), self.directory.unlink(key, self.zone.files()))
+        self.deleted(&self.directory.path(key), self.disks.unlink(self.disk.id, key))
     }
 
     /// Removes `entry` if it has no file.
@@ -37,6 +57,7 @@ impl Cache {
         match self.directory.path(key).symlink_metadata() {
             Ok(file) if file.is_file() => Ok(()),
             Err(error) if !is_absent(&error) => Err(error),
+            _ if !self.disks.confirm(self.disk.id) => Ok(()),
             _ => self.zone.remove(key, Some(entry), Cause::Missing, |_| Ok(())).map(drop),
         }
     }
@@ -61,10 +82,4 @@ impl Cache {
             _ => Ok(()),
         }
     }
-}
-
-/// Whether an error says that there is no file at a path.
-pub fn is_absent(error: &io::Error) -> bool {
-    use io::ErrorKind::{IsADirectory, NotADirectory, NotFound};
-    matches!(error.kind(), NotFound | NotADirectory | IsADirectory)
 }

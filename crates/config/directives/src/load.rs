@@ -106,6 +106,8 @@ pub fn outline(options: &Options) -> Outline {
         "cache_fleet",
     ];
     Reader { draft: &mut draft }.salvage(&tree, &wanted);
+    // It may come before the cache that it names.
+    Reader { draft: &mut draft }.salvage(&tree, &["cache_disk"]);
     let Config { main, mut http, .. } = draft.config;
     for cache in &mut http.caches {
         cache.tag_headers = draft.tag_headers.iter().cloned().collect();

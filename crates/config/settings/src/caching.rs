@@ -18,6 +18,8 @@ pub struct CachePath {
     pub max_size: Option<u64>,
     /// Zero is off.
     pub min_free: u64,
+    /// `cache_disk`: its directories beside `path`.
+    pub further: Vec<CacheDisk>,
     /// The bytes of its memory tier, if they are stated.
     pub memory: Option<u64>,
     /// Whether fills are written under the location's `temp_path`, and not beside their entry.
@@ -32,7 +34,28 @@ pub struct CachePath {
     pub place: Place,
 }
 
+/// One directory of a cache.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct CacheDisk {
+    pub path: PathBuf,
+    pub max_size: Option<u64>,
+    /// Zero is off.
+    pub min_free: u64,
+}
+
 impl CachePath {
+    /// All its directories, its own first.
+    pub fn disks(&self) -> impl Iterator<Item = CacheDisk> {
+        let own =
+            CacheDisk { path: self.path.clone(), max_size: self.max_size, min_free: self.min_free };
+        std::iter::once(own).chain(self.further.iter().cloned())
+    }
+
+    /// The `max_size` of all its disks together.
+    pub fn total_size(&self) -> Option<u64> {
+        self.disks().try_fold(0, |sum: u64, disk| Some(sum.saturating_add(disk.max_size?)))
+    }
+
     /// The name of its memory tier's shared region. The number is the version of the format.
     pub fn memory_region(&self) -> String {
         format!("memory-1:{}", self.name)

@@ -65,7 +65,7 @@ impl Http {
         let unstated = self.caches.iter().filter(|it| it.memory.is_none()).count();
         let share = OF_ALL_CACHES / unstated.max(1) as u64;
         let usual = if self.hot_size == Some(0) { 0 } else { share.min(USUAL) };
-        cache.memory.unwrap_or(cache.max_size.map_or(usual, |max_size| max_size.min(usual)))
+        cache.memory.unwrap_or(cache.total_size().map_or(usual, |max_size| max_size.min(usual)))
     }
 }
 

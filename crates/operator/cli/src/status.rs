@@ -6,7 +6,7 @@ use anyhow::{Result, bail};
 use directives::Options;
 use health_status::ServerHealth;
 use supervisor::control::{Reply, Request};
-use supervisor::status::{Detours, Process, State, Status, Zone};
+use supervisor::status::{Detours, Disk, Process, State, Status, Zone};
 
 pub fn run(options: &Options, json: bool) -> Result<()> {
     let Reply::Status(status) = crate::remote::connect(options)?.ask(&Request::Status)? else {
@@ -28,6 +28,10 @@ fn render(status: &Status) -> String {
             ["ZONE", "ENTRIES", "SIZE", "MAX SIZE", "REQUESTS", "HIT RATIO", "STATE", "LOADER"],
             status.zones.iter().map(zone_row),
         );
+    }
+    let disks = status.zones.iter().flat_map(|zone| zone.disks.iter().map(|it| disk_row(zone, it)));
+    if disks.clone().next().is_some() {
+        text += &table(["DISK", "ZONE", "ENTRIES", "SIZE", "MAX SIZE", "FAILURES", "STATE"], disks);
     }
     if !status.detours.is_empty() {
         text +=
@@ -56,6 +60,18 @@ fn zone_row(zone: &Zone) -> [String; 8] {
         } else {
             format!("{} files so far", zone.loader.files)
         },
+    ]
+}
+
+fn disk_row(zone: &Zone, disk: &Disk) -> [String; 7] {
+    [
+        disk.path.escape_debug().to_string(),
+        zone.name.escape_debug().to_string(),
+        disk.entries.to_string(),
+        size(disk.bytes),
+        disk.max_size.map_or("-".into(), size),
+        disk.failures.to_string(),
+        disk.state.clone(),
     ]
 }
 

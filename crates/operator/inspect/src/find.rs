@@ -27,13 +27,16 @@ impl Inspection {
 pub fn inspect_key(caches: &[Cache], key: &[u8]) -> io::Result<Inspection> {
     let mut entries = Vec::new();
     for cache in caches {
-        let (path, purges) =
-            (cache.directory.path(&cache_files::key_hash(key)), cache.pending_purges()?);
-        match describe(&path, Some(cache), &purges) {
-            Ok(main) if main.vary.is_none() => entries.push(main),
-            Err(error) if error.kind() != io::ErrorKind::NotFound => return Err(error),
-            _ => entries.extend(search(cache, key, &purges)?),
+        let (name, purges) = (cache_files::key_hash(key), cache.pending_purges()?);
+        let mut mains = Vec::new();
+        for directory in cache.directories() {
+            match describe(&directory.path(&name), Some(cache), &purges) {
+                Err(error) if error.kind() == io::ErrorKind::NotFound => {}
+                main => mains.push(main?),
+            }
         }
+        let is_all = !mains.is_empty() && mains.iter().all(|main| main.vary.is_none());
+        entries.extend(if is_all { mains } else { search(cache, key, &purges)? });
     }
     Ok(Inspection { entries })
 }
@@ -42,7 +45,10 @@ pub fn inspect_key(caches: &[Cache], key: &[u8]) -> io::Result<Inspection> {
 pub fn inspect_file(caches: &[Cache], path: &Path) -> io::Result<Inspection> {
     let real = path.canonicalize().map_err(|error| named(path, error.into()))?;
     let holds = |cache: &&Cache| {
-        cache.directory.root().canonicalize().is_ok_and(|root| real.starts_with(root))
+        cache
+            .directories()
+            .flat_map(|it| it.root().canonicalize())
+            .any(|root| real.starts_with(root))
     };
     let cache = caches.iter().find(holds);
     let purges = cache.map(Cache::pending_purges).transpose()?.unwrap_or_default();
@@ -88,8 +94,10 @@ fn search(cache: &Cache, key: &[u8], purges: &Matcher) -> io::Result<Vec<Descrip
     })?;
     let with_variants = |((_, key), mut files): ((usize, Vec<u8>), Vec<Description>)| {
         // A variant has ended if the main file has gone, or is that of a later object.
-        let main_path = cache.directory.path(&cache_files::key_hash(&key));
-        let main = files.first().filter(|first| Path::new(&first.file) == main_path);
+        let name = cache_files::key_hash(&key);
+        let main = files
+            .first()
+            .filter(|first| cache.directories().any(|it| Path::new(&first.file) == it.path(&name)));
         let object = main.map(|main| (main.lineage, main.vary.is_some()));
         for file in files.iter_mut().filter(|file| file.state != State::Damaged) {
             if object != Some((file.lineage, file.vary.is_some())) {

@@ -2,16 +2,17 @@
 
 use std::io::{self, IsTerminal};
 
+use cache_disks::Disks;
 use cache_files::{Directory, Found, Kind, Prefix, ReadError};
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
-use purge::{Entry, Journal, Matcher};
+use purge::{Entry, Journals, Matcher};
 use wire::Head;
 
 #[derive(Clone, Debug)]
 pub struct Cache {
     /// The zone's name.
     pub name: String,
-    pub directory: Directory,
+    pub disks: Disks,
     /// From `proxy_cache_tags`.
     pub tag_headers: Vec<String>,
 }
@@ -30,6 +31,11 @@ impl Stored<'_> {
 }
 
 impl Cache {
+    /// Those that are there.
+    pub(crate) fn directories(&self) -> impl Iterator<Item = &Directory> {
+        self.disks.in_service().map(|disk| self.disks.directory(disk.id))
+    }
+
     /// Calls `visit` for each entry. Damaged files are passed over.
     pub fn scan(&self, mut visit: impl FnMut(Stored<'_>) -> io::Result<()>) -> io::Result<()> {
         let mut buffer = Vec::new();
@@ -53,7 +59,7 @@ impl Cache {
         mut visit: impl FnMut(&Found) -> io::Result<()>,
     ) -> io::Result<()> {
         let progress = self.progress_bar();
-        for found in self.directory.walk() {
+        for found in self.directories().flat_map(Directory::walk) {
             let found = found?;
             match visit(&found) {
                 Err(error) if error.kind() != io::ErrorKind::NotFound => {
@@ -75,7 +81,7 @@ impl Cache {
         let style = ProgressStyle::with_template(
             "{prefix} {wide_bar} {human_pos}/{human_len} files, {eta} left",
         );
-        let bar = ProgressBar::new(self.directory.walk().count() as u64)
+        let bar = ProgressBar::new(self.directories().flat_map(Directory::walk).count() as u64)
             .with_style(style.expect("the template is valid"))
             .with_prefix(self.name.clone())
             .with_finish(ProgressFinish::AndClear);
@@ -85,7 +91,10 @@ impl Cache {
 
     /// The purges that have been acknowledged and not yet carried out on every file.
     pub(crate) fn pending_purges(&self) -> io::Result<Matcher> {
-        let rules = Journal::new(self.directory.root()).pending().map_err(io::Error::other)?;
+        if self.directories().next().is_none() {
+            return Ok(Matcher::default());
+        }
+        let rules = Journals::of(&self.disks).pending().map_err(io::Error::other)?;
         Ok(Matcher::new(&self.tag_headers, rules))
     }
 }

@@ -18,6 +18,7 @@
  * @property {boolean} cold
  * @property {boolean} loading
  * @property {number} loader_files
+ * @property {{path: string, state: string, entries: number, bytes: number, max_size: number}[]} disks
  *
  * @typedef {object} Fleet
  * @property {string} name

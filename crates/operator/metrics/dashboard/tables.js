@@ -86,6 +86,26 @@ function showZones(zones) {
     );
   });
   byId("zones").replaceChildren(...rows);
+  showDisks(zones);
+}
+
+/** @param {Zone[]} zones */
+function showDisks(zones) {
+  const rows = zones.flatMap((zone) =>
+    zone.disks.map(({ path, state, entries, bytes, max_size }) =>
+      element(
+        "tr",
+        "",
+        element("td", "", path),
+        labelled("Zone", "", zone.name),
+        labelled("Entries", "number", entries.toLocaleString("en")),
+        labelled("Size", "", `${size(bytes)} of ${size(max_size)}`, meter(bytes / max_size)),
+        labelled("State", state === "up" ? "" : "busy", state),
+      ),
+    ),
+  );
+  byId("several").hidden = !rows.length;
+  byId("disks").replaceChildren(...rows);
 }
 
 /** @param {Server[]} servers */

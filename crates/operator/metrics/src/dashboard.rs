@@ -59,8 +59,10 @@ fn zone(zone: &ZoneReport) -> Value {
         statuses.map(|status| totals.bytes(*status)).sum()
     };
     let reasons = Reason::ALL.iter().map(|reason| (reason.as_str(), totals.reason(*reason)));
+    let disks = zone.disks.iter().map(|disk| json!({ "path": disk.path, "state": disk.state, "entries": disk.entries, "bytes": disk.bytes, "max_size": disk.max_size }));
     json!({
         "name": zone.name,
+        "disks": disks.collect::<Value>(),
         "hits": totals.hits(),
         "misses": totals.all_requests() - totals.hits(),
         "hit_bytes": bytes(true),

@@ -20,6 +20,6 @@ pub use counters::{
     Activity, Connections, Counters, OriginCounters, OriginError, RedirectOutcome, ResumeOutcome,
     ZoneCounters,
 };
-pub use report::{Report, ZoneReport, origin_names};
+pub use report::{DiskReport, Report, ZoneReport, origin_names};
 pub use table::{REGION, Table, region_bytes};
 pub use totals::{ConnectionTotals, OriginTotals, ZoneTotals};

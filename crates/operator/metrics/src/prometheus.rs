@@ -13,7 +13,7 @@ use prometheus_client::metrics::gauge::ConstGauge;
 use prometheus_client::registry::Registry;
 use shared_counters::Role;
 
-use crate::{OriginError, Report, ZoneReport};
+use crate::{DiskReport, OriginError, Report, ZoneReport};
 
 pub const CONTENT_TYPE: &str = "text/plain; version=0.0.4; charset=utf-8";
 
@@ -108,6 +108,7 @@ impl Collector for Report<'static> {
         let mut out = Families(encoder);
         traffic(&mut out, &self.zones)?;
         usage(&mut out, &self.zones)?;
+        disks(&mut out, &self.zones)?;
         origins(&mut out, self)?;
         health(&mut out, &self.servers)?;
         self.fleet.iter().try_for_each(|status| fleet(&mut out, status))?;
@@ -177,6 +178,22 @@ fn usage(out: &mut Families, zones: &[ZoneReport]) -> fmt::Result {
     gauge("loader_files", "Files that the last loader has looked at.", |zone| {
         Some(zone.loader_files)
     })
+}
+
+fn disks(out: &mut Families, zones: &[ZoneReport]) -> fmt::Result {
+    let each = |value: fn(&DiskReport) -> u64| {
+        zones.iter().flat_map(move |zone| {
+            let sample = move |disk: &DiskReport| {
+                (labels([("zone", zone.name), ("path", &disk.path)]), value(disk))
+            };
+            zone.disks.iter().map(sample)
+        })
+    };
+    out.gauge("cache_disk_up", "1 while the disk is in service.", each(|it| (!it.is_out).into()))?;
+    out.gauge("cache_disk_entries", "Stored responses on the disk.", each(|it| it.entries))?;
+    out.gauge("cache_disk_bytes", "Space that they take.", each(|it| it.bytes))?;
+    out.gauge("cache_disk_limit_bytes", "The disk's max_size.", each(|it| it.max_size))?;
+    out.counter("cache_disk_failures", "Times that the disk was taken out.", each(|it| it.failures))
 }
 
 fn origins(out: &mut Families, report: &Report) -> fmt::Result {

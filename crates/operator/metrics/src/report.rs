@@ -43,4 +43,18 @@ pub struct ZoneReport<'a> {
     pub loader_files: u64,
     /// How many entries were removed, by cause.
     pub evictions: Vec<(&'static str, u64)>,
+    /// Empty unless it has several.
+    pub disks: Vec<DiskReport>,
+}
+
+#[derive(Clone, Debug)]
+pub struct DiskReport {
+    pub path: String,
+    pub state: &'static str,
+    pub is_out: bool,
+    pub entries: u64,
+    pub bytes: u64,
+    pub max_size: u64,
+    /// How often it has been taken out.
+    pub failures: u64,
 }

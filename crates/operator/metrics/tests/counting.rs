@@ -69,6 +69,7 @@ fn the_text_has_whole_counter_names_escaped_labels_and_cumulative_buckets() {
         counters.origin("back").response(200, Duration::from_millis(ms));
     }
     let zone = ZoneReport {
+        disks: Vec::new(),
         name,
         totals: table.zone(name),
         entries: 0,

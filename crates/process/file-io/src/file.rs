@@ -15,7 +15,7 @@ use bytes::Bytes;
 use rustix::fs::{Advice, fadvise};
 use rustix::io::{Errno, ReadWriteFlags};
 
-use crate::offload;
+use crate::{Lane, offload_on};
 
 /// How much of a file is brought into memory ahead of one `sendfile`.
 const WINDOW: u64 = 2 << 20;
@@ -55,6 +55,7 @@ struct Shared {
     file: Arc<File>,
     resident: Cell<Option<Resident>>,
     can_sendfile: Cell<bool>,
+    lane: Cell<Option<&'static Lane>>,
     /// Dropped after `file`.
     guard: OnceCell<Rc<dyn Any>>,
 }
@@ -86,8 +87,27 @@ impl SharedFile {
             file,
             resident: Cell::new(None),
             can_sendfile: Cell::new(true),
+            lane: Cell::new(None),
             guard: OnceCell::new(),
         }))
+    }
+
+    /// Has what may wait for its disk go by `lane`.
+    pub fn set_lane(&self, lane: Option<&'static Lane>) {
+        self.0.lane.set(lane);
+    }
+
+    /// Runs `work`, which reads this file, on the pool.
+    pub async fn offload<T: Send + 'static>(
+        &self,
+        work: impl FnOnce() -> io::Result<T> + Send + 'static,
+    ) -> io::Result<T> {
+        offload_on(self.0.lane.get(), work).await?
+    }
+
+    fn try_read_at(&self, buffer: &mut [u8], offset: u64) -> Option<io::Result<usize>> {
+        self.0.lane.get().is_none_or(|lane| !lane.drive.is_remote()).then_some(())?;
+        try_read_at(self, buffer, offset)
     }
 
     /// Keeps `guard` until the last clone is dropped. A file has room for one.
@@ -122,12 +142,12 @@ impl SharedFile {
     /// Reads up to `len` bytes. The result may be shorter, and is empty only at the end of the file.
     pub async fn read_at(&self, offset: u64, len: usize) -> io::Result<Bytes> {
         let mut buffer = vec![0; len];
-        if let Some(count) = try_read_at(self, &mut buffer, offset) {
+        if let Some(count) = self.try_read_at(&mut buffer, offset) {
             buffer.truncate(count?);
             return Ok(buffer.into());
         }
         let file = self.handle().clone();
-        offload(move || {
+        self.offload(move || {
             host::access_disk(host::Access::Read)?;
             let count = file.read_at(&mut buffer, offset)?;
             buffer.truncate(count);
@@ -181,7 +201,7 @@ impl FileSlice {
             return Some((known.end.min(end) - start) as usize);
         }
         // Files are read ahead and reclaimed in runs, so the two ends speak for the middle.
-        let cached = |offset| try_read_at(&self.file, &mut [0], offset).is_some();
+        let cached = |offset| self.file.try_read_at(&mut [0], offset).is_some();
         (cached(start) && cached(end.saturating_sub(1))).then(|| self.remember(start, end))
     }
 
@@ -189,20 +209,21 @@ impl FileSlice {
     pub async fn load(&self) -> io::Result<usize> {
         let (start, end) = self.window();
         let file = self.file.handle().clone();
-        offload(move || {
-            // One request to the device, and then reads that only wait for it.
-            let _ = fadvise(&file, start, NonZero::new(end - start), Advice::WillNeed);
-            let (mut scratch, mut offset) = ([0; 64 << 10], start);
-            while offset < end {
-                let wanted = scratch.len().min((end - offset) as usize);
-                match file.read_at(&mut scratch[..wanted], offset)? {
-                    0 => return Err(truncated()),
-                    count => offset += count as u64,
+        self.file
+            .offload(move || {
+                // One request to the device, and then reads that only wait for it.
+                let _ = fadvise(&file, start, NonZero::new(end - start), Advice::WillNeed);
+                let (mut scratch, mut offset) = ([0; 64 << 10], start);
+                while offset < end {
+                    let wanted = scratch.len().min((end - offset) as usize);
+                    match file.read_at(&mut scratch[..wanted], offset)? {
+                        0 => return Err(truncated()),
+                        count => offset += count as u64,
+                    }
                 }
-            }
-            Ok(())
-        })
-        .await?;
+                Ok(())
+            })
+            .await?;
         Ok(self.remember(start, end))
     }
 

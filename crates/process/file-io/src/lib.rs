@@ -5,6 +5,7 @@
 
 mod batch;
 mod file;
+mod lane;
 mod open;
 mod pool;
 mod priority;
@@ -12,6 +13,7 @@ mod spool;
 
 pub use batch::offload_batched;
 pub use file::{FileSlice, SharedFile, WeakFile, truncated, try_read_at};
+pub use lane::{Drive, Lane, Stalled, offload_on};
 pub use open::{metadata, open, real_path, try_real_path};
 pub use pool::{in_background, offload};
 pub use priority::defer_to_event_loop;

@@ -4,6 +4,8 @@
 //! unchanged on a [`Host`] of its own. Without the feature `replaceable` each function is the
 //! machine's own, or nothing at all.
 
+mod thread;
+
 use std::fs::File;
 use std::hash::{BuildHasher, RandomState};
 use std::io;
@@ -11,6 +13,7 @@ use std::sync::Arc;
 use std::time::{Duration, Instant, SystemTime, UNIX_EPOCH};
 
 use rustix::time::{ClockId, clock_gettime};
+pub use thread::{Task, spawn};
 
 /// What stands in for the machine. Each method has the meaning of the function of its name.
 pub trait Host {

@@ -45,6 +45,21 @@ pub struct Zone {
     pub hits: u64,
     pub hit_ratio: Option<f64>,
     pub loader: Loader,
+    /// Empty unless it has several.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub disks: Vec<Disk>,
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+pub struct Disk {
+    pub path: String,
+    /// `up`, `returning` or `out`.
+    pub state: String,
+    pub entries: u64,
+    pub bytes: u64,
+    pub max_size: Option<u64>,
+    /// How often it has been taken out.
+    pub failures: u32,
 }
 
 #[derive(Debug, Serialize, Deserialize)]

@@ -2,9 +2,9 @@
 
 use std::time::Duration;
 
+use cache_disks::Disks;
 use fleet_status::{Board, Gate};
 use purge::{JournalError, Outbox, Rule};
-use settings::CachePath;
 
 const POLL: Duration = Duration::from_millis(10);
 
@@ -23,6 +23,6 @@ pub async fn is_open(board: &Board<'_>) -> bool {
 }
 
 /// Leaves the rules for the manager to send. It blocks.
-pub fn queue(cache: &CachePath, rules: &[Rule]) -> Result<(), JournalError> {
-    Outbox::new(&cache.path).push(rules).map(drop)
+pub fn queue(disks: &Disks, rules: &[Rule]) -> Result<(), JournalError> {
+    Outbox::of(disks).push(rules).map(drop)
 }

@@ -1,10 +1,10 @@
 //! `cache_metrics` and `cache_dashboard`.
 
 use cache_advice::Advice;
-use cache_index::{Cause, Peers, Time, Zone};
+use cache_index::{Cause, DiskState, Peers, Time, Zone};
 use fleet_status::Board;
 use http_server::Address;
-use metrics::{Report, Table, ZoneReport, dashboard, prometheus};
+use metrics::{DiskReport, Report, Table, ZoneReport, dashboard, prometheus};
 use request::{Action, Request};
 use settings::{Config, Upstream};
 use shared_counters::{Role, Roster};
@@ -44,13 +44,27 @@ impl Monitoring {
     fn report(&self) -> Report<'static> {
         let zones = self.config.http.caches.iter().zip(self.zones).map(|(cache, zone)| {
             let stats = zone.stats();
+            let several = cache.disks().zip(zone.disks()).filter(|_| zone.has_several_disks());
+            let disks = several.map(|(settings, disk)| {
+                let stats = disk.stats();
+                DiskReport {
+                    path: settings.path.to_string_lossy().into(),
+                    state: stats.state.name(),
+                    is_out: stats.state == DiskState::Out,
+                    entries: stats.entries,
+                    bytes: stats.bytes,
+                    max_size: settings.max_size.unwrap_or(0),
+                    failures: stats.failures.into(),
+                }
+            });
             ZoneReport {
                 name: &cache.name,
                 totals: self.table.zone(&cache.name),
                 entries: stats.entries,
                 bytes: stats.bytes,
                 reserved: stats.reserved,
-                max_size: cache.max_size,
+                max_size: cache.total_size(),
+                disks: disks.collect(),
                 nodes: stats.nodes,
                 max_nodes: stats.capacity,
                 fills: stats.fills,

@@ -3,9 +3,9 @@
 use std::path::Path;
 
 use cache_engine::Cache;
-use cache_files::Directory;
+
 use metrics::Counters;
-use purge::{Entry, Journal, Rule, Target, Verdict};
+use purge::{Entry, Journals, Rule, Target, Verdict};
 use request::{Action, Request};
 use settings::{CacheChoice, CachePath, Pass, PurgeTrigger, Template};
 use variables::Variables;
@@ -126,14 +126,14 @@ impl Purging {
 
     async fn append(&self, request: &Request, cache: &Cache, rules: Vec<Rule>) -> Result<(), u16> {
         let appended = if self.zones.fleet.is_some() {
-            let (path, word) = (self.path_of(cache), cache.zone().purge_sequence());
+            let (disks, word) = (cache.disks(), cache.zone().purge_sequence());
+            let journal = Journals::of(disks);
             // One job, so that a client that leaves cannot come between the two.
             file_io::offload(move || {
-                let journal = Journal::new(&path.path);
                 journal.restore_directory();
                 journal.append_unsynced(&rules, word)?;
                 // The manager sends them while this waits for the disk.
-                let queued = fleet::queue(path, &rules);
+                let queued = fleet::queue(disks, &rules);
                 journal.sync().and(queued)
             })
             .await
@@ -151,7 +151,6 @@ impl Purging {
     /// Whether a file that is not purged yet holds the key, or its first slice.
     async fn holds(&self, request: &Request, cache: &Cache, key: &[u8]) -> bool {
         let http = &request.config().http;
-        let path = self.path_of(cache);
         let mut sizes: Vec<_> =
             http.locations.iter().map(|location| location.slice).filter(|size| *size > 0).collect();
         sizes.sort_unstable();
@@ -159,12 +158,15 @@ impl Purging {
         let slices =
             sizes.iter().map(|size| [key, format!("bytes=0-{}", size - 1).as_bytes()].concat());
 
-        let directory = Directory::new(&path.path, &path.levels);
         cache.purges().catch_up().await;
         for key in std::iter::once(key.to_vec()).chain(slices) {
-            let path = directory.path(&cache_files::key_hash(&key));
+            let (disks, name) = (cache.disks(), cache_files::key_hash(&key));
+            let read = move |disk| {
+                let path = disks.directory(disk).path(&name);
+                disks.attempt(disk, move || read_stamp_and_fields(&path)).ok()??
+            };
             if let Some((stamp, headers)) =
-                file_io::offload(move || read_stamp_and_fields(&path)).await
+                file_io::offload(move || disks.candidates(&name).into_iter().find_map(read)).await
                 && cache.purges().verdict(Entry { key: &key, headers: &headers, stamp })
                     != Verdict::Purged
             {

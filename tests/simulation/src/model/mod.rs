@@ -16,14 +16,19 @@ pub use history::{
     Violation,
 };
 pub use origin::{Order, State};
-pub use scenario::{Etag, Object, SLICE, Scenario, Treatment, one_in};
+pub use scenario::{Etag, MOST_DISKS, Object, SLICE, Scenario, Treatment, one_in};
 
 use crate::machine::Machine;
 
 pub struct World {
     pub machine: &'static Machine,
     pub scenario: Scenario,
-    pub directory: PathBuf,
+    /// Those of the zone come first.
+    directories: Vec<PathBuf>,
+    /// How many the zone has now.
+    pub disks: Cell<usize>,
+    /// The one that has vanished.
+    pub away: Cell<Option<usize>>,
     /// By object.
     pub origin: Vec<State>,
     pub history: RefCell<History>,
@@ -42,11 +47,28 @@ impl World {
     ) -> &'static Self {
         let origin = scenario.objects.iter().map(State::new).collect();
         let (history, is_calm, last) = Default::default();
-        let directory = directory.to_owned();
-        let world =
-            Self { machine, scenario, directory, origin, history, is_calm, last, is_traced };
+        let directories: Vec<_> =
+            (0..MOST_DISKS).map(|disk| directory.join(disk.to_string())).collect();
+        directories.iter().for_each(|path| std::fs::create_dir(path).expect("a directory"));
+        let (disks, away) = (Cell::new(scenario.disks), Cell::new(None));
+        let world = Self {
+            machine,
+            scenario,
+            directories,
+            disks,
+            away,
+            origin,
+            history,
+            is_calm,
+            last,
+            is_traced,
+        };
         world.trace(format_args!("{:?}", world.scenario));
         Box::leak(Box::new(world))
+    }
+
+    pub fn directories(&self) -> &[PathBuf] {
+        &self.directories[..self.disks.get()]
     }
 
     /// Later than every moment before it.

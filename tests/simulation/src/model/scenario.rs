@@ -1,12 +1,13 @@
 //! What a seed decides before anything runs: the settings, and how the origin treats each object.
 
 use std::fmt::Write;
-use std::path::Path;
+use std::path::PathBuf;
 
 use super::history::User;
 use crate::machine::Disk;
 
 pub const SLICE: u64 = 24 << 10;
+pub const MOST_DISKS: usize = 3;
 
 pub fn one_in(odds: u32) -> bool {
     fastrand::u32(..odds) == 0
@@ -20,6 +21,9 @@ fn pick<T: Copy>(choices: &[T]) -> T {
 pub struct Scenario {
     pub workers: usize,
     pub disk: Disk,
+    /// How many directories the zone starts with.
+    pub disks: usize,
+    /// Of each.
     pub max_size: Option<u64>,
     pub is_watched: bool,
     pub is_s3fifo: bool,
@@ -58,6 +62,10 @@ pub struct Scenario {
     pub has_changes: bool,
     pub has_deaths: bool,
     pub has_reloads: bool,
+    /// Reloads add and remove disks.
+    pub changes_disks: bool,
+    /// Disks vanish and return.
+    pub loses_disks: bool,
     pub objects: Vec<Object>,
 }
 
@@ -146,8 +154,14 @@ impl Scenario {
             has_deaths: one_in(5),
             has_reloads: one_in(5),
             checks_passwords: one_in(4),
+            disks: pick(&[1, 1, 1, 1, 2, MOST_DISKS]),
+            changes_disks: false,
+            loses_disks: false,
             objects: Vec::new(),
         };
+        scenario.changes_disks = scenario.has_reloads && one_in(2);
+        // With stray faults too, every disk that knows of another's absence could be away at a start.
+        scenario.loses_disks = scenario.disks > 1 && scenario.disk.fails.is_none() && !one_in(3);
         scenario.matches_encoding = !scenario.is_sliced && one_in(3);
         let count =
             if scenario.max_size.is_some() { fastrand::usize(2..8) } else { pick(&[1, 1, 2, 3]) };
@@ -193,17 +207,21 @@ impl Scenario {
 
     /// The first location intercepts the origin's redirects, and the second follows them. The
     /// settings that take variables are played by the simulated worker.
-    pub fn configuration(&self, directory: &Path) -> String {
+    pub fn configuration(&self, directories: &[PathBuf]) -> String {
         let mut text = format!(
-            "events {{}} http {{ proxy_cache_path {} levels={} keys_zone=z:32k use_temp_path=off; \
+            "events {{}} http {{ proxy_cache_path {} levels={} keys_zone=z:32k use_temp_path=off \
+             max_size=1g; \
              proxy_cache z; proxy_cache_lock_age {}ms; proxy_cache_max_variants {}; \
              proxy_cache_resume {};",
-            directory.display(),
+            directories[0].display(),
             if self.is_watched { "1" } else { "2:2" },
             self.lock_age,
             self.max_variants,
             self.resumes,
         );
+        for further in &directories[1..] {
+            let _ = write!(text, " cache_disk z {} max_size=1g;", further.display());
+        }
         let stale = [
             (self.stale_on_error, " error timeout"),
             (self.stale_on_503, " http_503"),

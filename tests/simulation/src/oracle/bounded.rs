@@ -1,9 +1,13 @@
-//! What the cache takes from the disk stays under the ceiling, and it evicts no more than it must.
+//! What the cache takes from each disk stays under its ceiling, and it evicts no more than it must.
 
 use std::cell::Cell;
 use std::collections::BTreeMap;
+use std::fs::File;
+use std::os::fd::AsRawFd;
 use std::os::unix::fs::MetadataExt;
+use std::path::Path;
 use std::rc::Rc;
+use std::sync::Arc;
 
 use cache_files::Directory;
 use cache_index::Cause;
@@ -36,7 +40,7 @@ pub fn watch_the_disk(world: &'static World, server: Rc<Server>) {
         highest_ceiling.update(|highest| limits.ceiling.max(highest));
         let is_exempt = is_leaking.get() || had(Incident::Succession, Moment::default());
         if matches!(access, Access::Rename | Access::Unlink) && !is_exempt {
-            let taken = taken(world);
+            let taken = world.directories().iter().map(|it| taken(world, it)).max().unwrap_or(0);
             if taken > highest_ceiling.get() {
                 world.violate(
                     "Bounded",
@@ -50,7 +54,8 @@ pub fn watch_the_disk(world: &'static World, server: Rc<Server>) {
             world.note(Incident::Eviction, None, world.disk_time());
         }
         // There is cause to evict if what is there, and the largest thing to come, exceed `max_size`.
-        if stats.bytes + stats.reserved + largest > limits.max_size {
+        let mut disks = server.zone().disks().map(|disk| disk.stats());
+        if disks.any(|it| it.bytes + it.reserved + largest > limits.max_size) {
             pressed.set(now);
         }
         let has_evicted =
@@ -66,10 +71,13 @@ pub fn watch_the_disk(world: &'static World, server: Rc<Server>) {
     world.machine.observer.replace(Some(Box::new(observe)));
 }
 
-fn taken(world: &World) -> u64 {
-    let named =
-        Directory::new(&world.directory, &[]).walk().flatten().map(|file| file.path().metadata());
-    let open = world.machine.open_files().into_iter().map(|file| file.metadata());
+fn taken(world: &World, disk: &Path) -> u64 {
+    let named = Directory::new(disk, &[]).walk().flatten().map(|file| file.path().metadata());
+    let is_here = |file: &Arc<File>| {
+        std::fs::read_link(format!("/proc/self/fd/{}", file.as_raw_fd()))
+            .is_ok_and(|it| it.starts_with(disk))
+    };
+    let open = world.machine.open_files().into_iter().filter(is_here).map(|file| file.metadata());
     let files: BTreeMap<_, _> =
         named.chain(open).flatten().map(|it| (it.ino(), it.blocks() * 512)).collect();
     files.values().sum()

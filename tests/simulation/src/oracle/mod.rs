@@ -13,7 +13,7 @@ mod whole;
 
 pub use advice::check_advice;
 pub use bounded::watch_the_disk;
-pub use tidy::mess;
+pub use tidy::{has_pending_rules, mess};
 
 use crate::model::{History, Moment, World};
 

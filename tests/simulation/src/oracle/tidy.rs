@@ -18,6 +18,11 @@ pub fn check(world: &World, history: &History) -> Vec<(Moment, usize, String)> {
     .collect()
 }
 
+pub fn has_pending_rules(world: &World) -> bool {
+    let mut journals = world.directories().iter().map(|it| purge::Journal::new(it));
+    !journals.all(|journal| journal.pending().is_ok_and(|rules| rules.is_empty()))
+}
+
 /// What has yet to be cleared up, if anything.
 pub fn mess(world: &World, server: &Server) -> Option<String> {
     let history = world.history.borrow();
@@ -27,14 +32,23 @@ pub fn mess(world: &World, server: &Server) -> Option<String> {
     if !server.living(|child| child.role == Role::Loader).is_empty() {
         return Some("the loader has not finished".into());
     }
+    if !server.has_all_disks_up() {
+        return Some("a disk has not returned".into());
+    }
     let stats = server.zone().stats();
-    if (stats.claims, stats.reserved) != (0, 0) || stats.bytes > server.limits.get().max_size {
+    let is_over = server.zone().disks().any(|it| it.stats().bytes > server.limits.get().max_size);
+    if (stats.claims, stats.reserved) != (0, 0) || is_over {
         return Some(format!("the zone has {stats:?}"));
     }
-    if !purge::Journal::new(&world.directory).pending().is_ok_and(|rules| rules.is_empty()) {
+    if has_pending_rules(world) {
         return Some("a purge rule is pending".into());
     }
-    let files: Vec<_> = Directory::new(&world.directory, &[]).walk().flatten().collect();
+    let files: Vec<_> = world
+        .directories()
+        .iter()
+        .flat_map(|it| Directory::new(it, &[]).walk())
+        .flatten()
+        .collect();
     if let Some(file) = files.iter().find(|file| matches!(file.kind, Kind::Temp(_))) {
         return Some(format!("{} is still there", file.path().display()));
     }

@@ -14,7 +14,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, Mutex};
 
 use cache_engine::Caches;
-use cache_index::{Limits, Owner, Peers, Policy, Spec, Zone};
+use cache_index::{DiskState, Limits, Owner, Peers, Policy, Spec, Zone};
 use futures_util::FutureExt;
 use nix::fcntl::{FcntlArg, fcntl};
 use settings::Config;
@@ -23,7 +23,7 @@ use upkeep::{Loader, Manager};
 pub use worker::{Response, Worker};
 
 use crate::machine::{Process, blocking};
-use crate::model::{Incident, World, sleep};
+use crate::model::{Incident, MOST_DISKS, World, sleep};
 
 /// Between `max_size` and the ceiling. The product's 8 MiB would make every seed write that much.
 const SLACK: u64 = 64 << 10;
@@ -50,7 +50,7 @@ pub struct Child {
 
 pub struct Server {
     world: &'static World,
-    config: &'static Config,
+    config: Cell<&'static Config>,
     owner: RefCell<Option<Rc<Owner>>>,
     pub limits: Cell<Limits>,
     pub children: RefCell<Vec<&'static Child>>,
@@ -85,12 +85,7 @@ impl Peers for Channels {
 
 impl Server {
     pub fn start(world: &'static World) -> Self {
-        let text = world.scenario.configuration(&world.directory);
-        let options =
-            directives::Options { prefix: Some(world.directory.clone()), ..Default::default() };
-        let config = Box::leak(Box::new(
-            directives::load_text(text, &options).expect("a configuration").config,
-        ));
+        let config = Cell::new(configure(world));
         let (owner, limits, children, channels, memory) = Default::default();
         let samples = Vec::from_iter((0..SAMPLE_WORDS).map(|_| 0.into())).leak();
         let server = Self { world, config, owner, limits, children, channels, memory, samples };
@@ -106,11 +101,12 @@ impl Server {
     }
 
     fn spec(&self, size: u64) -> Spec {
-        let path = &self.config.http.caches[0];
+        let path = &self.config.get().http.caches[0];
         Spec {
             name: path.name.clone(),
             directory: path.path.clone(),
             levels: path.levels.clone(),
+            further: path.further.iter().map(|disk| disk.path.clone()).collect(),
             size,
         }
     }
@@ -126,8 +122,9 @@ impl Server {
     fn open(&self) {
         self.memory
             .set(Vec::from_iter((0..self.world.scenario.memory / 8).map(|_| 0.into())).leak());
-        let owner = Owner::open(self.spec(self.config.http.caches[0].zone_size)).expect("a zone");
-        owner.set_limits(self.limits.get()).unwrap();
+        let owner =
+            Owner::open(self.spec(self.config.get().http.caches[0].zone_size)).expect("a zone");
+        owner.set_limits(&[self.limits.get(); MOST_DISKS]).unwrap();
         self.staff(owner.as_fd(), owner.purge_word());
         self.spawn(Role::Loader, owner.as_fd(), owner.purge_word());
         self.owner.replace(Some(Rc::new(owner)));
@@ -156,7 +153,8 @@ impl Server {
 
     pub fn stop(&self) {
         self.living(|_| true).into_iter().for_each(end);
-        self.take_owner().close().expect("a saved index");
+        let is_saved = self.take_owner().close().is_ok();
+        assert!(is_saved || self.world.disks.get() > 1, "no index is saved");
     }
 
     pub fn living(&self, is_meant: impl Fn(&Child) -> bool) -> Vec<&'static Child> {
@@ -190,14 +188,28 @@ impl Server {
         }
     }
 
-    /// Kills every process, and starts again with nothing but the cache directory.
+    /// Kills every process, and starts again with nothing but the cache directories.
     pub fn crash(&self) {
         self.world.note(Incident::Death, None, 300);
         self.world.note(Incident::Succession, None, 1000 + 2 * self.world.disk_time());
         self.stop();
-        std::fs::remove_file(self.world.directory.join(".cache-master.index"))
-            .expect("a saved index");
+        // What several disks keep through a restart depends on the saved index.
+        if self.world.disks.get() == 1 || fastrand::bool() {
+            let indexes = self.world.directories().iter().map(|it| it.join(".cache-master.index"));
+            indexes.for_each(|index| _ = std::fs::remove_file(index));
+        }
         self.open();
+    }
+
+    /// Has the next reload, which must replace the zone, give it so many disks.
+    pub fn set_disks(&self, count: usize) {
+        self.world.trace(format_args!("the zone is to have {count} disks"));
+        self.world.disks.set(count);
+        self.config.set(configure(self.world));
+    }
+
+    pub fn has_all_disks_up(&self) -> bool {
+        self.world.away.get().is_none() && self.zone().disks().all(|it| it.state() == DiskState::Up)
     }
 
     /// The old workers live on, to finish what they have begun.
@@ -210,7 +222,7 @@ impl Server {
             let succession = self.world.begin(Incident::Succession, None);
             let (spec, replacing) = (self.spec(owner.spec().size + (8 << 10)), owner.clone());
             let replacement = blocking(move || replacing.replace(spec)).await.expect("a new zone");
-            replacement.set_limits(limits).unwrap();
+            replacement.set_limits(&[limits; MOST_DISKS]).unwrap();
             self.staff(replacement.as_fd(), Some(owner.successors_word()));
             sleep(fastrand::u64(..300)).await;
             quit();
@@ -224,7 +236,7 @@ impl Server {
             self.staff(owner.as_fd(), owner.purge_word());
             self.spawn(Role::Loader, owner.as_fd(), owner.purge_word());
             quit();
-            owner.set_limits(limits).unwrap();
+            owner.set_limits(&[limits; MOST_DISKS]).unwrap();
         }
     }
 
@@ -239,14 +251,14 @@ impl Server {
         let mut zone = Zone::attach_unshared(presence.try_clone().unwrap()).unwrap();
         word.inspect(|word| zone.share_purges(word.try_clone_to_owned().unwrap()).unwrap());
         let zones: &'static [Zone] = vec![zone].leak();
-        let (world, http, peers) = (self.world, &self.config.http, self.channels.clone());
+        let (world, http, peers) = (self.world, &self.config.get().http, self.channels.clone());
         let (slot, wakes) = (self.children.borrow().len() as u16, Arc::new(Notify::new()));
         peers.0.lock().unwrap().insert(slot, (role, wakes.clone()));
         let caches = (role == Role::Worker).then(|| {
             let is_tier = |name: &str| name == http.caches[0].memory_region();
             let region =
                 |name: &str| Some(if is_tier(name) { self.memory.get() } else { self.samples });
-            Caches::open(self.config, zones, region, peers.clone(), slot)
+            Caches::open(self.config.get(), zones, region, peers.clone(), slot)
         });
         let worker = caches.map(|caches| Worker::new(world, http, caches));
         let process = world.machine.start_process();
@@ -277,6 +289,13 @@ impl Server {
             None => process.spawn(load(child, Loader::new(&http.caches, zones), peers)),
         }
     }
+}
+
+fn configure(world: &World) -> &'static Config {
+    let text = world.scenario.configuration(world.directories());
+    let options =
+        directives::Options { prefix: Some(world.directories()[0].clone()), ..Default::default() };
+    Box::leak(Box::new(directives::load_text(text, &options).expect("a configuration").config))
 }
 
 async fn manage(child: &'static Child, mut manager: Manager, wakes: Arc<Notify>) {

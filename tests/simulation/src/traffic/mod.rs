@@ -1,6 +1,7 @@
 //! All that is done to the server, by clients, by its operator and by fate.
 
 mod client;
+mod disks;
 mod operator;
 
 use std::rc::Rc;
@@ -9,12 +10,16 @@ pub use client::{Manner, send};
 pub use operator::{purge_everything, unlink};
 use tokio::task::spawn_local;
 
-use crate::model::{Ask, Etag, Incident, SLICE, User, World, one_in, sleep};
+use crate::model::{Ask, Etag, Incident, MOST_DISKS, SLICE, User, World, one_in, sleep};
 use crate::server::Server;
 
 pub async fn run(world: &'static World, server: &Rc<Server>) {
     let scenario = &world.scenario;
     let master = spawn_local(administer(world, server.clone()));
+    let fate = scenario.loses_disks.then(|| spawn_local(disks::lose(world, server.clone())));
+    if scenario.disks > 1 || scenario.changes_disks {
+        spawn_local(disks::observe(world, server.clone()));
+    }
     for _ in 0..fastrand::u32(10..40) {
         sleep([0, 2, 30, 200, 1100].map(|most| fastrand::u64(..=most))[fastrand::usize(..5)]).await;
         server.attend();
@@ -35,6 +40,17 @@ pub async fn run(world: &'static World, server: &Rc<Server>) {
         }
     }
     master.await.expect("the master");
+    if let Some(fate) = fate {
+        fate.await.expect("the disks");
+    }
+    // The traffic goes on while a disk returns.
+    while !server.has_all_disks_up() && world.now().millis() < 50_000 {
+        let object = fastrand::usize(..scenario.objects.len());
+        if one_in(3) {
+            send(world, server, draw_ask(world, object), Manner::draw(world, object));
+        }
+        sleep(fastrand::u64(..2000)).await;
+    }
 }
 
 /// The health checks fail at the hardest moment: a refresh has just taken the lock.
@@ -65,7 +81,11 @@ async fn administer(world: &'static World, server: Rc<Server>) {
             server.kill(fastrand::choice(server.living(|_| true)).expect("a child")).await;
         } else if scenario.has_reloads {
             let max_size = scenario.max_size.map(|size| size * fastrand::u64(1..4));
-            server.reload(max_size, one_in(2)).await;
+            let changes_disks = scenario.changes_disks && server.has_all_disks_up();
+            if changes_disks {
+                server.set_disks(fastrand::usize(1..=MOST_DISKS));
+            }
+            server.reload(max_size, changes_disks || one_in(2)).await;
         }
     }
 }

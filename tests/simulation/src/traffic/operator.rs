@@ -49,7 +49,11 @@ fn put(world: &'static World, server: &Server, object: usize) {
         let key = Worker::key(object, world.scenario.is_sliced.then_some(0));
         worker.cache().invalidate(key.as_bytes()).await;
         // Nobody is told if the disk lets it neither delete the file nor record a rule.
-        !world.history.borrow().had(&[Incident::DiskFault], object, began..world.now())
+        let had_fault =
+            world.history.borrow().had(&[Incident::DiskFault], object, began..world.now());
+        let may_be_lost =
+            world.scenario.disk.fails.is_some() || worker.cache().zone().have_disks_changed();
+        !(had_fault && may_be_lost)
     });
 }
 
@@ -88,9 +92,11 @@ fn on_a_worker(
 pub fn unlink(world: &'static World, server: &Server, object: usize) -> u64 {
     let levels: &[u8] = if world.scenario.is_watched { &[1] } else { &[2, 2] };
     let name = cache_files::key_hash(Worker::key(object, None).as_bytes());
-    let path = cache_files::Directory::new(&world.directory, levels).path(&name);
+    let mut paths =
+        world.directories().iter().map(|it| cache_files::Directory::new(it, levels).path(&name));
     let (now, disk_time) = (world.now(), world.disk_time());
-    if std::fs::remove_file(path).is_err() {
+    // One that is not up may have an old copy beside the file that counts.
+    if !server.has_all_disks_up() || paths.all(|path| std::fs::remove_file(path).is_err()) {
         return 0;
     }
     world.trace(format_args!("rm /{object}"));
@@ -98,6 +104,7 @@ pub fn unlink(world: &'static World, server: &Server, object: usize) -> u64 {
     world.note(Incident::Removal, Some(object), 1000 + disk_time);
     let scenario = &world.scenario;
     let is_attended = !(scenario.has_deaths
+        || scenario.disks > 1
         || scenario.has_reloads
         || scenario.disk.is_slow
         || scenario.disk.fails.is_some());

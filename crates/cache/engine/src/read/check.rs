@@ -44,7 +44,7 @@ impl Reader {
             let outcome = verify(body, expected).await;
             match &outcome {
                 Ok(()) => self.store.zone().mark_verified(entry),
-                Err(error) => self.discard(name, Some(entry), error).await,
+                Err(error) => self.discard(entry.disk(), name, Some(entry), error).await,
             }
             self.checks.0.borrow_mut().retain(|(other, _)| *other != entry);
             outcome.is_ok()
@@ -59,14 +59,16 @@ async fn verify(mut body: FileSlice, expected: cache_files::Body) -> Result<(), 
     let mut state = Box::new((Checksum::default(), vec![0; body.len.min(STEP) as usize]));
     while body.len > 0 {
         let (file, offset, len) = (body.file.handle().clone(), body.offset, body.len.min(STEP));
-        state = file_io::offload(move || {
-            let piece = &mut state.1[..len as usize];
-            host::access_disk(host::Access::Read)?;
-            file.read_exact_at(piece, offset)?;
-            state.0.update(piece);
-            io::Result::Ok(state)
-        })
-        .await?;
+        state = body
+            .file
+            .offload(move || {
+                let piece = &mut state.1[..len as usize];
+                host::access_disk(host::Access::Read)?;
+                file.read_exact_at(piece, offset)?;
+                state.0.update(piece);
+                io::Result::Ok(state)
+            })
+            .await?;
         body.advance(len);
     }
     if state.0.body() == expected { Ok(()) } else { Err(Damage::Checksum.into()) }

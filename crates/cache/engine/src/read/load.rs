@@ -5,7 +5,7 @@ use std::fs::File;
 use std::io::{self, Read};
 
 use cache_files::{Damage, FIRST_READ, Prefix, ReadError};
-use cache_index::{Entry, Key, Time};
+use cache_index::{DiskId, Entry, Key, Time};
 use file_io::SharedFile;
 use rustix::fs::{Mode, OFlags};
 
@@ -40,7 +40,7 @@ impl Reader {
         now: Time,
         keep: impl FnOnce(&[u8]),
     ) -> Option<Loaded> {
-        let file = self.store.root.open(&self.store.storage.directory, name, now)?;
+        let file = self.store.try_open(entry.disk(), name, now)?;
         BUFFER.with_borrow_mut(|buffer| {
             let is_large = self.store.zone().least_length(entry) > SMALL as u64;
             let wanted = if is_large { FIRST_READ } else { buffer.len() };
@@ -66,12 +66,13 @@ impl Reader {
     /// Also the second opinion on a file that looked damaged: it may have been read mid-update.
     pub(super) async fn load(
         &self,
+        disk: DiskId,
         name: &Key,
         key: &[u8],
         keep: impl FnOnce(&[u8]),
     ) -> Result<Loaded, ReadError> {
-        let path = self.store.storage.directory.path(name);
-        let (file, file_len, bytes) = file_io::offload(move || {
+        let path = self.store.storage.disks.directory(disk).path(name);
+        let (file, file_len, bytes) = file_io::offload_on(self.store.lane(disk), move || {
             host::access_disk(host::Access::Read)?;
             let flags = OFlags::NONBLOCK | OFlags::NOFOLLOW | OFlags::CLOEXEC;
             let file = File::from(rustix::fs::open(&path, flags, Mode::empty())?);
@@ -84,7 +85,8 @@ impl Reader {
             }
             io::Result::Ok((file, file_len, bytes))
         })
-        .await?;
+        .await
+        .map_err(io::Error::from)??;
         let prefix = Prefix::parse(&bytes)?;
         let loaded = Loaded::new(&prefix, &bytes[prefix.body_start..], file, file_len, key)?;
         if loaded.is_all_in(&bytes) {

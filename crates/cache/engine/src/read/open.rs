@@ -3,7 +3,7 @@
 use std::io::ErrorKind;
 
 use cache_files::ReadError;
-use cache_index::{Cause, Entry, Key, Lookup, Pinned, Time};
+use cache_index::{Cause, DiskId, DiskState, Entry, Key, Lookup, Pinned, Time};
 use cache_rules::Reason;
 use error_log::throttled;
 
@@ -28,10 +28,16 @@ impl Reader {
         let keep = |file: &[u8]| self.memory.offer(hash, &name, entry, file, now);
         let mut loaded = match self.try_load(&name, key, entry, now, keep) {
             Some(loaded) => loaded,
-            None => Box::pin(self.load_or_drop(key, name, Some(entry), keep)).await?,
+            None => Box::pin(self.load_or_drop(entry.disk(), key, name, Some(entry), keep)).await?,
         };
         if let Content::File { slice, .. } = &loaded.content {
-            self.store.hold(&slice.file, name, Pinned::Entry(entry), Some(loaded.file_len));
+            self.store.hold(
+                &slice.file,
+                entry.disk(),
+                name,
+                Pinned::Entry(entry),
+                Some(loaded.file_len),
+            );
         }
         // A file on its way out may have missed its pin, and must not stay open.
         if !self.store.zone().is_current(entry) {
@@ -53,32 +59,41 @@ impl Reader {
     /// Indexes a file that the loader has yet to reach. What is read here is not served: a fill may
     /// replace the file before it has an entry by which to tell.
     async fn adopt(&'static self, key: &[u8], name: Key, now: Time) -> Result<Entry, Reason> {
-        let file_len = self.load_or_drop(key, name, None, |_| {}).await?.file_len;
-        let adopted = self.store.zone().adopt(&name, file_len, now);
-        self.store.grew();
-        adopted.map_err(|_| Reason::Absent)
+        for disk in self.store.zone().disks().filter(|disk| disk.state() == DiskState::Up) {
+            let file_len = match self.load_or_drop(disk.id, key, name, None, |_| {}).await {
+                Err(Reason::Absent) => continue,
+                loaded => loaded?.file_len,
+            };
+            let adopted = disk.adopt(&name, file_len, now);
+            self.store.grew();
+            return adopted.map_err(|_| Reason::Absent);
+        }
+        Err(Reason::Absent)
     }
 
     async fn load_or_drop(
         &'static self,
+        disk: DiskId,
         key: &[u8],
         name: Key,
         entry: Option<Entry>,
         keep: impl FnOnce(&[u8]),
     ) -> Result<Loaded, Reason> {
-        match self.load(&name, key, keep).await {
+        match self.load(disk, &name, key, keep).await {
             Ok(loaded) => Ok(loaded),
-            Err(error) => Err(self.unreadable(name, entry, error).await),
+            Err(error) => Err(self.unreadable(disk, name, entry, error).await),
         }
     }
 
     async fn unreadable(
         &'static self,
+        disk: DiskId,
         name: Key,
         entry: Option<Entry>,
         error: ReadError,
     ) -> Reason {
         match &error {
+            ReadError::Io(_) if self.store.zone().disk(disk).is_out() => Reason::Absent,
             ReadError::Io(error)
                 if matches!(error.kind(), ErrorKind::NotFound | ErrorKind::NotADirectory) =>
             {
@@ -91,21 +106,27 @@ impl Reader {
             ReadError::Io(error) => {
                 self.store.storage.failed(
                     "open()",
-                    &self.store.storage.directory.path(&name),
+                    &self.store.storage.disks.directory(disk).path(&name),
                     error,
                 );
                 Reason::DiskError
             }
             ReadError::Damaged(_) => {
-                self.discard(name, entry, &error).await;
+                self.discard(disk, name, entry, &error).await;
                 Reason::Damaged
             }
         }
     }
 
     /// Logs and removes a file that cannot be served.
-    pub(super) async fn discard(&'static self, name: Key, entry: Option<Entry>, error: &ReadError) {
-        let path = self.store.storage.directory.path(&name);
+    pub(super) async fn discard(
+        &'static self,
+        disk: DiskId,
+        name: Key,
+        entry: Option<Entry>,
+        error: &ReadError,
+    ) {
+        let path = self.store.storage.disks.directory(disk).path(&name);
         throttled!(Crit, zone = self.store.name(), "cache file \"{}\" {error}", path.display());
         self.store.remove(name, entry, Cause::Damaged).await;
     }

@@ -187,6 +187,10 @@ impl Stored {
     }
 
     fn look_again(&self, now: Time) -> bool {
+        let disk = self.store.zone().disk(self.entry.disk());
+        if disk.is_out() || disk.is_remote() {
+            return false;
+        }
         let intact = match &self.content {
             Content::File { slice, .. } => rustix::fs::fstat(&slice.file).is_ok_and(|stat| {
                 stat.st_nlink > 0 && stat.st_size as u64 == slice.offset + slice.len
@@ -198,7 +202,7 @@ impl Stored {
         let watched = store.zone().watched_from(self.seen.get() - Root::KEPT);
         let seen = watched
             .filter(|&until| now.since(until) < TRUSTED)
-            .or_else(|| store.root.has(&store.storage.directory, &self.name, now).then_some(now));
+            .or_else(|| store.has(disk.id, &self.name, now).then_some(now));
         seen.filter(|_| intact).inspect(|&seen| self.seen.update(|old| old.max(seen))).is_some()
     }
 

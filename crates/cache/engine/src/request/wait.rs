@@ -118,19 +118,23 @@ impl Transaction<'_> {
     /// The file is where this location would have put it, unless the fill began in another one.
     async fn open(&self, name: Key, fill: Claim) -> io::Result<Growing> {
         let storage = &self.reader.store.storage;
+        let disk = storage.zone.disk_of_fill(fill).ok_or(io::ErrorKind::NotFound)?;
         let mut opened = Err(io::ErrorKind::NotFound.into());
         let number = fill.number().into();
         let temporary = storage.path.temp_paths.iter();
         let temporary =
             temporary.map(|directory| directory.join(cache_files::temp_name(&name, number)));
-        for path in temporary.chain([storage.directory.temp_path(&name, number)]) {
-            opened = file_io::open(&path).await;
+        for path in temporary.chain([storage.disks.directory(disk).temp_path(&name, number)]) {
+            opened = match self.reader.store.lane(disk) {
+                None => file_io::open(&path).await,
+                lane => file_io::offload_on(lane, move || cache_files::open_entry(&path)).await?,
+            };
             if opened.is_ok() {
                 break;
             }
         }
         let file = SharedFile::new(opened?);
-        self.reader.store.hold(&file, name, Pinned::Fill(fill), None);
+        self.reader.store.hold(&file, disk, name, Pinned::Fill(fill), None);
         let bytes = read_prefix(&file).await?;
         let prefix = Prefix::parse(&bytes).map_err(io::Error::other)?;
         let head = prefix.parse_head().map_err(io::Error::other)?;

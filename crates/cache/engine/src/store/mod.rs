@@ -8,13 +8,14 @@ mod storage;
 mod waiting;
 mod worker;
 
+use std::fs::File;
 use std::sync::atomic::AtomicU64;
 
 use cache_advice::Sampler;
-use cache_index::{Cause, Entry, Key, Pinned, Zone};
-use file_io::SharedFile;
+use cache_index::{Cause, Disk, DiskId, Entry, Key, Pinned, Time, Zone};
+use file_io::{Drive, Lane, SharedFile, offload_on};
 pub(crate) use permit::Permit;
-use purge::View;
+use purge::{Journals, View};
 pub(crate) use root::Root;
 pub(crate) use sampling::kind_of_fill;
 use settings::CachePath;
@@ -24,7 +25,10 @@ pub(crate) use worker::Worker;
 pub(crate) struct Store {
     pub worker: &'static Worker,
     pub storage: Storage,
-    pub root: Root,
+    /// By disk.
+    roots: Box<[Root]>,
+    /// By disk, if there are several.
+    lanes: Box<[Lane]>,
     pub purges: View,
     pub sampler: Sampler<'static>,
 }
@@ -37,11 +41,18 @@ impl Store {
         zone: &'static Zone,
         samples: &'static [AtomicU64],
     ) -> Self {
+        let storage = Storage::new(path, zone, worker.peers.clone());
+        let several = zone.disks().filter(|_| zone.has_several_disks());
         Self {
             worker,
-            storage: Storage::new(path, zone, worker.peers.clone()),
-            root: Root::default(),
-            purges: View::open(&path.path, &path.tag_headers, zone.purge_sequence()),
+            roots: zone.disks().map(|_| Root::default()).collect(),
+            lanes: several.map(|disk| Lane::new(Health(disk))).collect(),
+            purges: View::of(
+                Journals::of(&storage.disks),
+                &path.tag_headers,
+                zone.purge_sequence(),
+            ),
+            storage,
             sampler: Sampler::new(zone, samples),
         }
     }
@@ -55,6 +66,37 @@ impl Store {
         self.storage.zone
     }
 
+    pub fn lane(&self, disk: DiskId) -> Option<&Lane> {
+        self.lanes.get(usize::from(disk))
+    }
+
+    /// Opens the file of `name`, if that takes no wait.
+    pub fn try_open(&self, disk: DiskId, name: &Key, now: Time) -> Option<File> {
+        let root =
+            self.roots.get(usize::from(disk)).filter(|_| !self.zone().disk(disk).is_remote())?;
+        root.open(self.storage.disks.directory(disk), name, now)
+    }
+
+    /// Whether `name` can be seen to have a file, with no wait.
+    pub fn has(&self, disk: DiskId, name: &Key, now: Time) -> bool {
+        let root = self.roots.get(usize::from(disk));
+        root.is_some_and(|root| root.has(self.storage.disks.directory(disk), name, now))
+    }
+
+    /// Runs `work`, which changes the index and deletes from `disk`. Once that is out, it takes no deleting.
+    async fn change(
+        &'static self,
+        disk: Option<DiskId>,
+        work: impl Fn() -> bool + Copy + Send + 'static,
+    ) -> bool {
+        let lane =
+            disk.filter(|&disk| !self.zone().disk(disk).is_out()).and_then(|disk| self.lane(disk));
+        match offload_on(lane, work).await {
+            Ok(done) => done,
+            Err(_) => file_io::offload(work).await,
+        }
+    }
+
     /// Called after the cache has grown, in case that crossed a limit.
     pub fn grew(&self) {
         if self.zone().should_wake_manager() {
@@ -65,20 +107,40 @@ impl Store {
     /// Frees a node in a full zone, if any can go.
     pub async fn evict(&'static self) -> bool {
         self.grew();
-        let storage = &self.storage;
-        file_io::offload(move || storage.evict()).await
+        let (storage, disk) = (&self.storage, self.zone().most_crowded().id);
+        self.change(Some(disk), move || storage.evict(disk)).await
     }
 
     /// Removes an entry, or `only` that state of it. False if its file may still be there.
     pub async fn remove(&'static self, name: Key, only: Option<Entry>, cause: Cause) -> bool {
         let storage = &self.storage;
-        file_io::offload(move || storage.remove(&name, only, cause)).await
+        self.change(self.zone().disk_of(&name), move || storage.remove(&name, only, cause)).await
     }
 
     /// Counts `file` against the disk for as long as it is open. A `length` that is not known yet
     /// may be any.
-    pub fn hold(&self, file: &SharedFile, name: Key, which: Pinned, length: Option<u64>) {
+    pub fn hold(
+        &'static self,
+        file: &SharedFile,
+        disk: DiskId,
+        name: Key,
+        which: Pinned,
+        length: Option<u64>,
+    ) {
+        file.set_lane(self.lane(disk));
         self.worker.needs_tending();
-        self.worker.open_files.track(self.zone(), file, name, which, length);
+        self.worker.open_files.track(self.zone(), disk, file, name, which, length);
+    }
+}
+
+struct Health(Disk<'static>);
+
+impl Drive for Health {
+    fn is_out(&self) -> bool {
+        self.0.is_out()
+    }
+
+    fn is_remote(&self) -> bool {
+        self.0.is_remote()
     }
 }

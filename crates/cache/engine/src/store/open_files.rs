@@ -8,7 +8,7 @@ use std::fs::File;
 use std::rc::{Rc, Weak};
 use std::sync::Arc;
 
-use cache_index::{Claim, Key, Pinned, Time, Zone};
+use cache_index::{Claim, DiskId, Key, Pinned, Time, Zone};
 use file_io::{SharedFile, WeakFile};
 
 pub(crate) struct OpenFiles {
@@ -19,6 +19,7 @@ pub(crate) struct OpenFiles {
 /// Lives as long as its file is open.
 struct Hold {
     zone: &'static Zone,
+    disk: DiskId,
     slot: u16,
     name: Key,
     /// What the file was when it was opened.
@@ -42,15 +43,17 @@ impl OpenFiles {
     pub fn track(
         &self,
         zone: &'static Zone,
+        disk: DiskId,
         file: &SharedFile,
         name: Key,
         which: Pinned,
         length: Option<u64>,
     ) {
-        let is_long = length.unwrap_or(u64::MAX) >= zone.limits().pinned_from();
+        let is_long = length.unwrap_or(u64::MAX) >= zone.disk(disk).limits().pinned_from();
         let pin = is_long.then(|| zone.pin(&name, which, self.slot, Time::now())).flatten();
         let hold = Rc::new(Hold {
             zone,
+            disk,
             slot: self.slot,
             name,
             which,
@@ -119,8 +122,9 @@ impl Hold {
         pin(self.which).or_else(|| {
             // In this order, a file that still has a name is that of the entry.
             let entry = self.zone.peek(&self.name);
-            let stat = rustix::fs::fstat(self.file.as_ref()?).ok()?;
-            let deleted = Pinned::Deleted(stat.st_blocks as u64 * 512);
+            let file = self.file.as_ref().filter(|_| !self.zone.disk(self.disk).is_remote())?;
+            let stat = rustix::fs::fstat(file).ok()?;
+            let deleted = Pinned::Deleted(self.disk, stat.st_blocks as u64 * 512);
             pin(if stat.st_nlink == 0 { deleted } else { Pinned::Entry(entry?) })
         })
     }
@@ -140,6 +144,10 @@ impl Drop for Hold {
             pin.inspect(|&pin| zone.unpin(pin, sending));
         };
         // The last close of a deleted file frees its blocks, which can take a while.
-        if may_be_deleted { file_io::in_background(close) } else { close() }
+        if may_be_deleted || zone.disk(self.disk).is_remote() {
+            file_io::in_background(close)
+        } else {
+            close()
+        }
     }
 }

@@ -1,6 +1,8 @@
 //! The right to store the answer to one fetch, given up when it is dropped.
 
-use cache_index::{Cause, Claim, Growth, Intent, Key, Outcome, Refusal, Time, Waiters};
+use std::cell::Cell;
+
+use cache_index::{Cause, Claim, DiskId, Growth, Intent, Key, Outcome, Refusal, Time, Waiters};
 use cache_rules::Reason;
 use purge::{InFlight, Verdict};
 use wire::Headers;
@@ -16,6 +18,10 @@ pub(crate) struct Permit {
     pub main: Key,
     pub name: Key,
     pub claim: Claim,
+    /// Where its file goes, once that has been chosen.
+    pub disk: DiskId,
+    /// The claim ends with a job that its disk has kept, and not with the permit.
+    is_lent: Cell<bool>,
     /// The claim on the main file, while `name` is a variant's.
     standby: Option<Claim>,
     /// The lineage that its answer gets if that begins a new object.
@@ -49,6 +55,8 @@ impl Permit {
                     main,
                     name,
                     claim,
+                    disk: 0,
+                    is_lent: Cell::new(false),
                     standby: None,
                     next_lineage: 0,
                     leader: None,
@@ -67,8 +75,37 @@ impl Permit {
     }
 
     pub fn placement(&self) -> Placement {
-        let Self { store, name, claim, standby, leader, .. } = *self;
-        Placement { storage: &store.storage, name, claim, standby, leader }
+        let Self { store, disk, name, claim, standby, leader, .. } = *self;
+        Placement { storage: &store.storage, disk, name, claim, standby, leader }
+    }
+
+    /// Chooses the disk for a file of `key` with at least `length` bytes. False if none is up.
+    pub fn choose_disk(&mut self, key: &[u8], length: u64) -> bool {
+        let zone = self.store.zone();
+        // By the key, so that variants and compressed forms share the fate of their main file.
+        let choose = || zone.choose_disk(self.claim, &cache_files::key_hash(key), length);
+        let disk = if zone.has_several_disks() { choose() } else { Some(0) };
+        disk.map(|disk| self.disk = disk).is_some()
+    }
+
+    /// For a change to a file that is on `disk`.
+    pub fn use_disk(&mut self, disk: DiskId) {
+        self.disk = disk;
+        self.store.zone().set_disk(self.claim, disk);
+    }
+
+    /// Runs `work` on its disk, unless that hangs. The claim then stays, and keeps the disk from returning,
+    /// for as long as the work may still change a file.
+    pub async fn offload<T: Send + 'static>(
+        &self,
+        work: impl FnOnce() -> T + Send + 'static,
+    ) -> Result<T, Reason> {
+        let (zone, claim) = (self.store.zone(), self.claim);
+        file_io::offload_on(self.store.lane(self.disk), work).await.map_err(|stalled| {
+            self.is_lent.set(true);
+            stalled.then(move || _ = zone.release(claim, Outcome::Abandoned));
+            Reason::DiskError
+        })
     }
 
     /// Makes it the permit for the main file, where a lookup will learn that `Vary` has changed.
@@ -113,7 +150,7 @@ impl Permit {
             return Ok(());
         }
         let place = self.placement();
-        file_io::offload(move || place.make_room(growth)).await
+        self.offload(move || place.make_room(growth)).await?
     }
 
     /// False if that takes [`Placement::make_room`].
@@ -167,6 +204,11 @@ impl Drop for Permit {
     fn drop(&mut self) {
         let zone = self.store.zone();
         self.standby.inspect(|&standby| _ = zone.release(standby, Outcome::Abandoned));
-        self.store.worker.notify(zone.release(self.claim, self.outcome));
+        let waiters = if self.is_lent.get() {
+            zone.outdate(self.claim)
+        } else {
+            zone.release(self.claim, self.outcome)
+        };
+        self.store.worker.notify(waiters);
     }
 }

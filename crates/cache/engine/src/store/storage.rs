@@ -5,9 +5,11 @@ use std::path::Path;
 use std::sync::Arc;
 use std::time::Duration;
 
+use cache_disks::Disks;
 use cache_files::Directory;
 use cache_index::{
-    Cause, Claim, Entry, Growth, Key, Part, Peers, Premise, Publication, Refusal, Time, Zone,
+    Cause, Claim, DiskId, Entry, Growth, Key, Part, Peers, Premise, Publication, Refusal, Time,
+    Zone,
 };
 use cache_rules::Reason;
 use error_log::{OsError, throttled};
@@ -20,7 +22,7 @@ const BUSY_PAUSE: Duration = Duration::from_millis(1);
 pub(crate) struct Storage {
     pub path: &'static CachePath,
     pub zone: &'static Zone,
-    pub directory: Directory,
+    pub disks: Disks,
     peers: Arc<dyn Peers>,
 }
 
@@ -28,6 +30,7 @@ pub(crate) struct Storage {
 #[derive(Clone, Copy)]
 pub(crate) struct Placement {
     pub storage: &'static Storage,
+    pub disk: DiskId,
     pub name: Key,
     pub claim: Claim,
     /// A variant's claim on its main file, whose earlier fetches must not end it.
@@ -54,11 +57,51 @@ impl From<Reason> for Unpublished {
 }
 
 impl Placement {
+    pub fn directory(&self) -> &'static Directory {
+        self.storage.disks.directory(self.disk)
+    }
+
+    /// Fails unless the path of its disk leads there, and not to an empty mount point.
+    pub fn confirm(&self) -> Result<(), Reason> {
+        self.storage.disks.confirm(self.disk).then_some(()).ok_or(Reason::DiskError)
+    }
+
+    /// As [`Storage::failed`], unless that takes the disk out, which is logged once.
+    pub fn failed(&self, call: &str, path: &Path, error: &io::Error) -> Reason {
+        if self.storage.disks.blame(self.disk, error) {
+            return Reason::DiskError;
+        }
+        self.storage.failed(call, path, error)
+    }
+
+    /// Comes after [`Self::begin`]: the name is to have a file on no other disk.
+    pub fn vacate_others(&self) -> Result<(), Reason> {
+        let disks = &self.storage.disks;
+        if disks.are_several() {
+            disks.unlink_elsewhere(&self.name, Some(self.disk)).map_err(|_| Reason::DiskError)?;
+        }
+        self.confirm()
+    }
+
+    fn has_lost_file(&self, entry: Entry) -> bool {
+        let disks = &self.storage.disks;
+        let path = disks.directory(entry.disk()).path(&self.name);
+        if entry.disk() == self.disk {
+            return !path.exists();
+        }
+        disks.attempt(entry.disk(), move || path.exists()).is_ok_and(|exists| exists == Some(false))
+    }
+
     /// Evicts until the file can grow.
     pub fn make_room(&self, growth: Growth) -> Result<(), Reason> {
         let storage = self.storage;
         let wake = |holders| storage.peers.wake_all(holders);
-        let made = storage.zone.make_room(self.claim, growth, |name| storage.unlink(name), wake);
+        let made = storage.zone.make_room(
+            self.claim,
+            growth,
+            |name| storage.unlink(self.disk, name),
+            wake,
+        );
         made.map_err(|_| Reason::NoRoom)
     }
 
@@ -68,7 +111,7 @@ impl Placement {
         // If the file has been deleted by hand, neither its body nor its variants must come back.
         if (publication.part == Part::Main || publication.premise == Premise::SameFile)
             && let Some(entry) = zone.peek(&self.name)
-            && !self.storage.directory.path(&self.name).exists()
+            && self.has_lost_file(entry)
         {
             self.storage.remove(&self.name, Some(entry), Cause::Missing);
         }
@@ -80,6 +123,7 @@ impl Placement {
                 Ok(()) | Err(Refusal::Busy) => host::sleep(BUSY_PAUSE),
                 Err(Refusal::Unjudged) => return Err(Unpublished::Unjudged),
                 Err(Refusal::Superseded) => return Err(Unpublished::Overtaken(Reason::Superseded)),
+                Err(Refusal::DiskOut) => return Err(Unpublished::Overtaken(Reason::DiskError)),
                 Err(_) => break,
             }
         }
@@ -89,22 +133,32 @@ impl Placement {
 
 impl Storage {
     pub fn new(path: &'static CachePath, zone: &'static Zone, peers: Arc<dyn Peers>) -> Self {
-        Self { path, zone, directory: Directory::new(&path.path, &path.levels), peers }
+        Self { path, zone, disks: Disks::new(path, zone), peers }
     }
 
     pub(super) fn remove(&self, name: &Key, only: Option<Entry>, cause: Cause) -> bool {
+        let unlink = |name: &Key| {
+            if self.disks.are_several() {
+                self.disks.unlink_elsewhere(name, None)
+            } else {
+                self.unlink(0, name)
+            }
+        };
         // The files of a zone that is being replaced are the new one's.
-        self.zone.is_open() && self.zone.remove(name, only, cause, |name| self.unlink(name)).is_ok()
+        self.zone.is_open() && self.zone.remove(name, only, cause, unlink).is_ok()
     }
 
-    pub(super) fn evict(&self) -> bool {
-        self.zone.evict(Cause::Nodes, Time::now(), |name| self.unlink(name)).unwrap_or(false)
+    pub(super) fn evict(&self, disk: DiskId) -> bool {
+        self.zone
+            .disk(disk)
+            .evict(Cause::Nodes, Time::now(), |name| self.unlink(disk, name))
+            .unwrap_or(false)
     }
 
-    fn unlink(&self, name: &Key) -> io::Result<()> {
-        self.directory.unlink(name, self.zone.files()).inspect_err(|error| {
+    fn unlink(&self, disk: DiskId, name: &Key) -> io::Result<()> {
+        self.disks.unlink(disk, name).inspect_err(|error| {
             if error.kind() != ErrorKind::NotFound {
-                self.failed("unlink()", &self.directory.path(name), error);
+                self.failed("unlink()", &self.disks.directory(disk).path(name), error);
             }
         })
     }

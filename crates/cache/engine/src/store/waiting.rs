@@ -90,6 +90,7 @@ mod tests {
             name: "waiting".into(),
             directory: directory.path().into(),
             levels: Vec::new(),
+            further: Vec::new(),
             size: 1 << 20,
         };
         let owner = Owner::open(spec).unwrap();

@@ -83,11 +83,16 @@ impl Fill {
         if self.length.unwrap_or(first.len) >= ALIGNED_FROM {
             self.draft.align_body();
         }
+        let length = self.draft.body_start.saturating_add(self.length.unwrap_or(first.len));
         match first.end {
             Some(Err(_)) => Filled::Cut { body: first.put_back(body), permit: self.permit },
             // A replaced zone publishes nothing, and has no manager to clear up if this worker dies.
             _ if !self.permit.store.zone().is_open() => {
                 Filled::Unstored { body: first.put_back(body), reason: Reason::NoRoom }
+            }
+            _ if !self.permit.choose_disk(&self.draft.key, length) => {
+                self.conclude(Err(Reason::DiskError.into())).await;
+                Filled::Unstored { body: first.put_back(body), reason: Reason::DiskError }
             }
             Some(Ok(())) => self.store_at_once(first).await,
             None => Box::pin(self.stream(first, body)).await,
@@ -100,13 +105,18 @@ impl Fill {
             let has_room = fill.permit.try_reserve(growth)?;
             let (place, draft) = (fill.permit.placement(), fill.draft.clone());
             let pieces = batch.pieces.clone();
-            file_io::offload_batched(move || {
+            let work = move || {
                 if !has_room {
                     place.make_room(growth)?;
                 }
                 writer::write_whole(place, &draft, &pieces)
-            })
-            .await
+            };
+            // A batch would wait for the slowest of its disks.
+            if place.storage.disks.are_several() {
+                fill.permit.offload(work).await?
+            } else {
+                file_io::offload_batched(work).await
+            }
         };
         let published = self.publish_with(write).await.inspect(|_| self.sample(batch.len));
         let body = batch.put_back(Body::Empty);

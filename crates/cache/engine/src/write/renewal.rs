@@ -2,7 +2,7 @@
 
 use cache_files::{Prefix, Record};
 use cache_rules::Reason;
-use file_io::{FileSlice, offload};
+use file_io::FileSlice;
 use tokio::task::JoinHandle;
 
 use super::{Fill, Filled};
@@ -16,6 +16,7 @@ pub(crate) async fn renew(
 ) -> Result<Option<JoinHandle<()>>, Reason> {
     fill.draft.publication.premise = cache_index::Premise::SameFile;
     if let Content::File { slice, .. } = &stale.content {
+        fill.permit.use_disk(stale.entry.disk());
         let overwritten = fill.publish_with(async |fill| overwrite(fill, slice).await).await;
         if let Some(published) = overwritten.transpose() {
             let published = published.inspect(|_| fill.sample(slice.len));
@@ -43,23 +44,24 @@ async fn overwrite(
 ) -> Result<Option<cache_index::Waiters>, Unpublished> {
     let (place, draft, file) =
         (fill.permit.placement(), fill.draft.clone(), body.file.handle().clone());
-    offload(move || {
-        let encode = || {
-            let mut bytes = Vec::new();
-            let old = cache_files::read_prefix(&file, &mut bytes).ok()?;
-            let record = Some(Record { body: old.record?.body, ..draft.record });
-            let prefix = Prefix { record, body_start: old.body_start, ..draft.prefix() };
-            prefix.encode_in_place(&mut bytes).ok().map(|()| bytes)
-        };
-        let Some(bytes) = encode() else { return Ok(None) };
-        place.begin(draft.publication)?;
-        let path = place.storage.directory.path(&place.name);
-        match cache_files::overwrite_prefix(&path, &file, &bytes) {
-            Ok(true) => Ok(Some(place.storage.zone.renew(place.claim))),
-            // It has been deleted by hand.
-            Ok(false) => Err(Unpublished::Overtaken(Reason::Superseded)),
-            Err(error) => Err(place.storage.failed("write()", &path, &error).into()),
-        }
-    })
-    .await
+    fill.permit
+        .offload(move || {
+            let encode = || {
+                let mut bytes = Vec::new();
+                let old = cache_files::read_prefix(&file, &mut bytes).ok()?;
+                let record = Some(Record { body: old.record?.body, ..draft.record });
+                let prefix = Prefix { record, body_start: old.body_start, ..draft.prefix() };
+                prefix.encode_in_place(&mut bytes).ok().map(|()| bytes)
+            };
+            let Some(bytes) = encode() else { return Ok(None) };
+            place.begin(draft.publication)?;
+            let path = place.directory().path(&place.name);
+            match cache_files::overwrite_prefix(&path, &file, &bytes) {
+                Ok(true) => Ok(Some(place.storage.zone.renew(place.claim))),
+                // It has been deleted by hand.
+                Ok(false) => Err(Unpublished::Overtaken(Reason::Superseded)),
+                Err(error) => Err(place.failed("write()", &path, &error).into()),
+            }
+        })
+        .await?
 }

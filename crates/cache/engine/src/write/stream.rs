@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use cache_index::{Growth, Outcome, Pinned};
 use cache_rules::{Reason, Trouble};
-use file_io::{SharedFile, offload};
+use file_io::SharedFile;
 use tokio::sync::oneshot;
 use tokio::time::Instant;
 use wire::Body;
@@ -55,7 +55,7 @@ impl Fill {
         };
         let (store, claim) = (self.permit.store, self.permit.claim);
         let file = SharedFile::new(writer.file.clone());
-        store.hold(&file, self.permit.name, Pinned::Fill(claim), self.length);
+        store.hold(&file, self.permit.disk, self.permit.name, Pinned::Fill(claim), self.length);
         self.permit.advance(0);
         let (first_client, remainder) = oneshot::channel();
         let tail =
@@ -69,7 +69,7 @@ impl Fill {
             last_read: now,
             last_flowed: (now, 0),
         };
-        let task = store.worker.spawn(streaming.run(Box::new(writer), first, body));
+        let task = store.worker.spawn(streaming.run(Some(Box::new(writer)), first, body));
         Filled::Stored { body: tail, task: Some(task) }
     }
 
@@ -79,7 +79,7 @@ impl Fill {
         let (place, draft, length) = (self.permit.placement(), self.draft.clone(), self.length);
         let directory =
             place.storage.path.use_temp_path.then_some(self.settings.temp_path.as_path());
-        Ok(offload(move || Writer::create(place, directory, &draft, length)).await?)
+        Ok(self.permit.offload(move || Writer::create(place, directory, &draft, length)).await??)
     }
 
     fn growth(&self, so_far: u64) -> Growth {
@@ -91,7 +91,7 @@ impl Fill {
 }
 
 impl Streaming {
-    async fn run(mut self, mut writer: Box<Writer>, mut batch: Batch, mut body: Body) {
+    async fn run(mut self, mut writer: Option<Box<Writer>>, mut batch: Batch, mut body: Body) {
         let end = loop {
             batch.extend(&mut body, BATCH, Duration::ZERO).await;
             batch.check_length(self.written, self.fill.length);
@@ -99,12 +99,7 @@ impl Streaming {
                 break End::OriginBrokeOff;
             }
             if batch.len > 0 {
-                let mut saved =
-                    self.fill.permit.reserve(self.fill.growth(self.written + batch.len)).await;
-                if saved.is_ok() {
-                    (saved, writer, batch) =
-                        offload(move || (writer.append(&batch.pieces), writer, batch)).await;
-                }
+                let saved = self.append(&mut writer, &batch).await;
                 if let Err(reason) = saved {
                     break End::Stopped(reason.into());
                 }
@@ -129,6 +124,16 @@ impl Streaming {
         let _ = first_client.send(Remainder { written, rest: batch.put_back(body) });
     }
 
+    /// A disk that hangs keeps the writer, but not the batch, which the first client still needs.
+    async fn append(&self, writer: &mut Option<Box<Writer>>, batch: &Batch) -> Result<(), Reason> {
+        let permit = &self.fill.permit;
+        permit.reserve(self.fill.growth(self.written + batch.len)).await?;
+        let (mut held, pieces) = (writer.take().ok_or(Reason::DiskError)?, batch.pieces.clone());
+        let (saved, held) = permit.offload(move || (held.append(&pieces), held)).await?;
+        *writer = Some(held);
+        saved
+    }
+
     /// Fails if there is no more point in going on. One that will not be stored goes on for its readers.
     async fn review(&mut self) -> Result<(), Unpublished> {
         let now = Instant::now();
@@ -136,6 +141,9 @@ impl Streaming {
             return Ok(());
         }
         self.next_review = now + REVIEW;
+        if self.fill.permit.store.zone().disk(self.fill.permit.disk).is_out() {
+            return Err(Unpublished::Overtaken(Reason::DiskError));
+        }
         let prospect = self.fill.judge().await;
         let permit = &self.fill.permit;
         if !self.first_client.is_closed() || permit.store.zone().has_readers(permit.claim) {
@@ -162,15 +170,14 @@ impl Streaming {
 }
 
 /// The temporary file is published or gone before the claim ends.
-async fn finish(mut fill: Fill, writer: Box<Writer>, end: End, length: u64) {
-    let mut writer = Some(writer);
+async fn finish(mut fill: Fill, mut writer: Option<Box<Writer>>, end: End, length: u64) {
     let published = match end {
         End::Whole => Some(publish(&mut fill, &mut writer).await.inspect(|_| fill.sample(length))),
         End::Stopped(cause) => Some(Err(cause)),
         End::OriginBrokeOff => None,
     };
     if writer.is_some() {
-        offload(move || drop(writer)).await;
+        let _ = fill.permit.offload(move || drop(writer)).await;
     }
     match published {
         Some(published) => drop(fill.conclude(published).await),
@@ -185,22 +192,24 @@ async fn publish(
     let attempt = async |fill: &Fill| {
         let (place, draft, mut held) = (fill.permit.placement(), fill.draft.clone(), writer.take());
         let published;
-        (published, *writer) = offload(move || {
-            let mut seal_and_rename = || {
-                held.as_ref().ok_or(Reason::DiskError)?.seal(&draft)?;
-                place.begin(draft.publication)?;
-                Ok(held.take().ok_or(Reason::DiskError)?.publish(&draft)?)
-            };
-            (seal_and_rename(), held)
-        })
-        .await;
+        (published, *writer) = fill
+            .permit
+            .offload(move || {
+                let mut seal_and_rename = || {
+                    held.as_ref().ok_or(Reason::DiskError)?.seal(&draft)?;
+                    place.begin(draft.publication)?;
+                    Ok(held.take().ok_or(Reason::DiskError)?.publish(&draft)?)
+                };
+                (seal_and_rename(), held)
+            })
+            .await?;
         published
     };
     let published = fill.publish_with(attempt).await;
     if let Some(unpublished) = writer.take() {
         // Its readers go by the seal.
         let draft = fill.draft.clone();
-        let _ = offload(move || unpublished.seal(&draft)).await;
+        let _ = fill.permit.offload(move || unpublished.seal(&draft)).await;
     }
     published
 }

@@ -28,7 +28,7 @@ pub(super) fn write_whole(
     let (temp, file) = create(place, None)?;
     let written =
         draft.encode(Some(sum.body())).and_then(|prefix| write_all(&file, &prefix, pieces));
-    written.map_err(|error| place.storage.failed("write()", temp.path(), &error))?;
+    written.map_err(|error| place.failed("write()", temp.path(), &error))?;
     // Once published it may be evicted, and would then take room unseen.
     drop(file);
     place.begin(draft.publication)?;
@@ -36,19 +36,21 @@ pub(super) fn write_whole(
 }
 
 fn create(place: Placement, directory: Option<&Path>) -> Result<(TempFile, File), Reason> {
+    place.confirm()?;
     let number = place.claim.number().into();
     let path = match directory {
         Some(directory) => directory.join(cache_files::temp_name(&place.name, number)),
-        None => place.storage.directory.temp_path(&place.name, number),
+        None => place.directory().temp_path(&place.name, number),
     };
-    TempFile::create(path.clone()).map_err(|error| place.storage.failed("open()", &path, &error))
+    TempFile::create(path.clone()).map_err(|error| place.failed("open()", &path, &error))
 }
 
 /// Renames a finished file of `len` bytes into place, and ends its claim.
 fn rename(place: Placement, temp: TempFile, len: u64) -> Result<(Option<Entry>, Waiters), Reason> {
     let Placement { storage, name, claim, .. } = place;
-    let path = storage.directory.path(&name);
-    temp.publish(&path).map_err(|error| storage.failed("rename() to", &path, &error))?;
+    let path = place.directory().path(&name);
+    place.vacate_others()?;
+    temp.publish(&path).map_err(|error| place.failed("rename() to", &path, &error))?;
     Ok(storage.zone.publish(claim, len, Time::now()))
 }
 
@@ -70,7 +72,7 @@ impl Writer {
         length: Option<u64>,
     ) -> Result<Self, Reason> {
         let (temp, file) = create(place, directory)?;
-        let failed = |error| place.storage.failed("write()", temp.path(), &error);
+        let failed = |error| place.failed("write()", temp.path(), &error);
         if let Some(length) = length {
             let size = draft.body_start + length;
             // Any other error is a refusal of the call, or will show in the first write.
@@ -112,7 +114,7 @@ impl Writer {
     }
 
     fn failed(&self, error: &io::Error) -> Reason {
-        self.place.storage.failed("write()", self.temp.path(), error)
+        self.place.failed("write()", self.temp.path(), error)
     }
 }
 

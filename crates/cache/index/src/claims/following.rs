@@ -50,6 +50,9 @@ impl Zone {
         // Read first: a fill that fails keeps its cause here, once it has stopped streaming.
         let written = record.written.get();
         let progress = match record.phase() {
+            phase if phase.is_fill() && self.is_out(record.disk()) => {
+                Progress::Ended(Outcome::Abandoned)
+            }
             Phase::Fetching if record.is(Marks::OUTDATED | Marks::SUPERSEDED) => Progress::Outdated,
             Phase::Fetching => Progress::Fetching,
             Phase::Streaming | Phase::Publishing => Progress::Streaming(written),

@@ -14,6 +14,7 @@
 mod following;
 mod orphans;
 mod pins;
+mod placing;
 mod publishing;
 mod room;
 mod variants;
@@ -123,6 +124,7 @@ impl Zone {
             }
             let is_rival = |fill: &Claim| {
                 !dead.contains(fill)
+                    && !self.is_out(self.memory.claim(fill.id).disk())
                     && intent.is_met_by(self.memory.claim(fill.id))
                     && self.idle(*fill, now).is_some_and(|idle| idle < lock.age)
             };
@@ -131,7 +133,8 @@ impl Zone {
             }
         }
         let id = found.map_or_else(|| shard.insert(key, self.queue_for(key), now), Ok)?;
-        let claim = shard.start(id, Phase::Fetching, now).ok_or(Refusal::NoRoom)?;
+        let claim =
+            shard.start(id, Phase::Fetching, self.default_disk(), now).ok_or(Refusal::NoRoom)?;
         let record = self.memory.claim(claim.id);
         record.stamp.set(intent.purge_stamp);
         record.set_marks(intent.marks());

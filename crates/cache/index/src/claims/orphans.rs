@@ -2,13 +2,15 @@
 
 use std::collections::HashMap;
 
-use crate::memory::{Marks, Phase};
-use crate::{Claim, Key, Waiters, Zone};
+use crate::memory::{Marks, NO_DISK, Phase};
+use crate::{Claim, DiskId, Key, Waiters, Zone};
 
 /// The files that a dead process's claim may have left.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Remains {
     pub key: Key,
+    /// Where they are. A fill that had not been given a disk has left none.
+    pub disk: Option<DiskId>,
     /// The number of its temporary file.
     pub temporary: Option<u32>,
     /// What it was doing to the entry's own file.
@@ -46,8 +48,11 @@ impl Zone {
             let Some(remains) = self.take_over(claim, process) else { continue };
             let size = clear_up(remains).and_then(|length| self.size_on_disk(length).ok());
             if let Some((shard, record)) = self.lock_claim(claim) {
-                if remains.entry.is_some() {
-                    shard.set_file(record.node.get(), size);
+                let (id, disk) = (record.node.get(), record.disk());
+                match size.filter(|_| disk != NO_DISK && !self.is_out(disk)) {
+                    _ if remains.entry.is_none() => {}
+                    Some(size) => shard.put_file(id, disk, size),
+                    None => shard.drop_file(id, disk),
                 }
                 let waiters = shard.finish(claim, Phase::Abandoned);
                 drop(shard);
@@ -68,10 +73,11 @@ impl Zone {
         record.mark(Marks::OUTDATED);
         Some(Remains {
             key: shard.node(record.node.get()).key(),
+            disk: Some(record.disk()).filter(|&disk| disk != NO_DISK),
             temporary: record.phase().is_fill().then_some(claim.number),
             entry: match record.phase() {
                 Phase::Publishing => Some(Interrupted::Publishing),
-                Phase::Unlinking => Some(Interrupted::Unlinking),
+                Phase::Unlinking if !record.is(Marks::STRAY) => Some(Interrupted::Unlinking),
                 _ => None,
             },
         })

@@ -2,7 +2,7 @@
 //! and a file that goes all the same counts until its last pin does.
 
 use crate::memory::{ClaimRecord, Marks, Phase, Queue, Service};
-use crate::{Claim, Entry, Key, Time, Zone};
+use crate::{Claim, DiskId, Entry, Key, Time, Zone};
 
 /// Which of a key's files is open.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -11,7 +11,7 @@ pub enum Pinned {
     /// The temporary file of a fill.
     Fill(Claim),
     /// One of this length that has lost its name.
-    Deleted(u64),
+    Deleted(DiskId, u64),
 }
 
 impl Zone {
@@ -19,19 +19,20 @@ impl Zone {
     /// wanted. `None` if the entry or fill is no more, or if claims are scarce.
     pub fn pin(&self, key: &Key, file: Pinned, slot: u16, now: Time) -> Option<Claim> {
         let (shard, found) = self.locate(key);
-        let (id, marks, group) = match file {
+        let (id, marks, group, disk) = match file {
             Pinned::Entry(entry) => {
-                (found.filter(|&id| shard.entry(id) == Some(entry))?, Marks::empty(), 0)
+                (found.filter(|&id| shard.entry(id) == Some(entry))?, Marks::empty(), 0, entry.disk)
             }
             Pinned::Fill(fill) => (
                 found.filter(|&id| shard.fills(id).any(|it| it == fill))?,
                 Marks::OF_FILL,
                 fill.number,
+                self.memory.claim(fill.id).disk(),
             ),
-            Pinned::Deleted(length) => {
+            Pinned::Deleted(disk, length) => {
                 let size = self.size_on_disk(length).ok()?;
                 let id = found.or_else(|| shard.insert(key, Queue::Main, now).ok())?;
-                let pin = shard.start(id, Phase::Reading, now)?;
+                let pin = shard.start(id, Phase::Reading, disk, now)?;
                 let record = self.memory.claim(pin.id);
                 record.stamp.set(pin.number.into());
                 record.set_marks(Marks::DELETED);
@@ -45,7 +46,7 @@ impl Zone {
         };
         let pin = match shard.pins(id).find(|(_, record)| is_ours(record)) {
             Some((pin, _)) => pin,
-            None => shard.start(id, Phase::Reading, now)?,
+            None => shard.start(id, Phase::Reading, disk, now)?,
         };
         let record = self.memory.claim(pin.id);
         record.stamp.set(group.into());
@@ -106,7 +107,7 @@ impl Zone {
 
     /// Whether a process keeps a deleted file open that it is not sending.
     pub fn has_files_to_close(&self) -> bool {
-        self.memory.header().pool.closing.get() > 0
+        self.memory.disks().iter().any(|disk| disk.closing.get() > 0)
     }
 }
 

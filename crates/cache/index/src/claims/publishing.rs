@@ -64,6 +64,9 @@ impl Zone {
         if record.is(publication.obstacles(shard.entry(id).is_some())) {
             return Err(Refusal::Superseded);
         }
+        if self.is_out(record.disk()) {
+            return Err(Refusal::DiskOut);
+        }
         if before != Phase::Publishing && shard.is_name_held(id) {
             return Err(Refusal::Busy);
         }
@@ -91,7 +94,12 @@ impl Zone {
             return (None, Waiters::default());
         };
         let id = record.node.get();
-        shard.set_file(id, Some(self.size_on_disk(length).unwrap_or(LARGEST_FILE)));
+        if self.is_out(record.disk()) {
+            // It has not had the name to itself, and another may have been published meanwhile.
+            shard.drop_file(id, record.disk());
+            return (None, shard.finish(claim, Phase::Abandoned));
+        }
+        shard.put_file(id, record.disk(), self.size_on_disk(length).unwrap_or(LARGEST_FILE));
         shard.adopt_pins(id, claim);
         shard.make_newest(id, now);
         (shard.entry(id), shard.finish(claim, Phase::Stored))
@@ -149,9 +157,10 @@ impl Zone {
     pub fn close_before(&self, stamp: u64) -> bool {
         self.memory.header().purges.sweeping.raise(stamp);
         fence(SeqCst);
-        !self
-            .memory
-            .claims()
-            .any(|(_, record)| record.phase() == Phase::Publishing && record.stamp.get() < stamp)
+        !self.memory.claims().any(|(_, record)| {
+            record.phase() == Phase::Publishing
+                && record.stamp.get() < stamp
+                && !self.is_out(record.disk())
+        })
     }
 }

@@ -4,7 +4,7 @@ use std::io;
 use std::time::Duration;
 
 use crate::memory::{Marks, Phase, SECTOR};
-use crate::{Cause, Claim, Entry, Key, Refusal, Time, Waiters, Zone};
+use crate::{Cause, Claim, DiskId, Entry, Key, Refusal, Time, Waiters, Zone};
 
 /// What a node can record, less a margin for rounding up to a block.
 pub(super) const LARGEST_FILE: u64 = (1 << 32) * SECTOR - (1 << 30);
@@ -32,14 +32,15 @@ impl Zone {
         if more == 0 {
             return Ok(());
         }
-        let limits = self.limits();
+        let disk = self.disk(record.disk());
+        let limits = disk.limits();
         if length > limits.max_size {
             return Err(Refusal::TooLarge);
         }
         // A published file joins its shard before its reservation leaves the pool, and a pinned one
         // joins the pool before it leaves its shard. So this sum can be too high, but never too low.
         let pool = self.pool();
-        let total = self.disk_use().saturating_add(more);
+        let total = disk.taken().saturating_add(more);
         if matches!(growth, Growth::Past(_))
             && length > limits.unknown_length_share()
             && total > limits.max_size
@@ -63,24 +64,25 @@ impl Zone {
         mut wake: impl FnMut(Waiters),
     ) -> Result<(), Refusal> {
         let (Growth::To(length) | Growth::Past(length)) = growth;
-        let (began, pool) = (Time::now(), &self.memory.header().pool);
+        let (began, disk) = (Time::now(), self.disk(self.memory.claim(claim.id).disk()));
         let more = || length.saturating_sub(self.memory.claim(claim.id).reserved());
         let fits = |taken: u64| {
-            taken.saturating_sub(pool.closing.get()).saturating_add(more()) <= self.limits().ceiling
+            taken.saturating_sub(disk.head().closing.get()).saturating_add(more())
+                <= disk.limits().ceiling
         };
         let unevictable =
-            if length >= self.limits().pinned_from() { self.bytes_in_use() } else { 0 };
+            if length >= disk.limits().pinned_from() { self.bytes_in_use(disk.id) } else { 0 };
         loop {
             match self.reserve(claim, growth) {
                 Err(Refusal::NoRoom)
                     if Time::now().since(began) < EVICTION_BUDGET
-                        && fits(self.reserved().saturating_add(unevictable)) => {}
+                        && fits(disk.reserved().saturating_add(unevictable)) => {}
                 result => return result,
             }
-            if self.has_files_to_close() && fits(self.disk_use()) {
+            if disk.head().closing.get() > 0 && fits(disk.taken()) {
                 wake(self.holders_of_deleted_files());
                 host::sleep(CLOSING_PAUSE);
-            } else if !self.evict(Cause::MaxSize, Time::now(), &mut unlink).unwrap_or(false) {
+            } else if !disk.evict(Cause::MaxSize, Time::now(), &mut unlink).unwrap_or(false) {
                 // Others may have evicted the last of it.
                 return self.reserve(claim, growth);
             }
@@ -88,13 +90,17 @@ impl Zone {
     }
 
     /// Roughly what the entries take that are being sent or refreshed.
-    fn bytes_in_use(&self) -> u64 {
+    fn bytes_in_use(&self, disk: DiskId) -> u64 {
         let claims = self.memory.claims().map(|(_, record)| record);
         let mut nodes: Vec<_> =
             claims.filter(|record| record.keeps_entry()).map(|record| record.node.get()).collect();
         nodes.sort_unstable();
         nodes.dedup();
-        nodes.into_iter().map(|id| self.memory.node(id).size()).fold(0, u64::saturating_add)
+        let nodes = nodes.into_iter().map(|id| self.memory.node(id));
+        nodes
+            .filter(|node| node.disk() == disk)
+            .map(|node| node.size())
+            .fold(0, u64::saturating_add)
     }
 
     fn holders_of_deleted_files(&self) -> Waiters {

@@ -12,7 +12,7 @@ impl Zone {
     pub fn stand_by(&self, main: &Key, now: Time) -> Result<Claim, Refusal> {
         let (shard, found) = self.locate(main);
         let id = found.map_or_else(|| shard.insert(main, self.queue_for(main), now), Ok)?;
-        shard.start(id, Phase::Standby, now).ok_or(Refusal::NoRoom)
+        shard.start(id, Phase::Standby, self.default_disk(), now).ok_or(Refusal::NoRoom)
     }
 
     /// A lineage for the object that would take the place of what the claim's key has now. Fetches
@@ -60,7 +60,7 @@ impl Zone {
         let overtaken = || shard.claims(record.node.get()).filter(is_overtaken).map(|(_, it)| it);
         let fetches = overtaken().filter(|other| other.phase() != Phase::Reading);
         fetches.for_each(|other| other.mark(Marks::VARIANT_AHEAD));
-        overtaken().all(|other| other.phase() != Phase::Publishing)
+        overtaken().all(|other| other.phase() != Phase::Publishing || self.is_out(other.disk()))
     }
 
     /// Counts the key of `claim` among the variants of `object`, unless `limit` others are stored

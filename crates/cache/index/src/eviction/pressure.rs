@@ -3,21 +3,37 @@
 use std::sync::atomic::Ordering::SeqCst;
 use std::sync::atomic::fence;
 
-use crate::{Cause, Limits, Zone};
+use crate::{Cause, Disk, Limits, Zone};
 
-impl Zone {
+impl Disk<'_> {
     /// The limit that the manager should evict for, if any.
-    pub fn excess(&self) -> Option<Cause> {
+    pub fn excess(self) -> Option<Cause> {
         let Limits { max_size, ceiling, .. } = self.limits();
         // Fills, and deleted files that stay open, may use half of the slack before entries make way.
-        let beside = self.reserved().saturating_sub(self.memory.header().pool.closing.get());
+        let beside = self.reserved().saturating_sub(self.head().closing.get());
         let stored = self.stored();
         if stored > max_size
             || stored > 0 && stored.saturating_add(beside) > max_size.midpoint(ceiling)
         {
             return Some(Cause::MaxSize);
         }
-        self.nodes_over_watermark().is_some_and(|over| over > 0).then_some(Cause::Nodes)
+        let is_short_of_nodes = self.zone.nodes_over_watermark().is_some_and(|over| over > 0);
+        // The margin lets the disks evict side by side, and not by turns.
+        let is_crowded = || self.crowding() >= self.zone.most_crowded().crowding() * 0.9;
+        (is_short_of_nodes && is_crowded()).then_some(Cause::Nodes)
+    }
+
+    /// Its nodes, for its size.
+    fn crowding(self) -> f64 {
+        self.nodes() as f64 / self.limits().max_size.max(1) as f64
+    }
+}
+
+impl Zone {
+    /// The disk that gives up a node when the zone has none left.
+    pub fn most_crowded(&self) -> Disk<'_> {
+        let most = self.disks().max_by(|one, other| one.crowding().total_cmp(&other.crowding()));
+        most.unwrap_or(self.disk(0))
     }
 
     /// Whether one more key would have the manager evict another.
@@ -42,18 +58,20 @@ impl Zone {
 
     /// Has the manager woken at the next excess, or once disk use has grown by `headroom`.
     /// False if there is already reason to stay awake.
+    ///
+    /// This is for a zone with one disk. With more, each has a thread that looks for itself.
     pub fn ask_to_be_woken(&self, headroom: Option<u64>) -> bool {
         let counters = &self.memory.header().counters;
-        counters
-            .manager_alarm
-            .set(headroom.map_or(u64::MAX, |headroom| self.disk_use().saturating_add(headroom)));
+        counters.manager_alarm.set(
+            headroom.map_or(u64::MAX, |headroom| self.disk(0).taken().saturating_add(headroom)),
+        );
         counters.manager_asleep.store(1, SeqCst);
         fence(SeqCst);
         !self.needs_manager()
     }
 
     fn needs_manager(&self) -> bool {
-        self.excess().is_some()
-            || self.disk_use() > self.memory.header().counters.manager_alarm.get()
+        self.disk(0).excess().is_some()
+            || self.disk(0).taken() > self.memory.header().counters.manager_alarm.get()
     }
 }

@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use crate::memory::{Flags, Marks, NodeId, Phase, Queue, State};
 use crate::structure::Shard;
-use crate::{Cause, Claim, Entry, Key, Time, Zone};
+use crate::{Cause, Claim, Disk, DiskId, Entry, Key, Outcome, Time, Zone};
 
 /// How often, and how long each time, a removal waits for a rename of the same name.
 const ATTEMPTS: u32 = 1000;
@@ -24,33 +24,15 @@ impl Zone {
         unlink: impl FnMut(&Key) -> io::Result<()>,
     ) -> io::Result<bool> {
         let is_meant = |entry| only.is_none() || only == entry;
-        Ok(self.remove_when(key, is_meant, cause, unlink)? == Some(true))
+        Ok(self.remove_when(key, self.default_disk(), is_meant, cause, unlink)? == Some(true))
     }
 
-    /// Removes a file that was found on disk, and its entry if it has one, but not a newer file that
-    /// has taken its name, which `is_replaced` looks for.
-    pub fn remove_found(
-        &self,
-        key: &Key,
-        is_replaced: impl Fn() -> bool,
-        cause: Cause,
-        mut unlink: impl FnMut(&Key) -> io::Result<()>,
-    ) -> io::Result<()> {
-        loop {
-            // A rename after the look at the name changes the entry too.
-            let seen = self.peek(key);
-            if is_replaced()
-                || self.remove_when(key, |now| now == seen, cause, &mut unlink)?.is_some()
-            {
-                return Ok(());
-            }
-        }
-    }
-
-    /// Says whether there was an entry, or nothing if the key's entry is not the one meant.
+    /// Says whether there was an entry, or nothing if the key's entry is not the one meant. A file
+    /// without one is taken to be on `disk`.
     fn remove_when(
         &self,
         key: &Key,
+        disk: DiskId,
         is_meant: impl Fn(Option<Entry>) -> bool,
         cause: Cause,
         mut unlink: impl FnMut(&Key) -> io::Result<()>,
@@ -73,7 +55,7 @@ impl Zone {
                     }
                 },
             };
-            if let Some(claim) = shard.begin_unlink(id, now) {
+            if let Some(claim) = shard.begin_unlink(id, disk, now) {
                 if cause == Cause::Missing {
                     // Deleting a file is how some applications purge.
                     shard.mark_claims(id, Marks::SUPERSEDED, |_| true);
@@ -86,7 +68,7 @@ impl Zone {
             drop(shard);
             host::sleep(PAUSE);
         }
-        Err(io::Error::new(io::ErrorKind::TimedOut, "another process is still replacing the file"))
+        Err(still_busy())
     }
 
     pub(super) fn evict_file(
@@ -98,15 +80,21 @@ impl Zone {
         mut unlink: impl FnMut(&Key) -> io::Result<()>,
     ) -> io::Result<bool> {
         let key = shard.node(id).key();
-        let Some(claim) = shard.begin_unlink(id, now) else { return Ok(false) };
+        let Some(claim) = shard.begin_unlink(id, shard.node(id).disk(), now) else {
+            return Ok(false);
+        };
         // Others who evict meanwhile should not have to step over it.
         shard.send_to_back(id, now);
         drop(shard);
         if let Err(error) = gone(unlink(&key)) {
             // The file still takes room, so it still counts.
-            if let Some((shard, _)) = self.lock_claim(claim) {
+            if let Some((shard, record)) = self.lock_claim(claim) {
                 let node = shard.node(id);
-                node.set_flags(Flags { state: State::Present, ..node.flags() });
+                if self.is_out(record.disk()) {
+                    shard.drop_file(id, record.disk());
+                } else {
+                    node.set_flags(Flags { state: State::Present, ..node.flags() });
+                }
                 shard.finish(claim, Phase::Abandoned);
             }
             return Err(error);
@@ -118,22 +106,81 @@ impl Zone {
     fn finish_unlink(&self, claim: Claim, cause: Cause) {
         let Some((shard, record)) = self.lock_claim(claim) else { return };
         let id = record.node.get();
-        if shard.node(id).flags().has_file() {
+        if shard.node(id).flags().state == State::Deleting {
             self.memory.header().counters.removed[cause as usize].fetch_add(1, Relaxed);
         }
-        shard.set_file(id, None);
+        shard.drop_file(id, record.disk());
         shard.finish(claim, Phase::Abandoned);
+    }
+}
+
+impl Disk<'_> {
+    /// Removes a file that was found here, and its entry if it has one, but not a newer file that
+    /// has taken its name, which `is_replaced` looks for.
+    pub fn remove_found(
+        self,
+        key: &Key,
+        is_replaced: impl Fn() -> bool,
+        cause: Cause,
+        mut unlink: impl FnMut(&Key) -> io::Result<()>,
+    ) -> io::Result<()> {
+        loop {
+            // A rename after the look at the name changes the entry too.
+            let seen = self.zone.peek(key);
+            if seen.is_some_and(|entry| entry.disk != self.id) {
+                return self.remove_stray(key, unlink);
+            }
+            if is_replaced()
+                || self
+                    .zone
+                    .remove_when(key, self.id, |now| now == seen, cause, &mut unlink)?
+                    .is_some()
+            {
+                return Ok(());
+            }
+        }
+    }
+
+    /// Removes the file that `key` has here, unless the index lists it. An entry on another disk stays.
+    pub fn remove_stray(
+        self,
+        key: &Key,
+        mut unlink: impl FnMut(&Key) -> io::Result<()>,
+    ) -> io::Result<()> {
+        for _ in 0..ATTEMPTS {
+            let ((shard, found), now) = (self.zone.locate(key), Time::now());
+            if found.and_then(|id| shard.entry(id)).is_some_and(|entry| entry.disk == self.id) {
+                return Ok(());
+            }
+            let Some(id) = found.or_else(|| shard.insert(key, Queue::Main, now).ok()) else {
+                drop(shard);
+                return gone(unlink(key));
+            };
+            if !shard.is_name_held(id)
+                && let Some(claim) = shard.start(id, Phase::Unlinking, self.id, now)
+            {
+                self.zone.memory.claim(claim.id).mark(Marks::STRAY);
+                drop(shard);
+                let unlinked = gone(unlink(key));
+                self.zone.release(claim, Outcome::Abandoned);
+                return unlinked;
+            }
+            drop(shard);
+            host::sleep(PAUSE);
+        }
+        Err(still_busy())
     }
 }
 
 impl Shard<'_> {
     /// Claims the node's name, and stops its entry being served.
-    fn begin_unlink(&self, id: NodeId, now: Time) -> Option<Claim> {
+    fn begin_unlink(&self, id: NodeId, disk: DiskId, now: Time) -> Option<Claim> {
         if self.is_name_held(id) {
             return None;
         }
-        let claim = self.start(id, Phase::Unlinking, now)?;
         let node = self.node(id);
+        let disk = if node.flags().has_file() { node.disk() } else { disk };
+        let claim = self.start(id, Phase::Unlinking, disk, now)?;
         if node.flags().has_file() {
             node.next_generation();
             node.set_flags(Flags { state: State::Deleting, ..node.flags() });
@@ -145,6 +192,10 @@ impl Shard<'_> {
         self.make_newest(id, now);
         self.requeue(id, self.node(id).flags().queue, 0);
     }
+}
+
+fn still_busy() -> io::Error {
+    io::Error::new(io::ErrorKind::TimedOut, "another process is still replacing the file")
 }
 
 /// A file that was not there is as good as deleted.

@@ -13,7 +13,7 @@
 
 use super::Choice;
 use crate::memory::{NO_NODE, Queue, State};
-use crate::{Cause, Key, Policy, Zone};
+use crate::{Cause, Disk, Key, Policy, Zone};
 
 /// The small queue's share of the cache is one in this many.
 const SMALL_SHARE: u64 = 10;
@@ -24,16 +24,18 @@ const PATIENCE: usize = 8;
 impl Zone {
     /// The queue that a new node for `key` joins.
     pub(crate) fn queue_for(&self, key: &Key) -> Queue {
-        if self.limits().policy == Policy::S3Fifo && !self.take_ghost(key) {
+        if self.policy() == Policy::S3Fifo && !self.take_ghost(key) {
             Queue::Small
         } else {
             Queue::Main
         }
     }
+}
 
-    pub(super) fn choose_from_queues(&self, cause: Cause) -> Choice<'_> {
+impl<'a> Disk<'a> {
+    pub(super) fn choose_from_queues(self, cause: Cause) -> Choice<'a> {
         let weight = |queue: Queue| -> u64 {
-            let heads = self.memory.shards().iter().map(|shard| &shard.queues[queue as usize]);
+            let heads = self.shards().iter().map(|shard| &shard.queues[queue as usize]);
             heads
                 .map(|head| if cause == Cause::Nodes { head.nodes.get() } else { head.bytes.get() })
                 .sum()
@@ -54,22 +56,22 @@ impl Zone {
             .unwrap_or(Choice::InUse)
     }
 
-    fn choose_from(&self, queue: Queue) -> Choice<'_> {
+    fn choose_from(self, queue: Queue) -> Choice<'a> {
         // Far enough ahead that tickets drawn during the search still count as the youngest.
-        let last_ticket = self.memory.header().counters.last_ticket.get().wrapping_add(1 << 16);
+        let last_ticket =
+            self.zone.memory.header().counters.last_ticket.get().wrapping_add(1 << 16);
         let ends = self
-            .memory
             .shards()
             .iter()
             .map(|shard| shard.queues[queue as usize].list.oldest.get())
             .zip(0..);
         let oldest = ends
             .filter(|&(id, _)| id != NO_NODE)
-            .max_by_key(|&(id, _)| self.queue_age(id, last_ticket));
+            .max_by_key(|&(id, _)| self.zone.queue_age(id, last_ticket));
         let Some((id, shard)) = oldest else { return Choice::Nothing };
 
-        let shard = self.lock(shard);
-        if shard.head.queues[queue as usize].list.oldest.get() != id {
+        let shard = self.zone.lock(shard);
+        if shard.head(self.id).queues[queue as usize].list.oldest.get() != id {
             return Choice::Spared;
         }
         let flags = shard.node(id).flags();
@@ -82,7 +84,7 @@ impl Zone {
             }
             _ => {
                 if queue == Queue::Small && flags.state == State::Present {
-                    self.add_ghost(&shard.node(id).key());
+                    self.zone.add_ghost(&shard.node(id).key());
                 }
                 return Choice::Victim(shard, id);
             }

@@ -3,7 +3,7 @@
 use std::sync::atomic::Ordering::SeqCst;
 
 use crate::memory::{Flags, Loading, Queue, State};
-use crate::{Entry, Key, Refusal, Time, Zone};
+use crate::{Disk, DiskState, Entry, Key, Refusal, Time, Zone};
 
 impl Zone {
     /// Makes this process the zone's loader, unless a live one already is.
@@ -41,15 +41,33 @@ impl Zone {
         (!is_claimed).then(|| self.memory.header().pool.last_claim_number.get())
     }
 
-    /// Adds a file of `length` bytes that was found on disk, unless its key already has an entry.
-    pub fn adopt(&self, key: &Key, length: u64, now: Time) -> Result<Entry, Refusal> {
-        let size = self.size_on_disk(length)?;
-        let (shard, found) = self.locate(key);
+    /// Records that the file of `entry` is `length` bytes long, and has yet to be verified.
+    pub fn correct(&self, entry: Entry, length: u64) {
+        let Ok(size) = self.size_on_disk(length) else { return };
+        let Some((shard, id)) = self.lock_entry(entry) else { return };
+        let node = shard.node(id);
+        if size != entry.size() && !shard.is_name_held(id) && node.flags().state == State::Present {
+            shard.set_file(id, Some(size));
+        } else if node.flags().verified != self.verification_mark() {
+            // Marks repeat after `MAX_VERIFIED` starts, so old ones must not linger.
+            node.set_flags(Flags { verified: 0, ..node.flags() });
+        }
+    }
+}
+
+impl Disk<'_> {
+    /// Adds a file of `length` bytes that was found here, unless its key already has an entry.
+    pub fn adopt(self, key: &Key, length: u64, now: Time) -> Result<Entry, Refusal> {
+        let size = self.zone.size_on_disk(length)?;
+        let (shard, found) = self.zone.locate(key);
         if let Some(entry) = found.and_then(|id| shard.entry(id)) {
             return Ok(entry);
         }
-        if !self.is_open() {
+        if !self.zone.is_open() {
             return Err(Refusal::Closed);
+        }
+        if self.state() != DiskState::Up {
+            return Err(Refusal::DiskOut);
         }
         let id = match found {
             Some(id) if shard.is_name_held(id) => return Err(Refusal::Busy),
@@ -57,20 +75,7 @@ impl Zone {
             // It has outlasted a restart, so it is spared S3-FIFO's probation.
             None => shard.insert(key, Queue::Main, now)?,
         };
-        shard.set_file(id, Some(size));
+        shard.put_file(id, self.id, size);
         shard.entry(id).ok_or(Refusal::Changed)
-    }
-
-    /// Records that the file of `entry` is `length` bytes long, and has yet to be verified.
-    pub fn correct(&self, entry: Entry, length: u64) {
-        let Ok(size) = self.size_on_disk(length) else { return };
-        let Some((shard, id)) = self.lock_entry(entry) else { return };
-        let node = shard.node(id);
-        if size != entry.size && !shard.is_name_held(id) && node.flags().state == State::Present {
-            shard.set_file(id, Some(size));
-        } else if node.flags().verified != self.verification_mark() {
-            // Marks repeat after `MAX_VERIFIED` starts, so old ones must not linger.
-            node.set_flags(Flags { verified: 0, ..node.flags() });
-        }
     }
 }

@@ -2,13 +2,15 @@
 
 mod failures;
 mod loading;
+mod service;
 mod watch;
 
 use std::sync::atomic::AtomicU64;
+use std::sync::atomic::Ordering::Relaxed;
 
 use crate::memory::{Flags, Loading, NodeId, Service, State};
 use crate::structure::Shard;
-use crate::{Entry, Key, Policy, Time, Zone};
+use crate::{Cause, Entry, Key, Policy, Time, Zone};
 
 /// A node moved to the front this recently stays where it is, so a hot key takes few locks.
 const RELINK_AFTER_MICROS: u64 = 1000;
@@ -42,6 +44,14 @@ impl Zone {
             return Lookup { try_disk: false, ..missing };
         }
         let (shard, found) = self.locate(key);
+        if let Some(id) = found
+            && self.is_out(shard.node(id).disk())
+            && shard.entry(id).is_some()
+        {
+            // Whatever the origin says next, this file must not come back in place of it.
+            header.counters.removed[Cause::Missing as usize].fetch_add(1, Relaxed);
+            shard.set_file(id, None);
+        }
         let id = match found {
             Some(id) => id,
             None if missing.admitted || !self.is_open() => return missing,
@@ -86,8 +96,7 @@ impl Zone {
             return false;
         }
         let node = self.memory.node(entry.node);
-        let hit_matters =
-            node.flags().hits < Flags::MAX_HITS && self.limits().policy == Policy::S3Fifo;
+        let hit_matters = node.flags().hits < Flags::MAX_HITS && self.policy() == Policy::S3Fifo;
         if !hit_matters && now.0 < node.used().0 + RELINK_AFTER_MICROS {
             return true;
         }

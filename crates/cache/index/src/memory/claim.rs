@@ -3,6 +3,7 @@
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::SeqCst;
 
+use super::DiskId;
 use super::cell::{Cell16, Cell32, Cell64, SECTOR};
 
 pub(crate) type ClaimId = u16;
@@ -49,7 +50,7 @@ pub(crate) struct ClaimRecord {
     pub node: Cell32,
     /// The next older claim on the same node.
     pub next: Cell16,
-    /// The phase, and above it the node's shard.
+    /// From the lowest bit: the phase (4), the disk of its file (6), and the node's shard (6).
     state: Cell16,
 }
 
@@ -94,6 +95,8 @@ bitflags::bitflags! {
         const VARIANT_AHEAD = 1 << 6;
         /// The main file that was there when it began is gone, and its variants with it.
         const OBJECT_ENDED = 1 << 7;
+        /// The file that it unlinks is not the entry's.
+        const STRAY = 1 << 8;
 
         /// The pinned file is a fill's, and not yet the entry's.
         const OF_FILL = 1 << 16;
@@ -140,11 +143,21 @@ impl ClaimRecord {
     pub fn state(&self) -> (Phase, u8) {
         let bits = self.state.get();
         let phase = Phase::ALL.get(usize::from(bits & 15)).copied();
-        (phase.unwrap_or(Phase::Abandoned), (bits >> 8) as u8)
+        (phase.unwrap_or(Phase::Abandoned), (bits >> 10) as u8)
     }
 
-    pub fn set_state(&self, phase: Phase, shard: u8) {
-        self.state.set(phase as u16 | u16::from(shard) << 8);
+    pub fn set_state(&self, phase: Phase, shard: u8, disk: DiskId) {
+        self.state.set(phase as u16 | u16::from(disk & 63) << 4 | u16::from(shard) << 10);
+    }
+
+    pub fn disk(&self) -> DiskId {
+        (self.state.get() >> 4 & 63) as DiskId
+    }
+
+    /// Only while it has reserved nothing.
+    pub fn set_disk(&self, disk: DiskId) {
+        let (phase, shard) = self.state();
+        self.set_state(phase, shard, disk);
     }
 
     pub fn phase(&self) -> Phase {
@@ -152,7 +165,7 @@ impl ClaimRecord {
     }
 
     pub fn set_phase(&self, phase: Phase) {
-        self.set_state(phase, self.state().1);
+        self.set_state(phase, self.state().1, self.disk());
     }
 
     pub fn marks(&self) -> Marks {

@@ -1,6 +1,6 @@
 //! How a zone of a given size is divided.
 
-use super::{Cell32, Cell64, ClaimRecord, Header, Node, ShardHead};
+use super::{Cell32, Cell64, ClaimRecord, DiskHead, Header, MAX_DISKS, Node, ShardHead};
 
 /// A node, its bucket and its ghost take 72 bytes. The rest pays for the header, shards, claims
 /// and the table of variants.
@@ -17,6 +17,7 @@ const KEYS_PER_SHARD: u64 = 1024;
 /// an empty zone; their arrays begin with an unused element.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Geometry {
+    pub disks: usize,
     pub shards: usize,
     pub claims: usize,
     pub variants: usize,
@@ -34,6 +35,7 @@ impl Geometry {
         let nodes = size / BYTES_PER_KEY;
         let shards = 1 << (nodes / KEYS_PER_SHARD).clamp(1, Self::MAX_SHARDS).ilog2();
         Geometry {
+            disks: 1,
             shards,
             claims: (size / BYTES_PER_CLAIM).clamp(MIN_CLAIMS, u16::MAX.into()) as usize,
             variants: (nodes / KEYS_PER_VARIANT_WORD).max(MIN_VARIANT_WORDS) as usize,
@@ -42,12 +44,21 @@ impl Geometry {
         }
     }
 
-    pub fn shards_at(&self) -> usize {
+    /// Further disks take no keys away: they make the file a little larger than was asked for.
+    pub fn with_disks(self, disks: usize) -> Geometry {
+        Geometry { disks: disks.clamp(1, MAX_DISKS), ..self }
+    }
+
+    pub fn disks_at(&self) -> usize {
         size_of::<Header>()
     }
 
+    pub fn shards_at(&self) -> usize {
+        self.disks_at() + self.disks * size_of::<DiskHead>()
+    }
+
     pub fn claims_at(&self) -> usize {
-        self.shards_at() + self.shards * size_of::<ShardHead>()
+        self.shards_at() + self.disks * self.shards * size_of::<ShardHead>()
     }
 
     pub fn nodes_at(&self) -> usize {

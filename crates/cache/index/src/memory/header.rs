@@ -4,7 +4,7 @@ use std::sync::atomic::{AtomicU32, AtomicU64};
 
 use super::cell::{Cell32, Cell64};
 use super::lock::Lock;
-use crate::{Cause, Limits, Policy};
+use crate::{Cause, Policy};
 
 pub(super) const MAGIC: u64 = u64::from_le_bytes(*b"CMSTZONE");
 /// Programs share a zone only if they agree on this.
@@ -61,31 +61,25 @@ pub(crate) struct Header {
     pub pool: PoolHead,
     pub counters: Counters,
     pub watch: Watch,
-    pub limits: LimitsHead,
+    pub settings: Settings,
     pub purges: Purges,
 }
 
-/// [`Limits`]. The master writes them a word at a time.
 #[repr(C, align(64))]
-pub(crate) struct LimitsHead {
-    pub max_size: Cell64,
-    pub ceiling: Cell64,
+pub(crate) struct Settings {
     pub policy: Cell64,
-    /// What the workers of the zones that this one replaces still take.
-    pub inherited: Cell64,
+    /// How many disks there are beside the first. It never changes.
+    pub further_disks: Cell64,
+    /// A hash of their paths.
+    pub disk_list: Cell64,
+    /// Set once a zone that replaces this one has other disks.
+    pub disks_changed: Cell64,
 }
 
-impl LimitsHead {
+impl Settings {
     #[inline]
-    pub fn get(&self) -> Limits {
-        let policy = if self.policy.get() == 0 { Policy::Lru } else { Policy::S3Fifo };
-        Limits { max_size: self.max_size.get(), ceiling: self.ceiling.get(), policy }
-    }
-
-    pub fn set(&self, limits: Limits) {
-        self.max_size.set(limits.max_size);
-        self.ceiling.set(limits.ceiling);
-        self.policy.set(limits.policy as u64);
+    pub fn policy(&self) -> Policy {
+        if self.policy.get() == 0 { Policy::Lru } else { Policy::S3Fifo }
     }
 }
 
@@ -103,7 +97,7 @@ pub(crate) struct Watch {
     pub until: Cell64,
 }
 
-/// Free nodes and claims, and the bytes that claims have reserved.
+/// Free nodes and claims.
 #[repr(C, align(64))]
 pub(crate) struct PoolHead {
     pub lock: Lock,
@@ -117,9 +111,6 @@ pub(crate) struct PoolHead {
     /// The search for a free claim goes on from here, so an ended one stays readable for a while.
     pub last_claim: Cell32,
     pub last_claim_number: Cell32,
-    pub reserved: Cell64,
-    /// The part of that which is in files that are about to be closed.
-    pub closing: Cell64,
 }
 
 /// Words that no lock protects.
@@ -138,6 +129,7 @@ pub(crate) struct Counters {
     pub removed: [AtomicU64; Cause::ALL.len()],
 }
 
+/// A shard has one for each disk, with the nodes whose files are there. The lock is the first's.
 #[repr(C, align(128))]
 pub(crate) struct ShardHead {
     pub lock: Lock,
@@ -160,16 +152,15 @@ pub(crate) struct QueueHead {
     pub bytes: Cell64,
 }
 
-// The shards follow it directly.
+// The disks and the shards follow it directly.
 const _: () = assert!(size_of::<Header>().is_multiple_of(align_of::<ShardHead>()));
 
 impl Header {
-    /// Makes zeroed memory an empty, cold zone.
-    pub fn format(&self, size: u64, block: u32, random: [u64; 2]) {
+    pub(super) fn format(&self, size: u64, block: u32, random: [u64; 2]) {
         self.layout_version.set(LAYOUT_VERSION);
         self.size.set(size);
         self.block.set(block);
-        self.limits.set(Limits::default());
+
         self.hash_seeds[0].set(random[0]);
         self.hash_seeds[1].set(random[1]);
         // Temporary files left by an earlier zone should not pass for this one's.

@@ -7,7 +7,10 @@ use std::os::unix::fs::FileExt;
 
 use memmap2::{Advice, MmapMut, MmapOptions, MmapRaw};
 
-use super::{Cell32, Cell64, ClaimId, ClaimRecord, Geometry, Header, Node, NodeId, ShardHead};
+use super::{
+    Cell32, Cell64, ClaimId, ClaimRecord, DiskHead, DiskId, Geometry, Header, Node, NodeId,
+    ShardHead,
+};
 
 pub(crate) struct Mapping {
     /// At least `geometry.bytes()` long.
@@ -44,7 +47,8 @@ impl Mapping {
         if !start.header().is_formatted() {
             return Err(io::Error::new(io::ErrorKind::InvalidData, "not a zone of this version"));
         }
-        Mapping::blank(file, Geometry::for_size(start.header().size.get()))
+        let disks = (start.header().settings.further_disks.get() as usize).saturating_add(1);
+        Mapping::blank(file, Geometry::for_size(start.header().size.get()).with_disks(disks))
     }
 
     fn new(map: MmapRaw, geometry: Geometry) -> Mapping {
@@ -73,9 +77,40 @@ impl Mapping {
     }
 
     #[inline]
+    pub fn disks(&self) -> &[DiskHead] {
+        // SAFETY: the geometry's place for the disks.
+        unsafe { self.array(self.geometry.disks_at(), self.geometry.disks) }
+    }
+
+    /// A number out of range gives the last disk.
+    #[inline]
+    pub fn disk(&self, disk: DiskId) -> &DiskHead {
+        &self.disks()[usize::from(disk).min(self.geometry.disks - 1)]
+    }
+
+    /// The heads that have the locks.
+    #[inline]
     pub fn shards(&self) -> &[ShardHead] {
+        self.shards_of(0)
+    }
+
+    #[inline]
+    pub fn shards_of(&self, disk: DiskId) -> &[ShardHead] {
+        let Geometry { disks, shards, .. } = self.geometry;
         // SAFETY: the geometry's place for the shards.
-        unsafe { self.array(self.geometry.shards_at(), self.geometry.shards) }
+        let all = unsafe { self.array(self.geometry.shards_at(), disks * shards) };
+        &all[usize::from(disk).min(disks - 1) * shards..][..shards]
+    }
+
+    /// Makes zeroed memory an empty, cold zone with no limits.
+    pub fn format(&self, size: u64, block: u32, random: [u64; 2]) {
+        for disk in self.disks() {
+            disk.max_size.set(u64::MAX);
+            disk.ceiling.set(u64::MAX);
+            disk.last_purge.set(u64::MAX);
+        }
+        self.header().settings.further_disks.set(self.geometry.disks as u64 - 1);
+        self.header().format(size, block, random);
     }
 
     #[inline]

@@ -2,6 +2,7 @@
 
 mod cell;
 mod claim;
+mod disk;
 mod geometry;
 mod header;
 mod lock;
@@ -13,6 +14,8 @@ mod presence;
 pub(crate) use cell::{Cell32, Cell64, SECTOR};
 pub use claim::{Claim, MAX_SLOTS, Waiters};
 pub(crate) use claim::{ClaimId, ClaimRecord, Marks, NO_CLAIM, Phase};
+pub(crate) use disk::{DiskHead, NO_DISK};
+pub use disk::{DiskId, DiskState, MAX_DISKS};
 pub(crate) use geometry::Geometry;
 pub(crate) use header::{Header, LAYOUT_VERSION, List, Loading, PoolHead, Service, ShardHead};
 pub(crate) use lock::Held;

@@ -1,5 +1,6 @@
 //! What the zone knows about one key, in one cache line.
 
+use super::DiskId;
 use super::cell::{Cell16, Cell32, Cell64, SECTOR};
 use crate::{Key, Time};
 
@@ -22,10 +23,10 @@ pub(crate) struct Node {
     pub queue: Links,
     /// When it last joined a FIFO queue.
     pub ticket: Cell32,
-    /// Sectors on disk if there is a file; otherwise uses so far.
+    /// Sectors on disk if there is a file, the second in which a cached error expires, or uses so far.
     pub amount: Cell32,
-    /// When the cached error expires, in seconds.
-    error_until: Cell32,
+    /// Whose lists it is in: the disk that has its file, if there is one.
+    disk: Cell32,
     flags: Cell16,
     /// The newest claim on this key.
     pub claims: Cell16,
@@ -116,7 +117,17 @@ impl Node {
         self.key[1].set((key >> 64) as u64);
         self.used.set(now.0 & TIME_MASK);
         self.amount.set(0);
+        self.disk.set(0);
         self.claims.set(super::NO_CLAIM);
+    }
+
+    #[inline]
+    pub fn disk(&self) -> DiskId {
+        self.disk.get() as DiskId
+    }
+
+    pub fn set_disk(&self, disk: DiskId) {
+        self.disk.set(disk.into());
     }
 
     pub fn is_claimed(&self) -> bool {
@@ -143,7 +154,7 @@ impl Node {
 
     pub fn error(&self, now: Time) -> Option<u16> {
         let status = (self.used.get() >> TIME_BITS) as u16;
-        (status != 0 && now.seconds() <= self.error_until.get()).then_some(status)
+        (status != 0 && now.seconds() <= self.amount.get()).then_some(status)
     }
 
     pub fn has_error(&self) -> bool {
@@ -151,11 +162,12 @@ impl Node {
     }
 
     pub fn set_error(&self, status: u16, until: Time) {
-        self.error_until.set(until.seconds());
+        self.amount.set(until.seconds());
         self.used.set(self.used().0 | u64::from(status) << TIME_BITS);
     }
 
     pub fn clear_error(&self) {
         self.used.set(self.used().0);
+        self.amount.set(0);
     }
 }

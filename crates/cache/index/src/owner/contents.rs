@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::sync::atomic::Ordering::Relaxed;
 
-use super::SavedIndex;
+use super::{SavedIndex, Spec};
 use crate::{Cause, Time, Zone};
 
 /// How many entries have been removed, by the name of the cause.
@@ -16,10 +16,13 @@ pub(super) struct Contents {
 }
 
 impl Zone {
-    pub(super) fn contents(&self) -> Contents {
+    pub(super) fn contents(&self, spec: &Spec) -> Contents {
         let stats = self.stats();
         let removed = Cause::ALL.map(|cause| (cause.name().into(), stats.removed(cause))).into();
-        Contents { index: self.snapshot(Time::now()), removed }
+        Contents {
+            index: SavedIndex { disks: spec.disk_names(), ..self.snapshot(Time::now()) },
+            removed,
+        }
     }
 
     pub(super) fn restore_removals(&self, removed: &Removals) {

@@ -24,6 +24,10 @@ pub enum Error {
     Create { path: PathBuf, source: io::Error },
     #[error("the old master's zone \"{name}\" is damaged; restart instead of upgrading")]
     Unusable { name: String },
+    #[error(
+        "the disk {directory:?} is not up, and would be the only one; keep a \"cache_disk\" until it is"
+    )]
+    LastDisk { directory: PathBuf },
     #[error("cannot save the index in {directory:?}: {source}; the next start will be cold")]
     Save { directory: PathBuf, source: io::Error },
 }

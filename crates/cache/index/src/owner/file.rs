@@ -10,9 +10,9 @@ use memmap2::{MmapOptions, MmapRaw};
 use rustix::fs::{FallocateFlags, FlockOperation};
 use rustix::io::Errno;
 
-use super::names::DIRECTORY;
+use super::names::{self, DIRECTORY};
 use super::{Error, Spec};
-use crate::memory::{Geometry, Header, Loading, Mapping, Preamble, SECTOR, Service};
+use crate::memory::{DiskHead, Geometry, Header, Loading, Mapping, Preamble, SECTOR, Service};
 use crate::{Limits, Zone};
 
 #[derive(Debug)]
@@ -20,6 +20,8 @@ pub(super) struct ZoneFile {
     pub path: PathBuf,
     /// From the configuration, never from the file.
     pub size: u64,
+    disks: usize,
+    disk_list: u64,
     /// Locked, and kept from children: as orphans they would keep the next master out.
     pub lock: File,
     pub shared: File,
@@ -72,12 +74,13 @@ impl ZoneFile {
         {
             return Err(Error::InUse { directory: spec.directory.clone() });
         }
-        Ok(ZoneFile::new(path.into(), spec.size, lock, shared))
+        Ok(ZoneFile::new(path.into(), spec, lock, shared))
     }
 
-    pub fn new(path: PathBuf, size: u64, lock: File, shared: File) -> ZoneFile {
+    pub fn new(path: PathBuf, spec: &Spec, lock: File, shared: File) -> ZoneFile {
+        let (size, disks, disk_list) = (spec.size, 1 + spec.further.len(), names::disk_list(spec));
         let _mapping = MmapOptions::new().len(size as usize).map_raw_read_only(&shared).ok();
-        ZoneFile { path, size, lock, shared, _mapping }
+        ZoneFile { path, size, disks, disk_list, lock, shared, _mapping }
     }
 
     fn format(&self, length: u64, cache: &File) -> io::Result<Zone> {
@@ -87,7 +90,8 @@ impl ZoneFile {
         let block = rustix::fs::fstatvfs(cache).map_or(0, |space| space.f_bsize);
         let block =
             if block.is_power_of_two() && (SECTOR..=4096).contains(&block) { block } else { 4096 };
-        memory.header().format(self.size, block as u32, [host::random(), host::random()]);
+        memory.header().settings.disk_list.set(self.disk_list);
+        memory.format(self.size, block as u32, [host::random(), host::random()]);
         Ok(Zone::alone(memory))
     }
 
@@ -109,15 +113,20 @@ impl ZoneFile {
     }
 
     fn geometry(&self) -> Geometry {
-        Geometry::for_size(self.size)
+        Geometry::for_size(self.size).with_disks(self.disks)
     }
 
-    /// Whether the file is a whole zone of this layout and of the configured size.
+    /// Whether the file is a whole zone of this layout and of the configured size and disks.
     pub fn is_zone(&self) -> bool {
         let is_whole = self.shared.metadata().is_ok_and(|file| {
             file.len().min(file.blocks() * SECTOR) >= self.geometry().bytes() as u64
         });
-        let fits = |header: &Header| header.is_formatted() && header.size.get() == self.size;
+        let fits = |header: &Header| {
+            header.is_formatted()
+                && header.size.get() == self.size
+                && header.settings.further_disks.get() == self.disks as u64 - 1
+                && header.settings.disk_list.get() == self.disk_list
+        };
         is_whole && self.copy_without_nodes().is_ok_and(|zone| fits(zone.memory.header()))
     }
 
@@ -148,7 +157,8 @@ impl ZoneFile {
         }
         self.write(offset_of!(Header, starts), &header.starts.get().wrapping_add(1).to_ne_bytes())?;
         // Whoever was counting that has gone, or will count it again.
-        self.set_inherited(0)?;
+        self.set_inherited(&vec![0; self.disks])?;
+        set_disks_changed(&self.shared, false)?;
         self.set_service(Service::Open)
     }
 
@@ -156,17 +166,22 @@ impl ZoneFile {
         Preamble::read(&self.shared).map(|preamble| preamble.service)
     }
 
-    pub fn set_limits(&self, limits: Limits) -> io::Result<()> {
-        let words = [
-            (offset_of!(Header, limits.ceiling), limits.ceiling),
-            (offset_of!(Header, limits.max_size), limits.max_size),
-            (offset_of!(Header, limits.policy), limits.policy as u64),
-        ];
-        words.into_iter().try_for_each(|(offset, word)| self.write(offset, &word.to_ne_bytes()))
+    pub fn set_limits(&self, limits: &[Limits]) -> io::Result<()> {
+        self.write_each(offset_of!(DiskHead, ceiling), limits.iter().map(|it| it.ceiling))?;
+        self.write_each(offset_of!(DiskHead, max_size), limits.iter().map(|it| it.max_size))?;
+        let policy = limits.first().map_or(0, |first| first.policy as u64);
+        self.write(offset_of!(Header, settings.policy), &policy.to_ne_bytes())
     }
 
-    pub fn set_inherited(&self, bytes: u64) -> io::Result<()> {
-        self.write(offset_of!(Header, limits.inherited), &bytes.to_ne_bytes())
+    pub fn set_inherited(&self, bytes: &[u64]) -> io::Result<()> {
+        self.write_each(offset_of!(DiskHead, inherited), bytes.iter().copied())
+    }
+
+    /// Sets one field of each disk.
+    fn write_each(&self, field: usize, words: impl Iterator<Item = u64>) -> io::Result<()> {
+        (0..self.disks)
+            .zip(words)
+            .try_for_each(|(disk, word)| self.write(disk_at(disk) + field, &word.to_ne_bytes()))
     }
 
     pub fn set_service(&self, service: Service) -> io::Result<()> {
@@ -184,6 +199,17 @@ impl ZoneFile {
             let _ = fs::remove_file(&self.path);
         }
     }
+}
+
+pub(super) fn set_disks_changed(zone: &File, have_changed: bool) -> io::Result<()> {
+    zone.write_all_at(
+        &u64::from(have_changed).to_ne_bytes(),
+        offset_of!(Header, settings.disks_changed) as u64,
+    )
+}
+
+pub(super) fn disk_at(disk: usize) -> usize {
+    size_of::<Header>() + disk * size_of::<DiskHead>()
 }
 
 /// Removes whatever has the name.

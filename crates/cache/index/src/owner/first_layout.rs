@@ -76,7 +76,7 @@ pub(super) fn contents(file: &File, size: u64) -> io::Result<Contents> {
     let complete = matches!(u32::from_ne_bytes(field(&header, LOADING_AT)), 1 | 2);
     let count = |cause: usize| u64::from_ne_bytes(field(&header, REMOVED_AT + 8 * cause));
     let removed = CAUSES.iter().enumerate().map(|(at, &name)| (name.into(), count(at))).collect();
-    Ok(Contents { index: SavedIndex { complete, entries }, removed })
+    Ok(Contents { index: SavedIndex { complete, disks: Vec::new(), entries }, removed })
 }
 
 /// Whether a fill has begun its file, so that other clients may be reading behind it.
@@ -103,6 +103,7 @@ fn entry(node: &[u8], last_ticket: u32) -> Option<SavedEntry> {
         sectors: short(52),
         queue_age: last_ticket.wrapping_sub(short(48)),
         in_main_queue: flags >> 8 & 1 != 0,
+        disk: 0,
         hits: (flags >> 9 & 3) as u8,
     })
 }

@@ -30,7 +30,7 @@ impl Owner {
         let mut next = || files.next().ok_or_else(unusable);
         let (directory, lock, shared) = (next()?, next()?, next()?);
         let word = next().ok().map(|file| WordFile::new(&spec.directory, file));
-        let file = ZoneFile::new(names::zone(&spec), spec.size, lock, shared);
+        let file = ZoneFile::new(names::zone(&spec), &spec, lock, shared);
         let layout = match Preamble::read(&file.shared).ok_or_else(unusable)?.layout {
             LAYOUT_VERSION if file.is_zone() => Layout::Current,
             LAYOUT_VERSION => return Err(unusable()),

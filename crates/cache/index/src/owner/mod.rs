@@ -14,6 +14,7 @@ mod names;
 mod predecessors;
 mod purge_word;
 mod replace;
+mod roll;
 mod saved;
 mod snapshot;
 mod visit;
@@ -22,8 +23,9 @@ use std::fs::File;
 use std::io;
 use std::os::fd::{AsFd, BorrowedFd};
 use std::os::unix::fs::MetadataExt;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
+use cache_files::Roll;
 use contents::Contents;
 pub use contents::Removals;
 pub use error::Error;
@@ -37,16 +39,40 @@ pub use saved::SavedIndex;
 use serde::{Deserialize, Serialize};
 pub use visit::RunningCache;
 
-use crate::{Limits, Stats, Time};
+use crate::{DiskStats, Limits, Stats, Time, Zone};
 
 /// The settings that make a zone the zone it is.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Spec {
     pub name: String,
-    /// The cache directory, which must exist.
+    /// The cache directory, which must exist unless there are `further` ones.
     pub directory: PathBuf,
     pub levels: Vec<u8>,
     pub size: u64,
+    /// The directories of `cache_disk`.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub further: Vec<PathBuf>,
+}
+
+impl Spec {
+    pub fn directories(&self) -> impl Iterator<Item = &Path> {
+        std::iter::once(&self.directory).chain(&self.further).map(PathBuf::as_path)
+    }
+
+    fn paths(&self) -> impl Iterator<Item = PathBuf> {
+        self.directories().map(PathBuf::from)
+    }
+
+    /// As a saved index has them.
+    fn disk_names(&self) -> Vec<u64> {
+        self.directories().filter(|_| !self.further.is_empty()).map(names::disk).collect()
+    }
+
+    /// `None` for a directory that has never been one of several.
+    fn roll(&self) -> Option<Roll> {
+        let is_needed = !self.further.is_empty() || cache_files::is_labelled(&self.directory);
+        is_needed.then(|| Roll::call(&self.name, self.paths()))
+    }
 }
 
 /// Where a zone's contents came from.
@@ -73,7 +99,7 @@ enum Layout {
 #[derive(Debug)]
 pub struct Owner {
     spec: Spec,
-    /// Open and locked.
+    /// Open and locked, if it is the only one.
     directory: File,
     file: ZoneFile,
     layout: Layout,
@@ -88,7 +114,11 @@ impl Owner {
     pub fn open(spec: Spec) -> Result<Owner, Error> {
         let directory = lock_directory(&spec)?;
         let Leftovers { adopted, entries, word } = leftovers::collect(&spec)?;
-        let saved = saved::take(&directory, &spec);
+        let roll = spec.roll();
+        let saved = match &roll {
+            Some(roll) if !spec.further.is_empty() => roll::take_index(&spec, roll),
+            _ => saved::take(&directory, &spec),
+        };
         let (file, origin) = match adopted {
             Some(file) => (file, Origin::Adopted),
             None => {
@@ -99,8 +129,9 @@ impl Owner {
                     (None, None) => Origin::Empty,
                 };
                 if let Some(index) = entries.or(saved) {
-                    zone.restore(index, Time::now());
+                    zone.restore(index.fitted_to(&spec), Time::now());
                 }
+                roll.inspect(|roll| roll::call(&spec, &zone, roll, |_| false));
                 (file, origin)
             }
         };
@@ -124,25 +155,36 @@ impl Owner {
     }
 
     pub fn stats(&self) -> io::Result<Stats> {
+        Ok(self.heads()?.stats())
+    }
+
+    pub fn disk_stats(&self) -> io::Result<Vec<DiskStats>> {
+        Ok(self.heads()?.disks().map(|disk| disk.stats()).collect())
+    }
+
+    fn heads(&self) -> io::Result<Zone> {
         if !self.is_shareable() {
             return Err(io::ErrorKind::Unsupported.into());
         }
-        Ok(self.file.copy_without_nodes()?.stats())
+        self.file.copy_without_nodes()
     }
 
-    /// Puts `limits` in force for every process that uses the zone.
-    pub fn set_limits(&self, limits: Limits) -> io::Result<()> {
+    /// Puts the `limits` of each disk in force for every process that uses the zone.
+    pub fn set_limits(&self, limits: &[Limits]) -> io::Result<()> {
         if self.is_shareable() { self.file.set_limits(limits) } else { Ok(()) }
     }
 
     /// Tells the zone how much room the workers of replaced zones still take. False once there are none.
     pub fn count_predecessors(&self) -> bool {
-        self.predecessors.count().inspect(|&bytes| _ = self.file.set_inherited(bytes)).is_some()
+        self.predecessors
+            .count(&self.spec)
+            .inspect(|bytes| _ = self.file.set_inherited(bytes))
+            .is_some()
     }
 
     fn contents(&self) -> io::Result<Contents> {
         match &self.layout {
-            Layout::Current => Ok(self.file.copy()?.contents()),
+            Layout::Current => Ok(self.file.copy()?.contents(&self.spec)),
             Layout::First => first_layout::contents(&self.file.shared, self.spec.size),
             Layout::Other(exported) => {
                 exported.clone().ok_or(io::Error::other("the old master did not hand it over"))
@@ -160,8 +202,13 @@ impl Owner {
         {
             self.directory = directory.into();
         }
-        let saved =
-            self.contents().and_then(|all| saved::write(&self.directory, &self.spec, &all.index));
+        let saved = self.contents().and_then(|Contents { index, .. }| {
+            if self.spec.further.is_empty() {
+                saved::write(&self.directory, &index.encode(names::identity(&self.spec)))
+            } else {
+                roll::save_index(&self.spec, &self.heads()?, &index)
+            }
+        });
         self.file.unlink();
         self.word.iter().for_each(WordFile::unlink);
         saved.map_err(|source| Error::Save { directory: self.spec.directory, source })
@@ -176,6 +223,11 @@ impl AsFd for Owner {
 }
 
 fn lock_directory(spec: &Spec) -> Result<File, Error> {
+    if !spec.further.is_empty() {
+        // An open directory could not be unmounted. The zone's own lock remains.
+        return File::open(names::DIRECTORY)
+            .map_err(|source| Error::Create { path: names::DIRECTORY.into(), source });
+    }
     let failed = |errno: rustix::io::Errno| Error::Directory {
         directory: spec.directory.clone(),
         source: errno.into(),

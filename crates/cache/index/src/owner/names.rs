@@ -19,6 +19,15 @@ pub(super) fn identity(spec: &Spec) -> u64 {
     hash(&resolve(&spec.directory, MOST_LINKS), &spec.levels)
 }
 
+/// Tells a disk from the zone's others. The path is not resolved, as the disk may not answer.
+pub(super) fn disk(path: &Path) -> u64 {
+    hash(path, &[])
+}
+
+pub(super) fn disk_list(spec: &Spec) -> u64 {
+    spec.further.iter().fold(0, |list, path| hash(path, &u64::to_le_bytes(list)))
+}
+
 pub(super) fn zone(spec: &Spec) -> PathBuf {
     let plain =
         |letter: char| if letter.is_ascii_alphanumeric() || letter == '-' { letter } else { '_' };

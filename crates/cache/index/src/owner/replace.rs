@@ -1,16 +1,17 @@
-//! Moving to a zone of another size, name or layout, in two steps, since a reload or upgrade can fail.
+//! Moving to a zone of another size, name, layout or set of disks, in two steps, since a reload or upgrade can fail.
 
 use std::io;
 use std::os::fd::{AsFd, BorrowedFd};
+use std::path::Path;
 use std::time::Duration;
 
 use super::contents::Contents;
 use super::file::{self, ZoneFile};
 use super::predecessors::reserved_in;
 use super::purge_word::WordFile;
-use super::{Error, Layout, Owner, Spec, first_layout, names};
+use super::{Error, Layout, Owner, Spec, first_layout, lock_directory, names, roll};
 use crate::memory::{Preamble, Presence, Service};
-use crate::{Limits, Stats, Time, Zone};
+use crate::{DiskState, DiskStats, Limits, Stats, Time, Zone};
 
 /// How long renames and unlinks that began before the seal are waited for.
 const SETTLING: Duration = Duration::from_millis(200);
@@ -23,12 +24,16 @@ pub struct Replacement {
 }
 
 impl Replacement {
-    pub fn set_limits(&self, limits: Limits) -> io::Result<()> {
+    pub fn set_limits(&self, limits: &[Limits]) -> io::Result<()> {
         self.file.set_limits(limits)
     }
 
     pub fn stats(&self) -> io::Result<Stats> {
         Ok(self.file.copy_without_nodes()?.stats())
+    }
+
+    pub fn disk_stats(&self) -> io::Result<Vec<DiskStats>> {
+        Ok(self.file.copy_without_nodes()?.disks().map(|disk| disk.stats()).collect())
     }
 }
 
@@ -46,25 +51,42 @@ impl Owner {
         if self.word.is_none() {
             file::vacate(&names::purge_word(&spec.directory))?;
         }
+        if spec.further.is_empty() && self.is_suspect(&spec.directory) {
+            return Err(Error::LastDisk { directory: spec.directory });
+        }
+        let roll = spec.roll();
         let path = names::provisional(&names::zone(&spec));
         let (file, new) = ZoneFile::create(&spec, &path, &self.directory)?;
         new.memory.header().provisional.set(1);
+        if self.is_shareable() && spec.further != self.spec.further {
+            let _ = file::set_disks_changed(&self.file.shared, true);
+            self.predecessors.note_other_disks();
+        }
         // If the old zone cannot be read, the new one starts cold.
         if let Ok(Contents { index, removed }) = self.seal() {
             if spec.levels == self.spec.levels {
-                new.restore(index, Time::now());
+                new.restore(index.fitted_to(&spec), Time::now());
             }
             new.restore_removals(&removed);
         }
+
+        roll.inspect(|roll| roll::call(&spec, &new, roll, |path| self.is_suspect(path)));
         if self.is_shareable() {
-            let earlier = self.predecessors.count().unwrap_or(0);
-            new.memory
-                .header()
-                .limits
-                .inherited
-                .set(earlier.saturating_add(reserved_in(&self.file.shared)));
+            let earlier = self.predecessors.count(&spec).unwrap_or_default();
+            for (at, (disk, path)) in new.disks().zip(spec.directories()).enumerate() {
+                let own = reserved_in(&self.file.shared, &self.spec, path);
+                disk.head()
+                    .inherited
+                    .set(own.saturating_add(earlier.get(at).copied().unwrap_or(0)));
+            }
         }
         Ok(Replacement { spec, file })
+    }
+
+    /// Whether `disk` may have files that the index has disowned.
+    fn is_suspect(&self, disk: &Path) -> bool {
+        let mut disks = self.spec.directories().zip(self.disk_stats().unwrap_or_default());
+        disks.any(|(path, stats)| path == disk && stats.state != DiskState::Up)
     }
 
     /// What the children of a replacement give to `Zone::share_purges`.
@@ -75,7 +97,12 @@ impl Owner {
     /// Retires the old zone. Its workers pass their remaining requests to the origin.
     pub fn commit(&mut self, replacement: Replacement) {
         if self.is_shareable() {
-            self.predecessors.add(&self.file.shared);
+            self.predecessors.add(&self.file.shared, &self.spec);
+        }
+        if self.spec.further.is_empty() != replacement.spec.further.is_empty()
+            && let Ok(directory) = lock_directory(&replacement.spec)
+        {
+            self.directory = directory;
         }
         let old = std::mem::replace(&mut self.file, replacement.file);
         (self.spec, self.layout) = (replacement.spec, Layout::Current);
@@ -101,6 +128,12 @@ impl Owner {
         } else {
             self.file.set_service(Service::Open)
         };
+        if replacement.spec.further != self.spec.further
+            && let Ok(zone) = self.heads()
+        {
+            // The labels name the disks of a configuration that has not come about.
+            let _ = roll::record(&self.spec, &zone);
+        }
     }
 
     /// Leaves the old zone to the old master, whose `resume` takes the seal as its cue to look for

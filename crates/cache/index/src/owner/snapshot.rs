@@ -20,10 +20,11 @@ impl Zone {
                 queue_age: self.queue_age(id, last_ticket),
                 in_main_queue: node.flags().queue == Queue::Main,
                 hits: node.flags().hits,
+                disk: node.disk(),
             })
             .collect();
         entries.sort_by_key(|entry| Reverse(entry.unused_for));
-        SavedIndex { complete: header.loading() != Loading::Cold, entries }
+        SavedIndex { complete: header.loading() != Loading::Cold, disks: Vec::new(), entries }
     }
 
     /// Fills an empty zone. The time between snapshot and restoration does not count as disuse.
@@ -40,7 +41,7 @@ impl Zone {
             else {
                 break;
             };
-            shard.set_file(id, Some(size));
+            shard.put_file(id, self.disk(entry.disk).id, size);
             let node = shard.node(id);
             node.set_flags(Flags { hits: entry.hits.min(Flags::MAX_HITS), ..node.flags() });
             queued.push((Reverse(entry.queue_age), id));

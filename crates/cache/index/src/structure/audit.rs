@@ -3,7 +3,7 @@
 use super::pool::Pool;
 use super::shard::Shard;
 use crate::Zone;
-use crate::memory::{NO_NODE, NodeId, Phase, Queue, SECTOR, State};
+use crate::memory::{DiskId, NO_NODE, NodeId, Phase, Queue, SECTOR, State};
 
 /// The name of an invariant that does not hold.
 type Verdict = Result<(), &'static str>;
@@ -30,15 +30,18 @@ impl Zone {
 impl Shard<'_> {
     /// Returns the shard's nodes. `Pool::audit` notices any that the recency list leaves out.
     fn audit_nodes(&self) -> Result<Vec<NodeId>, &'static str> {
-        let members = self.recency().members().ok_or("recency links")?;
         let is_member = |id: NodeId| {
             let node = self.node(id);
             node.flags().state != State::Free
                 && node.flags().shard == self.number
                 && self.zone.place(&node.key()).shard == self.number
         };
-        require(members.iter().all(|&id| is_member(id)), "a node in the wrong shard")?;
-        require(members.is_sorted_by_key(|&id| self.node(id).used()), "recency order")?;
+        let mut members = Vec::new();
+        for disk in self.zone.disks() {
+            members.extend(
+                self.audit_lists(disk.id, |id| is_member(id) && self.node(id).disk() == disk.id)?,
+            );
+        }
 
         let mut chained = 0;
         for bucket in self.zone.memory.buckets(self.number) {
@@ -54,10 +57,21 @@ impl Shard<'_> {
             }
         }
         require(chained == members.len(), "a node in no chain")?;
+        Ok(members)
+    }
+
+    fn audit_lists(
+        &self,
+        disk: DiskId,
+        is_member: impl Fn(NodeId) -> bool,
+    ) -> Result<Vec<NodeId>, &'static str> {
+        let members = self.recency(disk).members().ok_or("recency links")?;
+        require(members.iter().all(|&id| is_member(id)), "a node in the wrong shard")?;
+        require(members.is_sorted_by_key(|&id| self.node(id).used()), "recency order")?;
 
         let mut queued = 0;
         for queue in [Queue::Small, Queue::Main] {
-            let ids = self.queue(queue).members().ok_or("queue links")?;
+            let ids = self.queue(disk, queue).members().ok_or("queue links")?;
             require(
                 ids.iter().all(|&id| is_member(id) && self.node(id).flags().queue == queue),
                 "a queue's members",
@@ -65,7 +79,7 @@ impl Shard<'_> {
             let files = ids.iter().filter(|&&id| self.node(id).flags().has_file()).count() as u64;
             let bytes =
                 ids.iter().fold(0, |sum: u64, &id| sum.saturating_add(self.node(id).size()));
-            let totals = &self.head.queues[queue as usize];
+            let totals = &self.head(disk).queues[queue as usize];
             require(
                 [totals.nodes.get(), totals.files.get(), totals.bytes.get()]
                     == [ids.len() as u64, files, bytes],
@@ -88,7 +102,7 @@ impl Shard<'_> {
                 )?;
             }
             require(
-                self.claims(id).filter(|(_, claim)| claim.phase().holds_name()).count() <= 1,
+                self.claims(id).filter(|(_, claim)| self.zone.holds_name(claim)).count() <= 1,
                 "one name, two holders",
             )?;
             let unlinking = self.claims(id).any(|(_, claim)| claim.phase() == Phase::Unlinking);
@@ -118,9 +132,9 @@ impl Pool<'_> {
         }
         require(free as usize + nodes == highest as usize, "a lost node")?;
         require(self.head.nodes_in_use.get() as usize == nodes, "the count of nodes")?;
+        let adds_up = |disk| self.reservations(disk) == (disk.reserved.get(), disk.closing.get());
         require(
-            self.claim_totals()
-                == (claims as u32, self.head.reserved.get(), self.head.closing.get()),
+            self.live_claims() as usize == claims && memory.disks().iter().all(adds_up),
             "reservations",
         )?;
         require(self.head.claims_in_use.get() as usize == claims, "the count of claims")

@@ -1,7 +1,7 @@
 //! The claims on a shard's nodes, and the room that passes among them while a file stays open.
 
 use super::shard::Shard;
-use crate::memory::{ClaimId, ClaimRecord, Marks, NO_CLAIM, NodeId, Phase, State};
+use crate::memory::{ClaimId, ClaimRecord, DiskId, Marks, NO_CLAIM, NodeId, Phase, State};
 use crate::{Claim, Time, Waiters, Zone};
 
 impl Zone {
@@ -9,6 +9,11 @@ impl Zone {
     pub(crate) fn live_record(&self, claim: Claim) -> Option<&ClaimRecord> {
         Some(self.memory.claim(claim.id))
             .filter(|record| record.phase().is_live() && record.number.get() == claim.number)
+    }
+
+    /// Work on a disk that is out may never end, and what it does there no longer counts.
+    pub(crate) fn holds_name(&self, claim: &ClaimRecord) -> bool {
+        claim.phase().holds_name() && !self.is_out(claim.disk())
     }
 
     pub(crate) fn lock_claim(&self, claim: Claim) -> Option<(Shard<'_>, &ClaimRecord)> {
@@ -69,7 +74,7 @@ impl<'a> Shard<'a> {
 
     /// Whether someone is changing the node's file, or unlinking it.
     pub fn is_name_held(&self, id: NodeId) -> bool {
-        self.claims(id).any(|(_, claim)| claim.phase().holds_name())
+        self.claims(id).any(|(_, claim)| self.zone.holds_name(claim))
     }
 
     /// Marks those of a node's fetches that `is_meant` picks.
@@ -79,8 +84,8 @@ impl<'a> Shard<'a> {
     }
 
     /// Claims a node. If no claim is free, a node that was only made for the purpose goes again.
-    pub fn start(&self, node: NodeId, phase: Phase, now: Time) -> Option<Claim> {
-        let Some(id) = self.zone.pool().take_claim(node, self.number, phase, now) else {
+    pub fn start(&self, node: NodeId, phase: Phase, disk: DiskId, now: Time) -> Option<Claim> {
+        let Some(id) = self.zone.pool().take_claim(node, self.number, phase, disk, now) else {
             self.discard_if_empty(node);
             return None;
         };

@@ -11,3 +11,4 @@ mod shard;
 mod totals;
 
 pub(crate) use shard::Shard;
+pub use totals::Disk;

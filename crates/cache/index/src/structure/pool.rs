@@ -1,7 +1,8 @@
 //! Free nodes and claims, which all shards draw on, so that a zone fills to its last node.
 
 use crate::memory::{
-    ClaimId, ClaimRecord, Flags, Held, Marks, NO_NODE, NodeId, Phase, PoolHead, State,
+    ClaimId, ClaimRecord, DiskHead, DiskId, Flags, Held, Marks, NO_NODE, NodeId, Phase, PoolHead,
+    State,
 };
 use crate::{Key, Time, Zone};
 
@@ -61,6 +62,7 @@ impl Pool<'_> {
         node: NodeId,
         shard: u8,
         phase: Phase,
+        disk: DiskId,
         now: Time,
     ) -> Option<ClaimId> {
         let memory = &self.zone.memory;
@@ -92,22 +94,26 @@ impl Pool<'_> {
         record.set_reserved(0);
         record.set_marks(Marks::empty());
         record.take_waiters();
-        record.set_state(phase, shard);
+        record.set_state(phase, shard, disk);
         self.head.claims_in_use.set(self.head.claims_in_use.get() + 1);
         Some(id)
+    }
+
+    fn disk_of(&self, record: &ClaimRecord) -> &DiskHead {
+        self.zone.memory.disk(record.disk())
     }
 
     /// Only a claim that is not closing changes its size.
     pub fn set_reserved(&self, record: &ClaimRecord, bytes: u64) {
         let before = record.reserved();
         record.set_reserved(bytes);
-        self.head.reserved.adjust(bytes.cast_signed() - before.cast_signed());
+        self.disk_of(record).reserved.adjust(bytes.cast_signed() - before.cast_signed());
     }
 
     pub fn set_closing(&self, record: &ClaimRecord, closing: bool) {
         if closing != record.is(Marks::CLOSING) {
             record.set_marks(record.marks() ^ Marks::CLOSING);
-            self.head
+            self.disk_of(record)
                 .closing
                 .adjust(record.reserved().cast_signed() * if closing { 1 } else { -1 });
         }
@@ -117,7 +123,7 @@ impl Pool<'_> {
         let record = self.zone.memory.claim(id);
         self.set_closing(record, false);
         record.set_phase(end);
-        self.head.reserved.adjust(-record.reserved().cast_signed());
+        self.disk_of(record).reserved.adjust(-record.reserved().cast_signed());
         self.head.claims_in_use.set(self.head.claims_in_use.get().saturating_sub(1));
     }
 }

@@ -5,7 +5,7 @@ use std::cmp::Reverse;
 use super::pool::Pool;
 use super::shard::Shard;
 use crate::Zone;
-use crate::memory::{ClaimId, Marks, NO_CLAIM, NO_NODE, NodeId, Queue, State};
+use crate::memory::{ClaimId, DiskHead, DiskId, Marks, NO_CLAIM, NO_NODE, NodeId, Queue, State};
 
 impl Zone {
     /// Inherits and repairs every lock whose holder is dead, which might otherwise go unnoticed
@@ -56,29 +56,20 @@ impl Shard<'_> {
         let mut members = self.members();
 
         memory.buckets(self.number).iter().for_each(|bucket| bucket.set(NO_NODE));
-        self.recency().clear();
+        self.zone.disks().for_each(|disk| self.recency(disk.id).clear());
         members.sort_by_cached_key(|&id| self.node(id).used());
         for &id in &members {
             self.join_chain(id);
-            self.recency().push_newest(id);
+            self.recency(self.node(id).disk()).push_newest(id);
             self.node(id).claims.set(NO_CLAIM);
         }
 
         let last_ticket = memory.header().counters.last_ticket.get();
         members.sort_by_cached_key(|&id| Reverse(self.zone.queue_age(id, last_ticket)));
-        for queue in [Queue::Main, Queue::Small] {
-            self.queue(queue).clear();
-            let (mut nodes, mut files, mut bytes) = (0, 0, 0);
-            for &id in members.iter().filter(|&&id| self.node(id).flags().queue == queue) {
-                self.queue(queue).push_newest(id);
-                nodes += 1;
-                files += u64::from(self.node(id).flags().has_file());
-                bytes += self.node(id).size();
-            }
-            let totals = &self.head.queues[queue as usize];
-            totals.nodes.set(nodes);
-            totals.files.set(files);
-            totals.bytes.set(bytes);
+        for disk in self.zone.disks() {
+            [Queue::Main, Queue::Small]
+                .into_iter()
+                .for_each(|queue| self.rebuild(disk.id, queue, &members));
         }
 
         let mut claims = self.live_claims();
@@ -87,15 +78,39 @@ impl Shard<'_> {
         claims.into_iter().for_each(|id| self.join_claims(id));
         tracing::debug!("repaired shard {} of a zone after a process died in it", self.number);
     }
+
+    fn rebuild(&self, disk: DiskId, queue: Queue, members: &[NodeId]) {
+        self.queue(disk, queue).clear();
+        let (mut nodes, mut files, mut bytes) = (0, 0, 0);
+        let belongs =
+            |&&id: &&NodeId| (self.node(id).disk(), self.node(id).flags().queue) == (disk, queue);
+        for &id in members.iter().filter(belongs) {
+            self.queue(disk, queue).push_newest(id);
+            nodes += 1;
+            files += u64::from(self.node(id).flags().has_file());
+            bytes += self.node(id).size();
+        }
+        let totals = &self.head(disk).queues[queue as usize];
+        totals.nodes.set(nodes);
+        totals.files.set(files);
+        totals.bytes.set(bytes);
+    }
 }
 
 impl Pool<'_> {
-    /// The number of live claims, and the bytes that they have reserved, and those that are closing.
-    pub(super) fn claim_totals(&self) -> (u32, u64, u64) {
-        let live = self.zone.memory.claims().filter(|(_, claim)| claim.phase().is_live());
-        live.fold((0, 0, 0), |(count, bytes, closing), (_, claim)| {
+    pub(super) fn live_claims(&self) -> u32 {
+        self.zone.memory.claims().filter(|(_, claim)| claim.phase().is_live()).count() as u32
+    }
+
+    /// The bytes that live claims have reserved on `disk`, and those of them that are closing.
+    pub(super) fn reservations(&self, disk: &DiskHead) -> (u64, u64) {
+        let memory = &self.zone.memory;
+        let live = memory.claims().filter(|(_, claim)| {
+            claim.phase().is_live() && std::ptr::eq(memory.disk(claim.disk()), disk)
+        });
+        live.fold((0, 0), |(bytes, closing), (_, claim)| {
             let leaving = if claim.is(Marks::CLOSING) { claim.reserved() } else { 0 };
-            (count + 1, bytes + claim.reserved(), closing + leaving)
+            (bytes + claim.reserved(), closing + leaving)
         })
     }
 
@@ -112,9 +127,11 @@ impl Pool<'_> {
         }
         self.head.free_nodes.set(free);
         self.head.nodes_in_use.set(in_use);
-        let (claims, reserved, closing) = self.claim_totals();
-        self.head.claims_in_use.set(claims);
-        self.head.reserved.set(reserved);
-        self.head.closing.set(closing);
+        self.head.claims_in_use.set(self.live_claims());
+        for disk in self.zone.memory.disks() {
+            let (reserved, closing) = self.reservations(disk);
+            disk.reserved.set(reserved);
+            disk.closing.set(closing);
+        }
     }
 }

@@ -2,7 +2,8 @@
 
 use super::list::Linked;
 use crate::memory::{
-    Cell32, Flags, Held, Marks, NO_NODE, Node, NodeId, Queue, SECTOR, Service, ShardHead, State,
+    Cell32, DiskId, Flags, Held, Marks, NO_NODE, Node, NodeId, Queue, SECTOR, Service, ShardHead,
+    State,
 };
 use crate::{Entry, Key, Refusal, Time, Zone};
 
@@ -17,7 +18,7 @@ pub(crate) struct Place {
 pub(crate) struct Shard<'a> {
     pub zone: &'a Zone,
     pub number: u8,
-    pub head: &'a ShardHead,
+
     _held: Held<'a>,
 }
 
@@ -57,7 +58,7 @@ impl Zone {
         let head = &self.memory.shards()[usize::from(number)];
         let held = head.lock.acquire(&self.presence);
         let inherited = held.inherited;
-        let shard = Shard { zone: self, number, head, _held: held };
+        let shard = Shard { zone: self, number, _held: held };
         if inherited {
             shard.repair();
         }
@@ -103,14 +104,23 @@ impl<'a> Shard<'a> {
     }
 
     #[inline]
-    pub fn recency(&self) -> Linked<'a> {
-        Linked { memory: &self.zone.memory, ends: &self.head.recency, links: |node| &node.recency }
+    pub fn head(&self, disk: DiskId) -> &'a ShardHead {
+        &self.zone.memory.shards_of(disk)[usize::from(self.number)]
     }
 
-    pub fn queue(&self, queue: Queue) -> Linked<'a> {
+    #[inline]
+    pub fn recency(&self, disk: DiskId) -> Linked<'a> {
         Linked {
             memory: &self.zone.memory,
-            ends: &self.head.queues[queue as usize].list,
+            ends: &self.head(disk).recency,
+            links: |node| &node.recency,
+        }
+    }
+
+    pub fn queue(&self, disk: DiskId, queue: Queue) -> Linked<'a> {
+        Linked {
+            memory: &self.zone.memory,
+            ends: &self.head(disk).queues[queue as usize].list,
             links: |node| &node.queue,
         }
     }
@@ -125,14 +135,28 @@ impl<'a> Shard<'a> {
             verified: 0,
             refresh_refused: false,
         };
-        let now = now.max(self.node(self.head.recency.newest.get()).used());
+
         let id = self.zone.pool().take_node(key, flags, now).ok_or(Refusal::Full)?;
         self.node(id).ticket.set(self.zone.memory.header().counters.last_ticket.increment());
         self.join_chain(id);
-        self.recency().push_newest(id);
-        self.queue(queue).push_newest(id);
-        self.count(id, queue, 1);
+        self.join_lists(id);
         Ok(id)
+    }
+
+    fn join_lists(&self, id: NodeId) {
+        let node = self.node(id);
+        let (recency, queue) = (self.recency(node.disk()), node.flags().queue);
+        node.set_used(node.used().max(self.node(recency.ends.newest.get()).used()));
+        recency.push_newest(id);
+        self.queue(node.disk(), queue).push_newest(id);
+        self.count(id, queue, 1);
+    }
+
+    fn leave_lists(&self, id: NodeId) {
+        let node = self.node(id);
+        self.recency(node.disk()).unlink(id);
+        self.queue(node.disk(), node.flags().queue).unlink(id);
+        self.count(id, node.flags().queue, -1);
     }
 
     pub(super) fn join_chain(&self, id: NodeId) {
@@ -147,9 +171,7 @@ impl<'a> Shard<'a> {
         let place = self.zone.place(&node.key());
         let before = self.chain(place).take_while(|&other| other != id).last();
         before.map_or(self.bucket(place), |before| &self.node(before).chain).set(node.chain.get());
-        self.recency().unlink(id);
-        self.queue(node.flags().queue).unlink(id);
-        self.count(id, node.flags().queue, -1);
+        self.leave_lists(id);
         self.zone.pool().free_node(id);
     }
 
@@ -168,10 +190,30 @@ impl<'a> Shard<'a> {
     /// Adds a node to a queue's totals, or with -1 takes it out.
     pub(super) fn count(&self, id: NodeId, queue: Queue, sign: i64) {
         let node = self.node(id);
-        let totals = &self.head.queues[queue as usize];
+        let totals = &self.head(node.disk()).queues[queue as usize];
         totals.nodes.adjust(sign);
         totals.files.adjust(sign * i64::from(node.flags().has_file()));
         totals.bytes.adjust(sign * node.size() as i64);
+    }
+
+    /// As [`Self::set_file`], for a file that may be on another disk than the one before it.
+    pub fn put_file(&self, id: NodeId, disk: DiskId, size: u64) {
+        let node = self.node(id);
+        if node.disk() != disk {
+            self.detach_pins(id);
+            self.leave_lists(id);
+            node.set_disk(disk);
+            node.ticket.set(self.zone.memory.header().counters.last_ticket.increment());
+            self.join_lists(id);
+        }
+        self.set_file(id, Some(size));
+    }
+
+    /// Records that the node has no file on `disk`. One that it has on another stays.
+    pub fn drop_file(&self, id: NodeId, disk: DiskId) {
+        if self.node(id).disk() == disk || !self.node(id).flags().has_file() {
+            self.set_file(id, None);
+        }
     }
 
     /// Records that the node's file is now one of `size` bytes on disk, or is gone.
@@ -190,7 +232,7 @@ impl<'a> Shard<'a> {
             node.amount.set(0);
         }
         // One store each, so that those who sum the shards without a lock never see too little.
-        let totals = &self.head.queues[flags.queue as usize];
+        let totals = &self.head(node.disk()).queues[flags.queue as usize];
         totals.files.adjust(i64::from(size.is_some()) - i64::from(flags.has_file()));
         totals.bytes.adjust(node.size() as i64 - old_size as i64);
     }
@@ -198,12 +240,13 @@ impl<'a> Shard<'a> {
     /// Makes a node the most recently used.
     #[inline]
     pub fn make_newest(&self, id: NodeId, now: Time) {
-        let newest = self.head.recency.newest.get();
+        let recency = self.recency(self.node(id).disk());
+        let newest = recency.ends.newest.get();
         // Callers read the clock before they lock, and the list must stay in order of time.
         self.node(id).set_used(now.max(self.node(newest).used()));
         if newest != id {
-            self.recency().unlink(id);
-            self.recency().push_newest(id);
+            recency.unlink(id);
+            recency.push_newest(id);
         }
     }
 
@@ -211,13 +254,13 @@ impl<'a> Shard<'a> {
     pub fn requeue(&self, id: NodeId, queue: Queue, hits: u8) {
         let node = self.node(id);
         let flags = node.flags();
-        self.queue(flags.queue).unlink(id);
+        self.queue(node.disk(), flags.queue).unlink(id);
         node.ticket.set(self.zone.memory.header().counters.last_ticket.increment());
         node.set_flags(Flags { queue, hits, ..flags });
-        self.queue(queue).push_newest(id);
+        self.queue(node.disk(), queue).push_newest(id);
         if queue != flags.queue {
             // Bytes only ever move from the small queue to the main one, and arrive before they
-            // leave; `Zone::stored` reads the small queue first, and so never misses them.
+            // leave; `Disk::stored` reads the small queue first, and so never misses them.
             self.count(id, queue, 1);
             self.count(id, flags.queue, -1);
         }
@@ -228,7 +271,8 @@ impl<'a> Shard<'a> {
         (node.flags().state == State::Present).then(|| Entry {
             node: id,
             generation: node.generation.get(),
-            size: node.size(),
+            sectors: node.amount.get(),
+            disk: node.disk(),
         })
     }
 }

@@ -18,9 +18,10 @@ impl Original {
         let (file, geometry) = (tempfile::tempfile().unwrap(), Geometry::for_size(size));
         file.set_len(geometry.bytes() as u64).unwrap();
         let memory = Mapping::blank(&file, geometry).unwrap();
-        memory.header().format(size, 4096, [0x1234_5678_9abc_def1, 0xfedc_ba98_7654_3211]);
-        memory.header().limits.set(limits);
-        Original { file, zone: Zone::alone(memory) }
+        memory.format(size, 4096, [0x1234_5678_9abc_def1, 0xfedc_ba98_7654_3211]);
+        let zone = Zone::alone(memory);
+        zone.set_limits(&[limits]);
+        Original { file, zone }
     }
 
     pub fn copy(&self) -> Zone {

@@ -14,7 +14,7 @@ fn two_views(original: &Original) -> [Zone; 2] {
 fn a_lock_is_inherited_when_its_holder_dies_and_no_sooner() {
     let original = Original::new(8 << 10, Limits::default());
     let [holder, waiter] = two_views(&original);
-    let entry = holder.adopt(&[1; 16], 1, Time::now()).unwrap();
+    let entry = holder.disk(0).adopt(&[1; 16], 1, Time::now()).unwrap();
     let shard = holder.lock(0);
     shard.bucket(holder.place(&[1; 16])).set(0);
     std::mem::forget(shard);

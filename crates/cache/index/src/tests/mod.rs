@@ -3,6 +3,7 @@
 mod crashes;
 mod damage;
 pub(crate) mod death;
+mod disks;
 mod locks;
 mod saved_format;
 mod world;

@@ -58,11 +58,12 @@ impl World {
             4..=7 => self.start_fill(zone, key),
             8..=9 => self.write(zone),
             10..=13 => self.end_fill(zone),
-            14 => _ = zone.evict(Cause::MaxSize, now, self.unlinker()),
-            15 => _ = zone.expire(Duration::from_millis(400), now, self.unlinker()),
+            14 => _ = zone.disk(0).evict(Cause::MaxSize, now, self.unlinker()),
+            15 => _ = zone.disk(0).expire(Duration::from_millis(400), now, self.unlinker()),
             16 => _ = zone.remove(&key, None, Cause::Purged, self.unlinker()),
             17 => {
                 _ = zone
+                    .disk(0)
                     .evict(Cause::MaxSize, now, |_| Err(io::ErrorKind::ReadOnlyFilesystem.into()))
             }
             18 => self.find_file(zone, key),
@@ -93,7 +94,7 @@ impl World {
         match zone.claim(&key, Intent::default(), self.now) {
             Ok(claim) => self.fills.push((key, claim)),
             Err(Refusal::Full) => {
-                assert!(zone.evict(Cause::Nodes, self.now, self.unlinker()).unwrap())
+                assert!(zone.disk(0).evict(Cause::Nodes, self.now, self.unlinker()).unwrap())
             }
             Err(refusal) => panic!("{refusal:?}"),
         }
@@ -135,7 +136,7 @@ impl World {
     }
 
     fn find_file(&mut self, zone: &Zone, key: Key) {
-        if !self.files.contains_key(&key) && zone.excess().is_none() {
+        if !self.files.contains_key(&key) && zone.disk(0).excess().is_none() {
             self.files.insert(key, File { length: 1000, version: self.rng.u64(..) });
             self.unloaded = Some(key);
             self.load(zone);
@@ -144,7 +145,10 @@ impl World {
 
     fn load(&mut self, zone: &Zone) {
         let Some(key) = self.unloaded else { return };
-        if self.files.get(&key).is_some_and(|file| zone.adopt(&key, file.length, self.now).is_err())
+        if self
+            .files
+            .get(&key)
+            .is_some_and(|file| zone.disk(0).adopt(&key, file.length, self.now).is_err())
         {
             self.files.remove(&key);
         }
@@ -185,7 +189,7 @@ impl World {
         assert!(
             stats.reserved == temporaries || stats.reserved > temporaries && !self.pins.is_empty()
         );
-        assert!(stats.bytes + stats.reserved <= zone.limits().ceiling);
+        assert!(stats.bytes + stats.reserved <= zone.disk(0).limits().ceiling);
 
         for (key, (entry, file)) in &self.copies {
             assert!(

@@ -171,10 +171,10 @@ fn removing_a_file_that_was_found_spares_one_that_replaces_it() {
         let is_replaced =
             || newer.get().is_some() || newer.set(store(&zone, 1, 10, Time::now())).is_err();
         let unlink = |_: &_| panic!("the newer file was deleted");
-        zone.remove_found(&key(1), is_replaced, Cause::Purged, unlink).unwrap();
+        zone.disk(0).remove_found(&key(1), is_replaced, Cause::Purged, unlink).unwrap();
         assert_eq!(zone.peek(&key(1)), newer.get().copied());
 
-        zone.remove_found(&key(1), || false, Cause::Purged, |_| Ok(())).unwrap();
+        zone.disk(0).remove_found(&key(1), || false, Cause::Purged, |_| Ok(())).unwrap();
         assert_eq!(zone.peek(&key(1)), None);
     }
 }

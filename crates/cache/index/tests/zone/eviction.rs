@@ -12,7 +12,7 @@ fn request(zone: &Zone, number: u64, length: u64, clock: &mut Clock) -> bool {
     if !hit {
         store(zone, number, length, clock.tick());
     }
-    while zone.excess().is_some() {
+    while zone.disk(0).excess().is_some() {
         evict(zone, clock.tick()).unwrap();
     }
     hit
@@ -71,9 +71,9 @@ fn inactive_goes_by_last_use_under_both_policies() {
             expired.push(number(key));
             Ok(())
         };
-        while zone.expire(Duration::from_secs(16), at(20), &mut unlink).unwrap() {}
+        while zone.disk(0).expire(Duration::from_secs(16), at(20), &mut unlink).unwrap() {}
         assert_eq!(expired, [0, 1, 3, 4]);
-        assert_eq!(zone.oldest_use(), Some(at(5)));
+        assert_eq!(zone.disk(0).oldest_use(), Some(at(5)));
         assert!(!zone.touch(entries[0], at(20)));
     }
 }
@@ -99,7 +99,8 @@ fn a_file_that_cannot_be_deleted_still_counts_and_does_not_block_the_rest() {
     let (zone, mut clock) = (zone(0, None, Policy::Lru), Clock::new());
     (0..2).for_each(|number| _ = store(&zone, number, 1, clock.tick()));
     assert!(
-        zone.evict(Cause::MaxSize, clock.tick(), |_| Err(io::ErrorKind::PermissionDenied.into()))
+        zone.disk(0)
+            .evict(Cause::MaxSize, clock.tick(), |_| Err(io::ErrorKind::PermissionDenied.into()))
             .is_err()
     );
     assert_eq!(zone.stats().bytes, 2 * BLOCK);

@@ -54,7 +54,7 @@ fn evict(zone: &Zone, now: Time) -> Option<u64> {
         victim = Some(number(key));
         Ok(())
     };
-    zone.evict(Cause::MaxSize, now, unlink).unwrap();
+    zone.disk(0).evict(Cause::MaxSize, now, unlink).unwrap();
     victim
 }
 

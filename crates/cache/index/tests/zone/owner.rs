@@ -17,7 +17,13 @@ impl Cache {
     }
 
     pub fn spec(&self, size: u64) -> Spec {
-        Spec { name: "test".into(), directory: self.0.path().into(), levels: vec![1, 2], size }
+        Spec {
+            name: "test".into(),
+            directory: self.0.path().into(),
+            levels: vec![1, 2],
+            further: Vec::new(),
+            size,
+        }
     }
 
     pub fn open(&self) -> Owner {

@@ -1,198 +1,116 @@
 //! The loading of one cache.
 
-use std::io;
+use std::sync::Arc;
+use std::sync::atomic::AtomicU64;
+use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
-use cache_files::{Damage, Found, HEADER_LEN, Kind, Walk};
-use cache_index::{Cause, Entry, Key, Peers, Refusal, Time};
-use error_log::{OsError, notice, throttled};
+use cache_index::{Disk, DiskState, Peers};
+use error_log::notice;
 
-use super::temporaries;
-use crate::batch::Batch;
-use crate::cache::{Cache, is_absent};
+use crate::cache::Cache;
+use crate::scan::Scan;
 
-/// How often to ask whether another loader, from before a reload, has let go of the zone.
+/// How often to ask whether another loader, from before a reload, has let go of the zone, and whether
+/// the disks' threads have finished.
 const RETRY: Duration = Duration::from_millis(50);
 
 enum Stage {
     Unclaimed,
-    /// Adding the files that the index lacks.
-    Walking(Walk),
-    /// Dropping the entries that the walk did not come across.
-    Confirming(Box<dyn Iterator<Item = (Key, Entry)>>),
+    OneDisk(Box<Scan>),
+    SeveralDisks(Vec<Thread>),
 }
 
 pub struct Load {
     cache: Cache,
     stage: Stage,
-    /// By `Entry::position`: whether the walk found its file.
-    found: Vec<bool>,
-    files: u64,
-    /// The zone has had no room for a file. What room appears later is for keys that are asked for.
-    is_full: bool,
+}
+
+/// The scan of one disk of several.
+struct Thread {
+    disk: Disk<'static>,
+    failures: u32,
+    /// How many files it has looked at. It holds this until it ends, and has none until it starts.
+    files: Option<Arc<AtomicU64>>,
 }
 
 impl Load {
     pub fn new(cache: Cache) -> Load {
-        Load { cache, stage: Stage::Unclaimed, found: Vec::new(), files: 0, is_full: false }
+        Load { cache, stage: Stage::Unclaimed }
     }
 
     /// Does one batch, and returns the pause before the next; None when the cache is loaded.
     pub fn step(&mut self, peers: &dyn Peers) -> Option<Duration> {
-        let (zone, pacing) = (self.cache.zone, self.cache.settings.loader);
-        if matches!(self.stage, Stage::Unclaimed) {
-            if !zone.stats().loading {
-                return None;
+        let zone = self.cache.zone;
+        let (pause, files) = match &mut self.stage {
+            Stage::Unclaimed if !zone.is_loading() => return None,
+            Stage::Unclaimed if !zone.begin_loading() => return Some(RETRY),
+            Stage::Unclaimed => {
+                let thread =
+                    |disk: Disk<'static>| Thread { disk, failures: disk.failures(), files: None };
+                self.stage = if zone.has_several_disks() {
+                    Stage::SeveralDisks(zone.disks().map(thread).collect())
+                } else {
+                    Stage::OneDisk(Box::new(Scan::loading(self.cache.clone())))
+                };
+                return self.step(peers);
             }
-            if !zone.begin_loading() {
-                return Some(RETRY);
+            Stage::OneDisk(scan) => (scan.step(), scan.files),
+            Stage::SeveralDisks(threads) => {
+                let running = threads.iter_mut().filter_map(|it| it.attend(&self.cache)).min();
+                (running, threads.iter().flat_map(|it| &it.files).map(|it| it.load(Relaxed)).sum())
             }
-            self.stage = Stage::Walking(self.cache.directory.walk());
-        }
-
-        let mut batch = Batch::begin(pacing);
-        let mut more = self.next_file();
-        while more && batch.count_file() {
-            more = self.next_file();
-        }
-        zone.report_loading(self.files);
+        };
+        zone.report_loading(files);
         if zone.should_wake_manager() {
             peers.wake_manager();
         }
-        if !more {
+        if pause.is_none() {
             self.finish();
-            return None;
         }
-        // Left to itself the loader takes half of the disk's time, however fast the disk is.
-        Some(if pacing.stated { pacing.sleep } else { pacing.sleep.min(batch.elapsed()) })
+        pause
     }
 
     fn finish(&self) {
         self.cache.zone.finish_loading();
-        let stats = self.cache.zone.stats();
-        notice!(
-            zone = self.cache.name(),
-            "http file cache: {} {:.3}M, {} entries",
-            self.cache.directory.root().display(),
-            stats.bytes as f64 / f64::from(1 << 20),
-            stats.entries
-        );
+        for disk in self.cache.disks.in_service() {
+            let stats = disk.stats();
+            notice!(
+                zone = self.cache.name(),
+                "http file cache: {} {:.3}M, {} entries",
+                self.cache.disks.directory(disk.id).root().display(),
+                stats.bytes as f64 / f64::from(1 << 20),
+                stats.entries
+            );
+        }
     }
+}
 
-    /// Deals with one file, unless there are no more.
-    fn next_file(&mut self) -> bool {
-        match &mut self.stage {
-            Stage::Unclaimed => return false,
-            Stage::Walking(walk) => match walk.next() {
-                Some(Ok(file)) => self.load(&file),
-                Some(Err(error)) => throttled!(
-                    Crit,
-                    zone = self.cache.name(),
-                    "cannot read the cache directory {error}"
-                ),
-                None => {
-                    self.stage = Stage::Confirming(Box::new(self.cache.zone.entries()));
-                    return self.next_file();
+impl Thread {
+    /// Starts it if need be, and returns when to look again. A disk that has gone out is the manager's.
+    fn attend(&mut self, cache: &Cache) -> Option<Duration> {
+        let (disk, failures) = (self.disk, self.failures);
+        let is_wanted = move || disk.state() == DiskState::Up && disk.failures() == failures;
+        if !is_wanted() {
+            return None;
+        }
+        if self.files.is_none() {
+            let (cache, files) = (cache.on(disk), Arc::new(AtomicU64::new(0)));
+            let count = files.clone();
+            let work = move || {
+                let mut scan = Scan::loading(cache.clone());
+                while is_wanted()
+                    && let Some(pause) = scan.step()
+                {
+                    count.store(scan.files, Relaxed);
+                    host::sleep(pause);
                 }
-            },
-            Stage::Confirming(entries) => {
-                let is_unconfirmed =
-                    |(_, entry): &(Key, Entry)| self.found.get(entry.position()) != Some(&true);
-                let Some((key, entry)) = entries.find(is_unconfirmed) else { return false };
-                self.confirm(&key, entry);
-            }
+                count.store(scan.files, Relaxed);
+                // An empty mount point is soon loaded.
+                cache.disks.confirm(disk.id);
+            };
+            self.files = host::spawn("loader", work).ok().map(|()| files);
         }
-        true
-    }
-
-    fn load(&mut self, file: &Found) {
-        self.files += 1;
-        let loaded = match file.kind {
-            Kind::Entry => self.load_entry(file),
-            Kind::Temp(number) if temporaries::is_in_use(&self.cache, &file.hash, number) => Ok(()),
-            Kind::Temp(_) | Kind::Misplaced => {
-                let _ = self.cache.deleted(&file.path(), file.remove());
-                Ok(())
-            }
-        };
-        if let Err(error) = loaded
-            && !is_absent(&error)
-        {
-            throttled!(
-                Crit,
-                zone = self.cache.name(),
-                "cannot read \"{}\" ({})",
-                file.path().display(),
-                OsError(&error)
-            );
-        }
-    }
-
-    /// Only the file's size matters here. It is checked when it is first read.
-    fn load_entry(&mut self, file: &Found) -> io::Result<()> {
-        let zone = self.cache.zone;
-        let (known, quiet) = (zone.peek(&file.hash), zone.quiet_since(&file.hash));
-        let length = file.stat()?.len;
-        if let Some(entry) = known {
-            zone.correct(entry, length);
-            self.mark_found(entry);
-            return Ok(());
-        }
-        if length < HEADER_LEN as u64 {
-            throttled!(
-                Error,
-                zone = self.cache.name(),
-                "cache file \"{}\" is deleted: {}",
-                file.path().display(),
-                Damage::TooSmall { needed: HEADER_LEN }
-            );
-            self.delete(file, Cause::Damaged);
-            return Ok(());
-        }
-        // Keys that have been asked for are worth more than a file that was merely found.
-        let adopted = if self.is_full || zone.is_at_watermark() {
-            Err(Refusal::Full)
-        } else {
-            zone.adopt(&file.hash, length, Time::now())
-        };
-        match adopted {
-            // It may have been removed meanwhile.
-            Ok(entry) if quiet.is_none() || zone.quiet_since(&file.hash) != quiet => {
-                self.confirm(&file.hash, entry);
-            }
-            Ok(entry) => self.mark_found(entry),
-            Err(refusal @ (Refusal::Full | Refusal::TooLarge)) => {
-                self.is_full |= refusal == Refusal::Full;
-                throttled!(
-                    Warn,
-                    zone = self.cache.name(),
-                    "the cache has more files than its zone has room for; raise the size in keys_zone"
-                );
-                self.delete(file, Cause::Nodes);
-            }
-            // It is being replaced or deleted, or the zone is.
-            Err(_) => {}
-        }
-        Ok(())
-    }
-
-    /// Not if a request has given it an entry since it was listed.
-    fn delete(&self, found: &Found, cause: Cause) {
-        let zone = self.cache.zone;
-        let unlink = |_: &Key| self.cache.deleted(&found.path(), found.remove());
-        let _ = zone.remove_found(&found.hash, || zone.peek(&found.hash).is_some(), cause, unlink);
-    }
-
-    fn mark_found(&mut self, entry: Entry) {
-        if self.found.len() <= entry.position() {
-            self.found.resize(entry.position() + 1, false);
-        }
-        self.found[entry.position()] = true;
-    }
-
-    /// The entry's file is either gone, or newer than the walk.
-    fn confirm(&self, key: &Key, entry: Entry) {
-        // If this fails, the entry goes when it is next asked for.
-        let _ = self.cache.drop_if_missing(key, entry);
+        self.files.as_ref().is_none_or(|files| Arc::strong_count(files) > 1).then_some(RETRY)
     }
 }

@@ -1,7 +1,6 @@
 //! `cache-loader`: brings each index in line with the disk, then exits.
 
 mod load;
-mod temporaries;
 
 use std::time::{Duration, Instant};
 
@@ -10,6 +9,7 @@ use settings::CachePath;
 
 use self::load::Load;
 use crate::cache::Cache;
+use crate::temporaries;
 
 /// The caches that are still being loaded, each with the time of its next batch.
 pub struct Loader(Vec<(Instant, Load)>);

@@ -31,7 +31,7 @@ impl Forms {
         let with_recipe =
             zone.likely_variants(&all_forms).filter(|name| is_form_of(cache, name, original));
         for name in plain.chain(with_recipe) {
-            if let Some(entry) = zone.peek(&name) {
+            if let Some(entry) = cache.entry(&name) {
                 let unlink = |name: &_| cache.unlink_entry(name);
                 // A failure has been logged.
                 let _ = zone.remove(&name, Some(entry), Cause::Invalidated, unlink);

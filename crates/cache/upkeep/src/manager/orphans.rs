@@ -40,7 +40,8 @@ impl Reaper {
 
     fn release(&self, cache: &Cache) {
         let wake = |waiters| self.peers.wake_all(waiters);
-        let released = cache.zone.release_orphans(|remains| clear_up(cache, remains), wake);
+        let released =
+            cache.zone.release_orphans(|remains| clear_up_on_its_disk(cache, remains), wake);
         if released > 0 {
             error_log::notice!(
                 zone = cache.name(),
@@ -50,9 +51,22 @@ impl Reaper {
     }
 }
 
+fn clear_up_on_its_disk(cache: &Cache, remains: Remains) -> Option<u64> {
+    let Some(disk) = remains.disk else {
+        if remains.entry == Some(Interrupted::Unlinking) {
+            let _ = cache.disks.unlink_elsewhere(&remains.key, None);
+        }
+        return None;
+    };
+    let there = cache.on(cache.zone.disk(disk));
+    let attempt = cache.disks.attempt(disk, move || clear_up(&there, remains));
+    // With no thread to spare, it is done here.
+    attempt.unwrap_or_else(|_| Some(clear_up(&cache.on(cache.zone.disk(disk)), remains))).flatten()
+}
+
 /// Returns the length of the entry's file, if the claim may have changed that. A temporary file that
 /// cannot be deleted is logged, and left for the next loader.
-fn clear_up(cache: &Cache, Remains { key, temporary, entry }: Remains) -> Option<u64> {
+fn clear_up(cache: &Cache, Remains { key, temporary, entry, .. }: Remains) -> Option<u64> {
     if let Some(number) = temporary.map(u64::from) {
         let _ = cache.unlink(&cache.directory.temp_path(&key, number));
         for directory in &cache.settings.temp_paths {

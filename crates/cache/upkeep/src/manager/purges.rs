@@ -5,7 +5,7 @@ use std::io;
 use std::time::Duration;
 
 use cache_index::{Cause, Key};
-use purge::{Index, Pace, Sweeper};
+use purge::{Index, Journals, Pace, Sweeper};
 
 use crate::cache::Cache;
 
@@ -20,7 +20,11 @@ impl Purges {
         let pace =
             Pace { files: pacing.files as usize, sleep: pacing.sleep, threshold: pacing.threshold };
         let sweeper = Sweeper::new(cache.directory.clone(), &cache.settings.tag_headers, pace);
-        Purges { sweeper, cache }
+        Purges { sweeper: sweeper.with(Journals::of(&cache.disks)), cache }
+    }
+
+    pub fn settled(&self) -> u64 {
+        self.sweeper.settled()
     }
 
     /// Does a batch of work if one is due, and returns the time until the next.
@@ -36,7 +40,7 @@ impl Purges {
 impl Index for Cache {
     fn remove(&mut self, key: &Key, file: &File) -> io::Result<()> {
         let is_replaced = || cache_files::is_replaced(file, &self.directory.path(key));
-        self.zone.remove_found(key, is_replaced, Cause::Purged, |key| self.unlink_entry(key))
+        self.disk.remove_found(key, is_replaced, Cause::Purged, |key| self.unlink_entry(key))
     }
 
     fn expired(&mut self, key: &Key) {

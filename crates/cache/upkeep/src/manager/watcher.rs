@@ -69,7 +69,7 @@ impl Watcher {
         let (cache, began) = (&self.cache, Time::now());
         let mut watch = self.watch.take().map_or_else(|| Watch::new(&cache.directory), Ok)?;
         let coverage = watch.catch_up(|key| {
-            cache.zone.peek(key).map_or(Ok(()), |entry| cache.drop_if_missing(key, entry))?;
+            cache.entry(key).map_or(Ok(()), |entry| cache.drop_if_missing(key, entry))?;
             self.forms.remove_if_orphaned(cache, key);
             Ok(())
         });
@@ -79,7 +79,8 @@ impl Watcher {
         }
         let coverage = coverage?;
         self.watch = Some(watch);
-        if coverage == Coverage::Unbroken {
+        // One disk cannot vouch for the others.
+        if coverage == Coverage::Unbroken && !cache.zone.has_several_disks() {
             cache.zone.extend_watch(began);
         }
         Ok(if coverage == Coverage::Partial { SETTING_UP } else { ROUND })

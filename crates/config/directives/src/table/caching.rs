@@ -1,4 +1,4 @@
-use super::{cache_path::cache_path, gateway::failures};
+use super::{cache_disk::cache_disk, cache_path::cache_path, gateway::failures};
 use crate::call::{Call, find_named};
 use settings::{CacheChoice, CacheId, Variable};
 use std::time::Duration;
@@ -18,6 +18,11 @@ section! { "Caching"
          `sleep` (50ms) after `files` (100) or `threshold` (200ms). Unless `loader_files` or `loader_sleep` is \
          given, the loader pauses no longer than its batch took. NGINX Plus's `purger` parameters are hints."
         |c| cache_path(c)?;
+    "cache_disk" "ZONE DIRECTORY max_size=SIZE [min_free=SIZE]" in HTTP, repeats
+        "Adds a directory to a cache, which can have 48. New entries are spread in proportion to `max_size`, so \
+         the cache's own directory needs one too. A disk that fails is taken out, and rejoins by itself. Files are \
+         written in place, whatever `use_temp_path` says."
+        |c| cache_disk(c)?;
     "*_cache" "ZONE | off" in LEVELS = "off"
         "The cache to use. It takes variables."
         |c| c.cache().zone = (!c.is("off")).then(|| zone(c)).transpose()?;

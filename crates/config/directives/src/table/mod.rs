@@ -8,6 +8,7 @@ mod declaration;
 
 mod access;
 mod auth;
+mod cache_disk;
 mod cache_path;
 mod caching;
 mod client;

@@ -29,7 +29,7 @@ pub fn run(args: Args, options: &Options) -> Result<ExitCode> {
     // A file needs no configuration.
     let caches = match args.zones.caches(options) {
         Err(_) if path.is_file() && args.zones.names.is_empty() => Vec::new(),
-        caches => caches?.iter().map(on_disk).collect(),
+        caches => caches?.iter().map(on_disk).collect::<Result<_>>()?,
     };
     // A key such as `/index.html` may name a file as well, so only a cache file's name comes first.
     let mut inspection = inspect::Inspection::default();

@@ -8,6 +8,7 @@ use std::io::{self, Write};
 
 use ::inspect::Cache;
 use anyhow::{Context, Result, bail};
+use cache_disks::Disks;
 use cache_files::Directory;
 use cache_index::{RunningCache, Spec};
 use directives::Options;
@@ -47,25 +48,28 @@ impl ZoneChoice {
     }
 }
 
-fn on_disk(cache: &CachePath) -> Cache {
-    Cache {
-        name: cache.name.clone(),
-        directory: Directory::new(&cache.path, &cache.levels),
-        tag_headers: cache.tag_headers.clone(),
-    }
+fn on_disk(cache: &CachePath) -> Result<Cache> {
+    let absent = |disk: &Directory, why: &str| {
+        crate::say(format_args!("[warn] disk {:?} is left out: {why}", disk.root()))
+    };
+    let disks = Disks::found(cache, absent)?;
+    Ok(Cache { name: cache.name.clone(), disks, tag_headers: cache.tag_headers.clone() })
 }
 
 /// What the cache has in shared memory: nothing if it is stopped.
 fn running(cache: &CachePath) -> Result<RunningCache> {
+    // Its first directory names it.
     let CachePath { name, path, levels, zone_size, .. } = cache.clone();
-    RunningCache::find(&Spec { name, directory: path, levels, size: zone_size }).with_context(
-        || {
-            format!(
-                "cannot open zone \"{}\"; run this as the user that runs the master",
-                cache.name
-            )
-        },
-    )
+    RunningCache::find(&Spec {
+        name,
+        directory: path,
+        levels,
+        size: zone_size,
+        further: Vec::new(),
+    })
+    .with_context(|| {
+        format!("cannot open zone \"{}\"; run this as the user that runs the master", cache.name)
+    })
 }
 
 fn print(report: &(impl serde::Serialize + std::fmt::Display), json: bool) -> Result<()> {

@@ -10,8 +10,8 @@ use std::time::Duration;
 
 use anyhow::{Context, Result, ensure};
 use directives::{Options, Outline};
-use inspect::Stored;
-use purge::{Entry, Journal, Matcher, Outbox, Rule, Target, Verdict};
+use inspect::{Cache, Stored};
+use purge::{Entry, Journals, Matcher, Outbox, Rule, Target, Verdict};
 use settings::{CachePath, User};
 
 use super::{ZoneChoice, on_disk, running};
@@ -92,8 +92,7 @@ pub fn run(args: Args, options: &Options) -> Result<()> {
     // One cache's failure does not spare the others.
     let (mut queued, mut failures) = (BTreeMap::new(), Vec::new());
     for cache in &caches {
-        let outbox = (has_fleet && !args.local).then(|| Outbox::new(&cache.path));
-        match purge(cache, &rules, outbox, options) {
+        match purge(cache, &rules, has_fleet && !args.local, options) {
             Ok(stamp) => queued.extend(stamp.map(|stamp| (cache.name.clone(), stamp))),
             Err(error) => failures.push(format!("{error:#}")),
         }
@@ -104,20 +103,23 @@ pub fn run(args: Args, options: &Options) -> Result<()> {
         .context("the purge holds here, and is on its way to the fleet")
 }
 
-/// Returns the purge's stamp in `outbox`.
+/// Returns the purge's stamp in the outbox, if it `is_for_fleet`.
 fn purge(
     cache: &CachePath,
     rules: &[Rule],
-    outbox: Option<Outbox>,
+    is_for_fleet: bool,
     options: &Options,
 ) -> Result<Option<u64>> {
     let failed = || format!("zone \"{}\" was not purged", cache.name);
     let server = running(cache)?;
-    if let Some(master) = server.master_ids().filter(|_| !cache.path.exists()) {
+    if let Some(master) =
+        server.master_ids().filter(|_| cache.further.is_empty() && !cache.path.exists())
+    {
         restore_directory(cache, master, options).with_context(failed)?;
     }
+    let files = on_disk(cache)?;
     let newest = server.purge_words()?.iter().map(|word| word.get().load(SeqCst)).max();
-    let stamp = Journal::new(&cache.path)
+    let stamp = Journals::of(&files.disks)
         .append(rules, &AtomicU64::new(newest.unwrap_or(0)))
         .with_context(failed)?;
     // Looked for again: a zone that is made after this moment learns the stamp from the journal.
@@ -125,16 +127,17 @@ fn purge(
     for word in &words {
         word.get().fetch_max(stamp, SeqCst);
     }
-    let queued = outbox.map(|outbox| outbox.push(rules)).transpose().with_context(|| {
-        format!("zone \"{}\" was purged here, but not queued for the fleet", cache.name)
-    });
+    let queued =
+        is_for_fleet.then(|| Outbox::of(&files.disks).push(rules)).transpose().with_context(|| {
+            format!("zone \"{}\" was purged here, but not queued for the fleet", cache.name)
+        });
     let done = if rules.iter().any(|rule| rule.soft) { "expired" } else { "purged" };
     let _ = writeln!(io::stdout(), "zone \"{}\": {done} {}", cache.name, describe(rules));
     if words.is_empty() {
         if matches!(queued, Ok(Some(_))) {
             crate::say(format_args!("[warn] the fleet gets this purge when this instance starts"));
         }
-        carry_out(cache, rules, stamp)?;
+        carry_out(&files, rules, stamp)?;
     }
     queued
 }
@@ -156,7 +159,7 @@ fn restore_directory(cache: &CachePath, master: (u32, u32), options: &Options) -
 }
 
 /// A stopped cache has no manager to deal with the files, and nginx may be the next to serve them.
-fn carry_out(cache: &CachePath, rules: &[Rule], stamp: u64) -> Result<()> {
+fn carry_out(cache: &Cache, rules: &[Rule], stamp: u64) -> Result<()> {
     let matcher = Matcher::new(&cache.tag_headers, rules.iter().map(|rule| (stamp, rule.clone())));
     let apply = |stored: Stored| match matcher.verdict(stored.entry()) {
         Verdict::Purged => stored.found.remove(),
@@ -165,16 +168,14 @@ fn carry_out(cache: &CachePath, rules: &[Rule], stamp: u64) -> Result<()> {
         }
         Verdict::Live => Ok(()),
     };
-    on_disk(cache)
-        .scan(apply)
-        .context("the purge holds, but some of its files stay until the next start")
+    cache.scan(apply).context("the purge holds, but some of its files stay until the next start")
 }
 
 fn list(caches: &[CachePath], rules: &[Rule]) -> Result<()> {
     let (mut out, mut matches) = (BufWriter::new(io::stdout().lock()), 0_u64);
     for cache in caches {
         let matcher = Matcher::new(&cache.tag_headers, rules.iter().map(|rule| (1, rule.clone())));
-        on_disk(cache).scan(|stored| {
+        on_disk(cache)?.scan(|stored| {
             if matcher.verdict(Entry { stamp: 0, ..stored.entry() }) == Verdict::Live {
                 return Ok(());
             }

@@ -6,7 +6,7 @@ use std::process::ExitCode;
 
 use anyhow::{Context, Result};
 use cache_files::{Found, Kind};
-use cache_index::{Cause, Zone};
+use cache_index::{Cause, DiskId, Zone};
 use directives::Options;
 use inspect::Verification;
 
@@ -29,10 +29,14 @@ pub fn run(args: Args, options: &Options) -> Result<ExitCode> {
     for cache in args.zones.caches(options)? {
         let zones = if args.repair { running(&cache)?.into_zones()? } else { Vec::new() };
         let repair = |found: &Found, judged: Option<&File>| {
-            if args.repair { remove(found, judged, &zones).map(|()| true) } else { Ok(false) }
+            let disks =
+                (0..).zip(cache.disks()).filter(|(_, it)| found.path().starts_with(&it.path));
+            let disk =
+                disks.max_by_key(|(_, it)| it.path.as_os_str().len()).map_or(0, |(disk, _)| disk);
+            if args.repair { remove(found, judged, disk, &zones).map(|()| true) } else { Ok(false) }
         };
         verification
-            .add(&on_disk(&cache), repair)
+            .add(&on_disk(&cache)?, repair)
             .with_context(|| format!("cannot verify zone \"{}\"", cache.name))?;
     }
     print(&verification, args.json)?;
@@ -42,16 +46,18 @@ pub fn run(args: Args, options: &Options) -> Result<ExitCode> {
 /// Removes the file that was `judged`, and not a newer one that has taken its name.
 ///
 /// Each zone of a running cache keeps its counts right, and holds off fills of the name meanwhile.
-fn remove(found: &Found, judged: Option<&File>, zones: &[Zone]) -> io::Result<()> {
+fn remove(found: &Found, judged: Option<&File>, disk: DiskId, zones: &[Zone]) -> io::Result<()> {
     let is_replaced = || match judged {
         Some(file) => cache_files::is_replaced(file, &found.path()),
         None => found.open().is_ok(),
     };
     match zones.split_first() {
         _ if found.kind != Kind::Entry => found.remove(),
-        Some((zone, others)) => zone.remove_found(&found.hash, is_replaced, Cause::Damaged, |_| {
-            remove(found, judged, others)
-        }),
+        Some((zone, others)) => {
+            zone.disk(disk).remove_found(&found.hash, is_replaced, Cause::Damaged, |_| {
+                remove(found, judged, disk, others)
+            })
+        }
         None if is_replaced() => Ok(()),
         None => found.remove(),
     }
@@ -76,15 +82,16 @@ mod tests {
             fs::write(&path, "damaged").unwrap();
             let zone = |_| Zone::anonymous(8 << 10, Limits::default()).unwrap();
             let zones = Vec::from_iter((0..zone_count).map(zone));
-            zones.iter().for_each(|zone| _ = zone.adopt(&name, 7, Time::now()).unwrap());
+            zones.iter().for_each(|zone| _ = zone.disk(0).adopt(&name, 7, Time::now()).unwrap());
 
             let repair = |found: &Found, judged: Option<&File>| {
                 if refill {
                     fs::write(&draft, "refilled").and_then(|()| fs::rename(&draft, &path))?;
                 }
-                remove(found, judged, &zones).map(|()| true)
+                remove(found, judged, 0, &zones).map(|()| true)
             };
-            let cache = inspect::Cache { name: "z".into(), directory, tag_headers: Vec::new() };
+            let cache = settings::CachePath { path: root.path().into(), ..Default::default() };
+            let cache = on_disk(&cache).unwrap();
             Verification::default().add(&cache, repair).unwrap();
             assert_eq!(path.exists(), refill, "with {zone_count} zones");
             assert!(zones.iter().all(|zone| zone.peek(&name).is_some() == refill));

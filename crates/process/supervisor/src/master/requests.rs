@@ -105,7 +105,16 @@ impl Master {
     }
 
     fn zone_status(&self, cache: &CachePath) -> Option<status::Zone> {
-        let stats = self.zones.stats(&cache.path)?;
+        let (stats, disks) = self.zones.stats(&cache.path)?;
+        let disks = cache.disks().zip(disks).filter(|_| !cache.further.is_empty());
+        let disks = disks.map(|(disk, stats)| status::Disk {
+            path: disk.path.to_string_lossy().into(),
+            state: stats.state.name().into(),
+            entries: stats.entries,
+            bytes: stats.bytes,
+            max_size: disk.max_size,
+            failures: stats.failures,
+        });
         let totals = self.current.metrics().zone(&cache.name);
         Some(status::Zone {
             name: cache.name.clone(),
@@ -113,7 +122,8 @@ impl Master {
             entries: stats.entries,
             capacity: stats.capacity,
             bytes: stats.bytes,
-            max_size: cache.max_size,
+            max_size: cache.total_size(),
+            disks: disks.collect(),
             cold: stats.cold,
             requests: totals.all_requests(),
             hits: totals.hits(),

@@ -1,16 +1,19 @@
 //! The cache and temporary directories: made if missing, and given to `user`.
 
+use std::collections::HashMap;
 use std::ffi::OsStr;
 use std::io;
 use std::os::fd::{AsFd, OwnedFd};
 use std::os::unix::ffi::OsStrExt;
-use std::path::Path;
+use std::os::unix::fs::MetadataExt;
+use std::path::{Path, PathBuf};
 
 use anyhow::{Result, bail};
+use cache_files::{Roll, Standing};
 use error_log::OsError;
 use rustix::fs::{Access, AtFlags, CWD, FileType, Gid, Mode, OFlags, Uid};
 use rustix::io::Errno;
-use settings::{Config, User};
+use settings::{CachePath, Config, User};
 
 /// As many as the kernel follows in one path.
 const MOST_LINKS: u32 = 40;
@@ -19,14 +22,18 @@ const MOST_LINKS: u32 = 40;
 /// must work while a disk is failing, and a temporary directory may never be needed.
 pub fn prepare(config: &Config, is_new: impl Fn(&Path) -> bool) -> Result<()> {
     let user = config.main.user.as_ref();
-    let caches = config.http.caches.iter().map(|cache| (&cache.path, is_new(&cache.path)));
-    for (path, needed) in caches.chain(config.main.temp_paths.iter().map(|path| (path, false))) {
-        let problem = match (make(path, user), user) {
+    let caches: Vec<_> = config.http.caches.iter().map(|cache| of_cache(cache, &is_new)).collect();
+    for (path, needed) in caches
+        .concat()
+        .into_iter()
+        .chain(config.main.temp_paths.iter().map(|path| (path.clone(), false)))
+    {
+        let problem = match (make(&path, user), user) {
             (Err(error), _) => format!(
                 "cannot create the directory {path:?} ({}); choose a place that is writable",
                 OsError(&error)
             ),
-            (Ok(()), _) if is_writable(path, user) => continue,
+            (Ok(()), _) if is_writable(&path, user) => continue,
             (Ok(()), None) => format!(
                 "the directory {path:?} is not writable; change its owner or permissions, or choose another"
             ),
@@ -39,12 +46,37 @@ pub fn prepare(config: &Config, is_new: impl Fn(&Path) -> bool) -> Result<()> {
         }
         tracing::warn!("{problem}");
     }
+    caches.iter().filter(|disks| disks.len() > 1).try_for_each(|disks| check_apart(disks))
+}
+
+/// A link or a second mount can give one directory two names, and each would delete the other's files.
+fn check_apart(disks: &[(PathBuf, bool)]) -> Result<()> {
+    let mut seen = HashMap::new();
+    for (path, _) in disks {
+        if let Ok(directory) = path.metadata()
+            && let Some(other) = seen.insert((directory.dev(), directory.ino()), path)
+        {
+            bail!("the disks {other:?} and {path:?} are the same directory; remove one");
+        }
+    }
     Ok(())
+}
+
+/// A cache's directories, and whether each is needed. A disk that is absent is left as it is.
+fn of_cache(cache: &CachePath, is_new: impl Fn(&Path) -> bool) -> Vec<(PathBuf, bool)> {
+    if cache.further.is_empty() {
+        return vec![(cache.path.clone(), is_new(&cache.path))];
+    }
+    let paths = || cache.disks().map(|disk| disk.path);
+    let all = paths().zip(Roll::call(&cache.name, paths()).standings);
+    let present = all.filter(|(_, standing)| !matches!(standing, Standing::Absent(_)));
+    present.map(|(path, standing)| (path, standing == Standing::New)).collect()
 }
 
 /// What makes again those that have been removed, on any thread. What still fails is reported by whoever needs it.
 pub fn restorer(config: &Config) -> impl FnOnce() + Send + use<> {
-    let caches = config.http.caches.iter().map(|cache| &cache.path);
+    let caches =
+        config.http.caches.iter().filter(|cache| cache.further.is_empty()).map(|cache| &cache.path);
     let paths: Vec<_> = caches.chain(&config.main.temp_paths).cloned().collect();
     let user = config.main.user.clone();
     move || {

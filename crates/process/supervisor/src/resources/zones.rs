@@ -8,8 +8,8 @@ use std::path::Path;
 use std::rc::Rc;
 use std::time::{Duration, Instant};
 
-use anyhow::Result;
-use cache_index::{Limits, Origin, Owner, Policy, Replacement, Spec, Stats};
+use anyhow::{Result, bail};
+use cache_index::{DiskStats, Limits, Origin, Owner, Policy, Replacement, Spec, Stats};
 use settings::{CachePath, Config, Eviction};
 
 /// How long after an upgrade the old workers may answer their last requests from a replaced zone.
@@ -46,7 +46,7 @@ struct HeldZone {
 enum Change {
     Added,
     /// New limits wait for the commit, so that a reload that fails evicts nothing.
-    Kept(Limits),
+    Kept(Vec<Limits>),
     Replaced(Replacement),
     Removed,
 }
@@ -76,12 +76,24 @@ impl Zones {
             directory: cache.path.clone(),
             levels: cache.levels.clone(),
             size: cache.zone_size,
+            further: cache.further.iter().map(|disk| disk.path.clone()).collect(),
         };
         let policy = match cache.policy {
             Eviction::Lru => Policy::Lru,
             Eviction::S3Fifo => Policy::S3Fifo,
         };
-        let limits = Limits::new(cache.max_size, policy);
+        let limits: Vec<_> = cache.disks().map(|disk| Limits::new(disk.max_size, policy)).collect();
+        // The workers of the two zones would not hear of each other's purges.
+        for other in self.owners().map(Owner::spec).filter(|it| it.directory != spec.directory) {
+            if let Some(path) =
+                spec.directories().find(|&path| other.directories().any(|it| it == path))
+            {
+                bail!(
+                    "{path:?} is a disk of the running cache in {:?}; that change takes a restart",
+                    other.directory
+                );
+            }
+        }
         let Some(held) =
             self.held.iter_mut().find(|held| held.owner.spec().directory == spec.directory)
         else {
@@ -93,7 +105,7 @@ impl Zones {
             };
             error_log::notice!(zone = cache.name, "cache {:?}: {how}", cache.path);
             let files = owner
-                .set_limits(limits)
+                .set_limits(&limits)
                 .map_err(Into::into)
                 .and(ZoneFiles::new(&owner, owner.purge_word()));
             self.held.push(HeldZone { owner, change: Some(Change::Added) });
@@ -105,7 +117,7 @@ impl Zones {
         }
         let replacement = held.owner.replace(spec)?;
         let files = replacement
-            .set_limits(limits)
+            .set_limits(&limits)
             .map_err(Into::into)
             .and(ZoneFiles::new(&replacement, Some(held.owner.successors_word())));
         held.change = Some(Change::Replaced(replacement));
@@ -147,7 +159,7 @@ impl Zones {
                 true
             }
             Change::Kept(limits) => {
-                if let Err(error) = owner.set_limits(limits) {
+                if let Err(error) = owner.set_limits(&limits) {
                     error_log::crit!(
                         zone = owner.spec().name,
                         "cannot set the new limits: {error}"
@@ -218,11 +230,11 @@ impl Zones {
     }
 
     /// The figures of the zone that the newest workers use.
-    pub fn stats(&self, directory: &Path) -> Option<Stats> {
+    pub fn stats(&self, directory: &Path) -> Option<(Stats, Vec<DiskStats>)> {
         let held = self.held.iter().find(|held| held.owner.spec().directory == directory)?;
         match &held.change {
-            Some(Change::Replaced(replacement)) => replacement.stats().ok(),
-            _ => held.owner.stats().ok(),
+            Some(Change::Replaced(new)) => new.stats().ok().zip(new.disk_stats().ok()),
+            _ => held.owner.stats().ok().zip(held.owner.disk_stats().ok()),
         }
     }
 

@@ -127,9 +127,10 @@ impl Caching {
         {
             self.zones.get(zone).invalidate(&target).await;
             if self.zones.fleet.is_some_and(|board| board.settings.invalidate) {
-                let (cache, rule) = (&request.config()[zone], Rule::invalidating(&target));
-                if let Err(error) = file_io::offload(move || fleet::queue(cache, &[rule])).await {
-                    error_log::throttled!(Crit, zone = cache.name.as_str(), "{error}");
+                let (cache, rule) = (self.zones.get(zone), Rule::invalidating(&target));
+                let disks = cache.disks();
+                if let Err(error) = file_io::offload(move || fleet::queue(disks, &[rule])).await {
+                    error_log::throttled!(Crit, zone = cache.name(), "{error}");
                 }
             }
         }
