@@ -44,6 +44,16 @@ fn what_a_token_pulls_is_shared_only_from_the_namespaces_that_are_named() {
     assert_eq!(proxy.send(Request::new("DELETE", "/v2/library/app/manifests/1")).status, 405);
 }
 
+#[test]
+fn the_registry_is_asked_for_just_what_the_key_names() {
+    let registry = Origin::start(|request| Reply::ok(request.target.clone()));
+    let proxy = mirror(registry.port(), &registry);
+    for name in ["library/app/manifests/1", "library/app/blobs/sha256:0a"] {
+        let odd = format!("/v2/ann/app/..%2F..%2F{name}?ns=other");
+        assert_eq!(proxy.get(&odd).text(), format!("/v2/{name}"));
+    }
+}
+
 struct Registry(Child);
 
 impl Registry {
