@@ -41,3 +41,20 @@ fn or_the_key_has_the_credential() {
 fn or_the_switch_restores_nginx() {
     assert_eq!(after_ann("proxy_cache_authorized on;", "max-age=60", None), "HIT ann");
 }
+
+#[test]
+fn a_challenge_to_a_stranger_leaves_what_a_credential_fetched_as_a_fallback() {
+    for (updating, expected) in [("", 200), ("updating", 502)] {
+        let origin = Origin::start(|request| match request.header("Authorization") {
+            Some(_) => expired(Reply::ok("manifest")),
+            None => Reply::status(401),
+        });
+        let proxy = caching(&origin)
+            .location(format!("proxy_cache_authorized on; proxy_cache_use_stale error {updating};"))
+            .start();
+        let pull = || proxy.send(Request::get("/").with("Authorization", "Bearer one")).status;
+        assert_eq!([pull(), proxy.get("/").status], [200, 401]);
+        origin.stop();
+        assert_eq!(pull(), expected);
+    }
+}

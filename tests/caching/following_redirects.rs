@@ -272,3 +272,65 @@ fn a_host_that_is_not_one_is_refused_and_a_name_needs_a_resolver() {
     let report = check("1 [::1]:80 a.test").stderr;
     assert!(report.contains("no resolver defined for \"a.test\""), "{report}");
 }
+
+#[test]
+fn a_private_redirect_is_not_shared_even_where_credentials_are() {
+    let storage = Origin::start(|it| Reply::ok(it.path()).max_age(60));
+    let there = storage.address();
+    let origin = Origin::start(move |request| {
+        let user = request.header("Authorization").or(request.header("X-User")).unwrap_or("nobody");
+        redirect(302, format!("http://{there}/{user}")).with("Cache-Control", &request.path()[1..])
+    });
+    let login =
+        Origin::start(|it| Reply::ok("").with("X-User", it.header("X-Token").unwrap_or("")));
+    let proxy = following(&origin)
+        .server(format!("location = /login {{ proxy_pass http://{}; }}", login.address()))
+        .location("proxy_cache_authorized on; auth_request /login;")
+        .location("auth_request_set $user $upstream_http_x_user; proxy_set_header X-User $user;")
+        .start();
+    for (target, field, for_others) in [
+        ("/private?1", "Authorization", "/nobody"),
+        ("/private?2", "X-Token", "/nobody"),
+        ("/no-store", "Authorization", "/ann"),
+    ] {
+        assert_eq!(proxy.send(Request::get(target).with(field, "ann")).text(), "/ann");
+        assert_eq!(proxy.get(target).text(), for_others, "{target}");
+    }
+}
+
+#[test]
+fn a_cookie_that_the_origin_never_learns_of_keeps_nothing_out() {
+    let storage = Origin::start(|_| Reply::ok("blob").max_age(60));
+    let origin = signing(&storage);
+    for (told, expected) in [("", "HIT"), ("proxy_set_header X-User $cookie_user;", "MISS")] {
+        let proxy =
+            following(&origin).location(format!("proxy_set_header Cookie ''; {told}")).start();
+        let get = || proxy.send(Request::get("/").with("Cookie", "user=ann"));
+        assert_eq!([get().cache_status(), get().cache_status()], ["MISS", expected]);
+    }
+}
+
+#[test]
+fn a_client_with_a_cookie_does_not_take_the_stale_copy_from_the_others() {
+    let storage = Origin::start(|_| expired(Reply::ok("blob")));
+    let origin = signing(&storage);
+    let proxy = following(&origin).location("proxy_cache_use_stale error;").start();
+    assert_eq!(proxy.get("/").cache_status(), "MISS");
+    assert_eq!(outcome(&proxy.send(Request::get("/").with("Cookie", "a=b"))), "EXPIRED no-store");
+    origin.stop();
+    assert_eq!(proxy.get("/").cache_status(), "STALE");
+}
+
+#[test]
+fn the_tags_of_a_redirect_purge_what_it_led_to() {
+    let origin = Origin::start(|request| match request.path() {
+        "/" => redirect(302, "/blob").with("Surrogate-Key", "a").with("X-Tags", "b"),
+        _ => Reply::ok("blob").max_age(60).with("Surrogate-Key", "c"),
+    });
+    let proxy = following(&origin).location("proxy_cache_tags X-Tags;").start();
+    proxy.get("/");
+    for (tag, expected) in [("other", "HIT"), ("a", "MISS"), ("b", "MISS"), ("c", "MISS")] {
+        proxy.run(&["purge", "--tag", tag]).success();
+        assert_eq!(proxy.get("/").cache_status(), expected, "{tag}");
+    }
+}

@@ -262,3 +262,45 @@ fn a_range_that_bypasses_the_cache_is_resumed_and_a_post_is_not() {
     assert!(proxy.try_send(Request::new("POST", "/").with_body("x")).is_err());
     assert_eq!(origin.count(), 1);
 }
+
+#[test]
+fn a_redirect_that_has_turned_to_another_file_with_the_same_tag_is_not_spliced_in() {
+    let start = |old_status: u16, seed: u64| {
+        let origin = Origin::start(move |request| match (request.path(), request.number) {
+            ("/", 1) => Reply::status(302).with("Location", "/old"),
+            ("/", _) => Reply::status(302).with("Location", "/new"),
+            ("/old", 2) => object(request).cut_at(CUT),
+            ("/old", _) if old_status == 206 => object(request),
+            ("/old", _) => Reply::status(old_status),
+            _ => Reply::seeded(seed, SIZE).with("ETag", TAG).ranged(request),
+        });
+        (resuming(&origin, 1).location("proxy_follow_redirects 1;").start(), origin)
+    };
+    assert_whole(&start(206, 2).0, "MISS");
+    assert_cut(&start(404, 2).0);
+    // The same file, whose signature is in its path.
+    assert_whole(&start(403, 1).0, "MISS");
+}
+
+#[test]
+fn a_waiter_sits_out_the_silence_before_a_resume() {
+    let gate = Gate::new();
+    let held = gate.clone();
+    let origin = Origin::start(move |request| match request.number {
+        1 => object(request).hold_at(CUT, &held),
+        // The pause that follows makes the fill silent for longer than the read timeout.
+        2 => Reply::hang_up(),
+        _ => object(request),
+    });
+    let proxy = resuming(&origin, 2)
+        .location("proxy_cache_lock on; proxy_cache_lock_age 2s; proxy_read_timeout 2s;")
+        .start();
+    let mut clients = [(); 2].map(|()| {
+        let mut client = proxy.begin(Request::get("/"));
+        client.read_body(CUT);
+        client
+    });
+    clients.iter_mut().for_each(|it| assert!(it.response().body == seeded(1, SIZE)));
+    assert_eq!(ranges(&origin), ["-", "bytes=102400-", "bytes=102400-"]);
+    gate.open();
+}

@@ -275,6 +275,31 @@ fn stale_copies_do_not_wait_for_a_fetch_that_hangs() {
 }
 
 #[test]
+fn an_outage_counts_as_any_failure_that_a_stale_copy_may_stand_in_for() {
+    for (cases, expected) in [("timeout", 200), ("http_503", 200), ("http_404", 502)] {
+        let (origin, is_well) = switched("kept");
+        let proxy = Setup::caching(&origin)
+            .location(format!("proxy_cache_valid 1h; proxy_cache_use_stale {cases}; {CHECK}"))
+            .start();
+        assert_eq!(proxy.get("/").text(), "kept");
+        proxy.run(&["purge", "--all", "--soft"]).success();
+        is_well.store(false, SeqCst);
+        wait_for_states(&proxy, &["unhealthy"]);
+        assert_eq!(proxy.get("/").status, expected, "{cases}");
+    }
+}
+
+#[test]
+fn a_probe_asks_for_no_slice() {
+    let origin = named("a");
+    let _proxy = Setup::proxying(&origin)
+        .location(format!("slice 1k; proxy_set_header Range $slice_range; {CHECK}"))
+        .start();
+    wait_until("a probe", || origin.count() > 0);
+    assert_eq!(origin.last_request().header("Range"), None);
+}
+
+#[test]
 fn mistakes_are_named() {
     let origin = named("a");
     for (http, location, message) in [

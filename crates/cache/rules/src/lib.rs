@@ -22,7 +22,7 @@ pub mod vary;
 
 pub use exchange::Exchange;
 pub use lifetime::{Lifetime, configured_lifetime, initial_age};
-pub use redirect::{inherit_vary, redirect_objection};
+pub use redirect::{inherit_vary, is_private, redirect_objection, sends_cookie};
 pub use request::{invalidates, range_start};
 pub use rest::Rest;
 pub use stale::{Stale, Trouble, is_failure};

@@ -87,6 +87,13 @@ impl<'a> Stale<'a> {
         (self.by_configuration && configured) || (self.in_error_window && unanswered)
     }
 
+    /// Whether it is served while no server is asked, so that it is not known how one would fail.
+    pub fn covers_outage(self) -> bool {
+        let statuses = [500, 502, 503, 504].map(Trouble::Status);
+        let unanswered = [Trouble::Error, Trouble::Timeout, Trouble::InvalidHeader];
+        unanswered.into_iter().chain(statuses).any(|trouble| self.covers(trouble))
+    }
+
     /// Whether there is any failure of the origin that it could yet stand in for.
     pub fn is_fallback(self) -> bool {
         let cases = &self.settings.cache.use_stale;
@@ -97,7 +104,11 @@ impl<'a> Stale<'a> {
 
     /// Whether it is kept after an answer with `status` that could not be stored.
     pub fn survives(self, status: u16) -> bool {
-        !self.settings.cache.drop_stale || (is_failure(status) && self.is_fallback())
+        let cache = &self.settings.cache;
+        // What a credential fetched is not disowned by a request that lacks one. But a copy that is
+        // served while it updates would then outlive every credential.
+        let is_challenge = status == 401 && cache.authorized && !self.while_updating();
+        !cache.drop_stale || ((is_failure(status) || is_challenge) && self.is_fallback())
     }
 }
 

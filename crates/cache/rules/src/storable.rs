@@ -60,8 +60,12 @@ fn is_in_key(credential: &[u8], key: &[u8], settings: &Gateway) -> bool {
 
 /// Whether the request has a credential that keeps its answer from being stored, unless that allows it.
 pub fn has_credential(request: &Headers, key: &[u8], settings: &Gateway) -> bool {
-    !settings.cache.authorized
-        && !settings.cache.credential_is_withheld
+    !settings.cache.authorized && sends_credential(request, key, settings)
+}
+
+/// Whether the origin gets a credential that the key does not hold.
+pub(crate) fn sends_credential(request: &Headers, key: &[u8], settings: &Gateway) -> bool {
+    !settings.cache.credential_is_withheld
         && request.get("Authorization").is_some_and(|value| !is_in_key(value, key, settings))
 }
 

@@ -113,6 +113,8 @@ pub struct CacheSettings {
     pub key_has_credential: bool,
     /// `Authorization` is checked here, and the origin is told nothing of it.
     pub credential_is_withheld: bool,
+    /// The origin is told nothing of `Cookie` that the key does not hold.
+    pub cookie_is_withheld: bool,
     pub disclosure: crate::Disclosure,
     pub bypass: Vec<Template>,
     pub no_cache: Vec<Template>,

@@ -84,8 +84,10 @@ impl Transaction<'_> {
     /// What is stored now, if it may be served in place of `trouble`.
     pub(super) async fn find_stand_in(&self, trouble: Trouble) -> Option<Served> {
         let found = self.find(1).await;
-        let covers =
-            |it: &&Rc<Stored>| it.staleness(clock::now(), self.request.settings).covers(trouble);
+        let covers = |it: &&Rc<Stored>| {
+            let stale = it.staleness(clock::now(), self.request.settings);
+            stale.covers(trouble) || (stale.covers_outage() && self.origin.is_down())
+        };
         self.stale(&found).filter(covers).map(stand_in)
     }
 

@@ -15,7 +15,7 @@ use crate::clock;
 use crate::protocol::Context;
 use crate::read::{Description, Family, Found};
 use crate::served::Served;
-use crate::write::{Rescue, Resumption, Tail, read_prefix};
+use crate::write::{Rescue, Resumption, Tail, longest_silence, read_prefix};
 
 /// How long a body that only the closing of a connection will end is given to do so before it is
 /// followed. Most do, and their waiters get a length by which to tell a whole body from a cut one.
@@ -213,7 +213,7 @@ impl Transaction<'_> {
             subrequests: self.origin.subrequests(),
             context: Context { resumes: self.context.resumes + 1, ..self.subcontext() },
             head: description.head.clone(),
-            patience: self.request.settings.read_timeout,
+            patience: longest_silence(&description.head, self.request.settings),
         };
         let body = Tail::body(store, fill, file, body_start, Rescue::Resume(Box::new(resumption)));
         let source = description.source(description.lifetime.expires, clock::now());

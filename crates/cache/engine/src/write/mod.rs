@@ -12,5 +12,5 @@ mod writer;
 pub(crate) use draft::Draft;
 pub(crate) use fill::{Fill, Filled};
 pub(crate) use renewal::renew;
-pub(crate) use resume::{Breakage, Resuming};
+pub(crate) use resume::{Breakage, Resuming, longest_silence};
 pub(crate) use tail::{Rescue, Resumption, Tail, read_prefix};

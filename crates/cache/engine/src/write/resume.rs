@@ -6,7 +6,8 @@ use std::rc::Rc;
 use std::time::Duration;
 
 use cache_rules::Rest;
-use wire::{Body, Chunk, Source};
+use settings::Gateway;
+use wire::{Body, Chunk, Head, Source};
 
 use crate::protocol::Resumer;
 
@@ -15,6 +16,14 @@ const PAUSE: Duration = Duration::from_millis(500);
 
 /// Set once the origin has broken a body off, whether or not that is mended.
 pub(crate) type Breakage = Rc<Cell<bool>>;
+
+/// How long the body that follows `head` may stand still, and yet go on.
+pub(crate) fn longest_silence(head: &Head, settings: &Gateway) -> Duration {
+    let Gateway { connect_timeout, read_timeout, cache, .. } = settings;
+    let tries = if cache.resume > 0 && Rest::of(head).is_some() { cache.resume } else { 0 };
+    let one_try = connect_timeout.saturating_add(*read_timeout).saturating_add(PAUSE);
+    one_try.saturating_mul(tries).saturating_add(*read_timeout)
+}
 
 pub(crate) struct Resuming {
     pub body: Body,

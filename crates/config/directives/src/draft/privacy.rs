@@ -25,18 +25,19 @@ pub(super) fn trace(config: &mut Config) {
     });
     let found: Vec<_> = found.collect();
     for (location, found) in config.http.locations.iter_mut().zip(found) {
-        let Some((protocol, Findings { key_has_user, is_withheld, disclosure })) = found else {
-            continue;
-        };
+        let Some((protocol, found)) = found else { continue };
+        let Findings { key_has_user, withholds_credential, withholds_cookie, disclosure } = found;
         let cache = &mut location.gateway_mut(protocol).cache;
         cache.key_has_credential |= key_has_user;
-        (cache.credential_is_withheld, cache.disclosure) = (is_withheld, disclosure);
+        (cache.credential_is_withheld, cache.disclosure) = (withholds_credential, disclosure);
+        cache.cookie_is_withheld = withholds_cookie;
     }
 }
 
 struct Findings {
     key_has_user: bool,
-    is_withheld: bool,
+    withholds_credential: bool,
+    withholds_cookie: bool,
     disclosure: Disclosure,
 }
 
@@ -109,15 +110,19 @@ impl<'c> Survey<'c> {
         let checks_user = !auth.satisfy_any
             && auth.basic().is_some_and(|(realm, _)| realm.as_literal().is_some());
         let name = if is_http { "authorization" } else { "http_authorization" };
-        let is_replaced = gateway.set_headers.iter().any(|it| it.name.eq_ignore_ascii_case(name));
+        let is_dropped = |name: &str| {
+            !gateway.pass_request_headers
+                || gateway.set_headers.iter().any(|it| it.name.eq_ignore_ascii_case(name))
+        };
         let certificate =
             unkeyed.iter().copied().any(is_of_certificate) && !has_whole_certificate(&in_key);
         let slots = self.answers.iter().copied().filter(|id| unkeyed.contains(&Slot(*id)));
         Findings {
             key_has_user: checks_user && in_key.contains(&RemoteUser),
-            is_withheld: auth.is_on()
-                && (is_replaced || !gateway.pass_request_headers)
+            withholds_credential: auth.is_on()
+                && is_dropped(name)
                 && !unkeyed.iter().copied().any(is_credential),
+            withholds_cookie: is_dropped("cookie") && !unkeyed.iter().copied().any(is_cookie),
             disclosure: Disclosure {
                 certificate: certificate && !self.has_trusted_name(&in_key),
                 unverified_certificate: certificate,
@@ -167,6 +172,10 @@ fn has_whole_certificate(key: &Variables) -> bool {
 
 fn is_credential(variable: &Variable) -> bool {
     matches!(variable, Variable::Http(name) if name == "authorization") || *variable == RemoteUser
+}
+
+fn is_cookie(variable: &Variable) -> bool {
+    matches!(variable, Variable::Http(name) if name == "cookie") || matches!(variable, Cookie(_))
 }
 
 fn is_of_certificate(variable: &Variable) -> bool {

@@ -3,14 +3,16 @@
 use std::rc::Rc;
 
 use cache_engine::{Failure, FetchOptions, Origin, Reply, Subrequests};
-use cache_rules::{Reason, Status, Trouble, is_for_everyone, redirect_objection};
+use cache_rules::{
+    Reason, Status, Trouble, is_for_everyone, is_private, redirect_objection, sends_cookie,
+};
 use futures_util::future::LocalBoxFuture;
 use request::{Request, SubrequestRunner};
 use settings::{Gateway, Pass};
 use variables::Variables;
 use wire::Headers;
 
-use super::personal::is_personal;
+use super::personal::{discloses_user, is_personal};
 use super::resumer::Resumer;
 use super::subrequests::Repeater;
 use crate::gateway::{self, Origins};
@@ -78,7 +80,10 @@ impl Origin for Upstream<'_> {
     }
 
     fn expects_veto(&self) -> bool {
-        if is_personal(self.request, self.settings()) {
+        // A redirect may keep a cookie's answer out of the cache, and yet let a stranger's in.
+        let may_be_led_aside = gateway::follows(self.request, self.pass)
+            && sends_cookie(self.request(), self.settings());
+        if may_be_led_aside || is_personal(self.request, self.settings()) {
             return true;
         }
         let (request, was_read) = (&*self.request, &self.request.record.upstream.was_read);
@@ -115,7 +120,8 @@ impl Origin for Upstream<'_> {
     }
 
     fn resumer(&self) -> Option<Box<dyn cache_engine::Resumer>> {
-        let resumer = || Box::new(Resumer::of(self.request, self.pass, self.origins)) as _;
+        let source = self.reply.as_ref()?.source.clone();
+        let resumer = || Box::new(Resumer::of(self.request, self.pass, self.origins, source)) as _;
         gateway::is_retrieval(self.request).then(resumer)
     }
 }
@@ -129,6 +135,11 @@ fn privacy_objection(
     let mut heads = reply.redirects.iter().chain([&reply.head]);
     if is_personal(request, settings) && !heads.all(|head| is_for_everyone(head, settings)) {
         return Some(Reason::Authorization);
+    }
+    if reply.redirects.iter().any(|it| is_private(it, settings))
+        && discloses_user(request, settings)
+    {
+        return Some(Reason::Private);
     }
     let (asked, key) = (&request.head().headers, &request.record.cache.key);
     reply.redirects.iter().find_map(|redirect| redirect_objection(redirect, asked, key, settings))

@@ -5,8 +5,13 @@ use settings::{Gateway, Proof};
 use variables::Variables;
 use wire::Scratch;
 
-/// Whether the origin learns who is asking, and the key does not say.
+/// Whether its answer is shared only if the origin allows that.
 pub(super) fn is_personal(request: &Request, settings: &Gateway) -> bool {
+    !settings.cache.authorized && discloses_user(request, settings)
+}
+
+/// Whether the origin learns who is asking, and the key does not say.
+pub(super) fn discloses_user(request: &Request, settings: &Gateway) -> bool {
     let disclosure = &settings.cache.disclosure;
     let certificate = request.connection().tls.as_ref().and_then(|tls| tls.client.as_ref());
     let tells_certificate = certificate.is_some_and(|it| match it.verdict {
@@ -18,11 +23,10 @@ pub(super) fn is_personal(request: &Request, settings: &Gateway) -> bool {
         request.values.recall(Name::Slot(slot), &mut value);
         !value.is_empty()
     };
-    !settings.cache.authorized
-        && (tells_certificate
-            || (disclosure.args && request.route().args_from_auth)
-            || (disclosure.credential && request.route().lost_credential)
-            || disclosure.slots.iter().any(has_value))
+    tells_certificate
+        || (disclosure.args && request.route().args_from_auth)
+        || (disclosure.credential && request.route().lost_credential)
+        || disclosure.slots.iter().any(has_value)
 }
 
 /// Whether it is an `auth_request` whose key has no proof of this client's. Its answer would let others

@@ -10,26 +10,32 @@ use request::{Purpose, Request};
 use settings::Pass;
 use wire::{Body, Head};
 
-use crate::gateway::{self, FetchOptions, Origins};
+use crate::gateway::{self, FetchOptions, Hop, Origins};
 
 pub(super) struct Resumer {
     /// A copy, as the body may outlive its client.
     request: Request,
     pass: &'static Pass,
     origins: &'static Origins,
+    /// Where redirects had led when the body began.
+    source: Option<Rc<Hop>>,
     /// The server that sent the last rest. If it has broken that off too, another should have a turn.
     avoided: Option<Rc<str>>,
 }
 
 impl Resumer {
-    pub fn of(request: &Request, pass: &'static Pass, origins: &'static Origins) -> Self {
+    pub fn of(
+        request: &Request,
+        pass: &'static Pass,
+        origins: &'static Origins,
+        source: Option<Rc<Hop>>,
+    ) -> Self {
         let cache = request.purpose.cache.slice.clone().map(Context::of_slice).unwrap_or_default();
         let mut copy = request.subrequest(Purpose { cache, ..Purpose::default() });
         copy.record.cache.status = request.record.cache.status;
-        Self { request: copy, pass, origins, avoided: None }
+        Self { request: copy, pass, origins, source, avoided: None }
     }
 
-    /// Starts at the origin, as a signed URL that it redirected to may have expired.
     async fn ask(&mut self, rest: &Rest) -> Option<(Rc<Head>, Body)> {
         let avoided = self.avoided.take();
         let options = FetchOptions {
@@ -39,7 +45,10 @@ impl Resumer {
             avoided: avoided.as_deref(),
             ..FetchOptions::default()
         };
-        let fetched = gateway::retrieve(self.origins, &mut self.request, self.pass, options).await;
+        let source = self.source.as_deref();
+        let fetched =
+            gateway::retrieve_rest(self.origins, &mut self.request, self.pass, options, source)
+                .await;
         let record = std::mem::take(&mut self.request.record.upstream);
         let reply = fetched.ok()?;
         self.avoided = record.tries.last().map(|last| last.server.clone());

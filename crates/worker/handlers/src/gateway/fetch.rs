@@ -195,7 +195,15 @@ fn reply(request: &mut Request, settings: &Gateway, answer: OriginResponse) -> R
         let rate = NonZeroU64::new(request.rendered_size(settings.limit_rate.as_ref()));
         (answer.body.into_body(rate.filter(|_| buffered)), None)
     };
-    Reply { head, stored_head: answer.stored_head, body, buffered, tunnel, redirects: Vec::new() }
+    Reply {
+        head,
+        stored_head: answer.stored_head,
+        body,
+        buffered,
+        tunnel,
+        redirects: Vec::new(),
+        source: None,
+    }
 }
 
 fn count(counters: OriginCounters, record: &Try) {

@@ -17,7 +17,7 @@ use super::origins::Origins;
 use super::protocol::is_retrieval;
 
 #[inline]
-pub(super) fn is_on(request: &Request, pass: &Pass) -> bool {
+pub fn follows(request: &Request, pass: &Pass) -> bool {
     request.location().proxy.follow.most > 0
         && pass.protocol == Protocol::Http
         && is_retrieval(request)
@@ -60,7 +60,7 @@ pub(super) async fn follow(
         reply = fetch(origins, request, pass, options).await?;
     }
     if let Some(chain) = chain.filter(|_| !redirects.is_empty()) {
-        conclude(&mut reply, &chain.last, redirects);
+        conclude(request, &mut reply, chain.last, redirects);
     }
     request.record.upstream.head = Some(reply.head.clone());
     Ok(reply)
@@ -78,9 +78,15 @@ fn is_of_another_date(head: &Head, options: &FetchOptions<'_>) -> bool {
 }
 
 /// Makes the answer to the `last` hop the answer to the request.
-fn conclude(reply: &mut Reply, last: &Hop, redirects: Vec<Rc<Head>>) {
+fn conclude(request: &Request, reply: &mut Reply, last: Hop, redirects: Vec<Rc<Head>>) {
     let head = Rc::make_mut(&mut reply.head);
+    let caches = &request.config().http.caches;
+    let mut tag_headers: Vec<_> = caches.iter().flat_map(|it| it.tag_headers.clone()).collect();
+    tag_headers.sort_unstable();
+    tag_headers.dedup();
     for redirect in &redirects {
+        // The origin purges by its own tags, of which the storage behind it knows nothing.
+        head.headers.append(&purge::tag_fields(&redirect.headers, &tag_headers));
         cache_rules::inherit_vary(&mut head.headers, &redirect.headers);
     }
     // Only the origin has a say in internal locations.
@@ -90,6 +96,7 @@ fn conclude(reply: &mut Reply, last: &Hop, redirects: Vec<Rc<Head>>) {
     let mut stored = Vec::new();
     wire::http1::response::push_stored(&mut stored, head);
     (reply.stored_head, reply.redirects) = (stored.into(), redirects);
+    reply.source = Some(Rc::new(last));
 }
 
 struct Chain {

@@ -82,6 +82,10 @@ impl Hop {
         (self.url.host_str() != Some(ORIGIN)).then(|| self.url.as_str())
     }
 
+    pub(super) fn path(&self) -> &str {
+        self.url.path()
+    }
+
     /// The path and query.
     pub(super) fn target(&self) -> &str {
         &self.url[Position::BeforePath..]

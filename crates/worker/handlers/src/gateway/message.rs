@@ -61,4 +61,6 @@ pub struct Reply {
     pub tunnel: Option<Box<Tunnel>>,
     /// Those that were followed to it.
     pub redirects: Vec<Rc<Head>>,
+    /// Where they led.
+    pub source: Option<Rc<Hop>>,
 }

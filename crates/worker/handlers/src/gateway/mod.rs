@@ -26,12 +26,14 @@ mod store;
 mod upload;
 
 pub use fetch::connect;
+pub use follow::follows;
+pub use hop::Hop;
 pub use message::{FetchOptions, Reply};
 pub use origins::Origins;
 pub use present::{intercepts, present};
 pub use probe::probe;
 pub use protocol::{default_key, is_retrieval};
 pub use relay::{fail, handle, relay};
-pub use retrieve::retrieve;
+pub use retrieve::{retrieve, retrieve_rest};
 pub use rewriting::is_rewritten;
 pub use upstream::Failure;

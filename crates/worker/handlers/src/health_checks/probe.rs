@@ -93,6 +93,7 @@ impl Probe {
         let head = RequestHead::new(b"GET", target, Version::Http11, headers);
         let received = Received { head, ..Received::without_head(connection) };
         let mut request = Request::new(self.environment, received, Client::NOBODY);
+        request.purpose.unsliced = true;
 
         let (path, args) = text::split_once(target, b'?').unwrap_or((target, b""));
         let route = request.reroute();
