@@ -58,9 +58,9 @@ async fn work(mut child: Child) -> Result<()> {
     let probing = pipeline.handlers().probe(pipeline.environment(), &child);
     let serials = Serials { offset: child.slot.into(), step: cache_index::MAX_SLOTS.into() };
     let connections = OpenConnections::new(totals, &counters, serials);
-    let quic_secret = child.regions.get(http_server::QUIC_REGION);
+    let quic_region = child.regions.get(http_server::QUIC_REGION);
     let mut server =
-        Server::start(pipeline, streams, config, connections, child.listeners, quic_secret)?;
+        Server::start(pipeline, streams, config, connections, child.listeners, quic_region)?;
 
     let mut orders = Orders::new(child.inbox, zones, logs)?;
     orders.report(Report::Ready);

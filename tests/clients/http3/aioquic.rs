@@ -155,3 +155,34 @@ fn downloads_take_turns() {
 fn dead_workers() {
     play(&start(answering("$pid").workers(2)), "dead_workers");
 }
+
+#[test]
+#[ignore = "needs python3-venv, aioquic from PyPI, and openssl"]
+fn waiting_clients_of_dead_workers() {
+    play(&start(answering("$pid").workers(2)), "waiting_clients_of_dead_workers");
+}
+
+#[test]
+#[ignore = "needs python3-venv, aioquic from PyPI, and openssl"]
+fn congested_clients_at_a_fast_stop() {
+    let setup = Setup::new().server("root %DIR%;").file("large", seeded(1, 5_000_000));
+    play(&start(setup), "congested_clients_at_a_fast_stop");
+}
+
+#[test]
+#[ignore = "needs python3-venv, aioquic from PyPI, and openssl"]
+fn slow_readers() {
+    let proxy = start(Setup::new().server("root %DIR%;").file("large", seeded(1, 300_000)));
+    play(&proxy, "slow_readers");
+    assert!(proxy.wait_for_exit().success());
+}
+
+#[test]
+#[ignore = "needs python3-venv, aioquic from PyPI, and openssl"]
+fn late_ends() {
+    let origin = Origin::start(|_| Reply::ok("fine"));
+    let unbuffered = "proxy_http_version 1.1; proxy_request_buffering off;";
+    play(&start(Setup::proxying(&origin).location(unbuffered)), "late_ends");
+    assert_eq!(origin.count(), 2);
+    assert!(origin.requests().iter().all(|it| it.header("transfer-encoding").is_none()));
+}

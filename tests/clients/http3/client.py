@@ -49,6 +49,7 @@ class Client:
         self.datagrams = []
         self.control = b""
         self.is_connected = False
+        self.pongs = 0
         self.close_code = None
 
     def flush(self):
@@ -78,6 +79,8 @@ class Client:
             self.is_connected = True
         elif isinstance(event, events.ConnectionTerminated):
             self.close_code = event.error_code
+        elif isinstance(event, events.PingAcknowledged):
+            self.pongs += 1
         elif isinstance(event, events.StreamReset):
             self.response(event.stream_id).reset = event.error_code
         elif isinstance(event, events.StreamDataReceived) and event.stream_id == 3:
@@ -99,6 +102,17 @@ class Client:
 
     def closed(self):
         return self.until(lambda: self.close_code is not None).close_code
+
+    def is_sent_reset(self):
+        """Waits for a stateless reset or a close without sending anything, and says which came."""
+        token = self.quic._peer_cid.stateless_reset_token
+        self.socket.settimeout(PATIENCE)
+        while not self.quic._close_event:
+            datagram = self.socket.recv(65536)
+            if datagram.endswith(token):
+                return True
+            self.quic.receive_datagram(datagram, self.server, time.monotonic())
+        return False
 
     def begin(self, path, *fields, method=b"GET", host=None, ends=True):
         stream = self.connected().quic.get_next_available_stream_id()

@@ -173,4 +173,45 @@ def dead_workers():
     assert client.closed() == NO_ERROR
 
 
+def waiting_clients_of_dead_workers():
+    clients = [Client() for _ in range(8)]
+    workers = {int(client.get(b"/").body) for client in clients}
+    for client in clients:
+        client.quic.change_connection_id()
+        client.get(b"/")
+    for worker in workers:
+        os.kill(worker, signal.SIGKILL)
+    assert all(client.is_sent_reset() for client in clients)
+
+
+def congested_clients_at_a_fast_stop():
+    client = Client()
+    client.get(b"/missing")
+    download = client.response(client.begin(b"/large"))
+    client.until(lambda: download.body)
+    # Nothing more is acknowledged, so the server has filled its window by the time it answers this.
+    Client().get(b"/missing")
+    os.kill(int(Path("master.pid").read_text()), signal.SIGTERM)
+    assert client.is_sent_reset() or client.quic._close_event.error_code == NO_ERROR
+
+
+def slow_readers():
+    client = Client()
+    assert len(client.get(b"/large").body) == 300_000
+    os.kill(int(Path("master.pid").read_text()), signal.SIGQUIT)
+    client.until(lambda: client.control.endswith(b"\x07\x01\x04"))
+    client.quic.send_ping(1)
+    client.until(lambda: client.pongs)
+    client.quic.close(NO_ERROR)
+    client.flush()
+
+
+def late_ends():
+    client = Client()
+    stream = client.begin(b"/late", ends=False)
+    client.get(b"/meanwhile")
+    client.quic.send_stream_data(stream, b"", end_stream=True)
+    assert client.finish(stream).status == 200
+
+
 globals()[sys.argv[1]]()

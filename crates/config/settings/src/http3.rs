@@ -16,7 +16,7 @@ pub struct Http3 {
 }
 
 impl Http3 {
-    /// Holds a secret that the workers share, through reloads and upgrades.
+    /// Holds a secret, and where 32,768 clients are. It lasts through reloads and upgrades.
     pub const REGION: &str = "quic";
-    pub const REGION_BYTES: usize = 32;
+    pub const REGION_BYTES: usize = 32 + 32_768 * 72;
 }

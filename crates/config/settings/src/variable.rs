@@ -98,7 +98,7 @@ variables! {
     ServerAddr "server_addr" "The address that the request arrived at."
     ServerName "server_name" "The server's first name."
     ServerPort "server_port" "The port that the request arrived at."
-    ServerProtocol "server_protocol" "`HTTP/1.0`, `HTTP/1.1` or `HTTP/2.0`."
+    ServerProtocol "server_protocol" "`HTTP/1.0`, `HTTP/1.1`, `HTTP/2.0` or `HTTP/3.0`."
     SliceRange "slice_range" "The slice being fetched, as `bytes=0-1048575`."
     SslAlpnProtocol "ssl_alpn_protocol" "The protocol that ALPN chose."
     SslCipher "ssl_cipher" "The cipher suite."

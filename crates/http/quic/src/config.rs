@@ -6,6 +6,7 @@ use std::sync::atomic::AtomicU64;
 use std::sync::{Arc, Mutex, PoisonError};
 use std::time::{Duration, SystemTime};
 
+use aws_lc_rs::digest::{SHA256, digest};
 use quinn_proto::{
     EndpointConfig, ServerConfig, TokenLog, TokenReuseError, TransportConfig,
     ValidationTokenConfig, VarInt,
@@ -14,7 +15,8 @@ use settings::{Config, EndpointId, Listener, Server};
 use tls::QuicServers;
 
 use crate::crypto::{Crypto, VERSION};
-use crate::id::Ids;
+use crate::id::{Ids, Owner};
+use crate::register::Register;
 use crate::secret::Secret;
 
 /// HTTP/3 needs three, and a client may open others to see that they are ignored.
@@ -27,19 +29,21 @@ const LEAST_IDLE_TIMEOUT: Duration = Duration::from_secs(30);
 const TOKEN_LIFETIME: Duration = Duration::from_secs(600);
 const REMEMBERED_TOKENS: usize = 16 << 10;
 const LARGEST_DATAGRAM: u16 = 65_527;
+/// They begin the shared region, and the register is the rest.
+const SECRET_WORDS: usize = 4;
 
 /// What an [`Endpoint`](crate::Endpoint) is for.
-pub struct Setup<'a> {
+pub struct Setup {
     pub config: &'static Config,
     pub listener: &'static Listener,
     /// The socket's place among its listener's.
     pub position: usize,
     /// Memory that all workers share, and that starts as zeros.
-    pub secret: &'a [AtomicU64],
+    pub region: &'static [AtomicU64],
     pub servers: &'static dyn QuicServers,
 }
 
-impl Setup<'_> {
+impl Setup {
     /// With the keys and settings of the listener's own address.
     pub(crate) fn endpoint(&self, ids: Ids) -> io::Result<quinn_proto::Endpoint> {
         let mut config = EndpointConfig::new(Arc::new(self.host_secret().key_for("resets")));
@@ -92,9 +96,19 @@ impl Setup<'_> {
         &self.config[self.config[at].default_server]
     }
 
+    pub(crate) fn register(&self, owner: Owner) -> Register {
+        let listener = digest(&SHA256, self.listener.address.to_string().as_bytes());
+        let listener = u16::from_be_bytes([listener.as_ref()[0], listener.as_ref()[1]]);
+        Register::new(&self.region[SECRET_WORDS..], owner, listener)
+    }
+
+    pub(crate) fn shared_secret(&self) -> Secret {
+        Secret::shared(&self.region[..SECRET_WORDS])
+    }
+
     fn host_secret(&self) -> Secret {
         let key = &self.default_server(self.listener.endpoint).http3.host_key;
-        key.as_deref().map_or_else(|| Secret::shared(self.secret), Secret::new)
+        key.as_deref().map_or_else(|| self.shared_secret(), Secret::new)
     }
 }
 

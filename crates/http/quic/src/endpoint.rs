@@ -21,7 +21,9 @@ use crate::datagram::Datagram;
 use crate::id::{Ids, Owner};
 use crate::link::{Link, Shared};
 use crate::mailbox::{self, LONGEST_MAIL, Mailbox};
-use crate::secret::{Secret, random};
+use crate::register::Register;
+use crate::resets::Resets;
+use crate::secret::random;
 use crate::socket::{Reader, Socket};
 
 /// With this many handshakes open for addresses that may be forged, new clients get a Retry.
@@ -68,6 +70,8 @@ impl Drop for Arrival {
     fn drop(&mut self) {
         self.end_handshake();
         self.endpoint.links.borrow_mut()[self.handle.0] = None;
+        self.endpoint.reset_if_untold(&self.link);
+        self.endpoint.register.erase(&self.link.entry);
         self.link.forget();
     }
 }
@@ -87,6 +91,8 @@ pub struct Endpoint {
     application: &'static dyn Application,
     owner: Owner,
     mailbox: Mailbox,
+    register: Register,
+    resets: Resets,
     /// By handle.
     links: RefCell<Vec<Option<Rc<Link>>>>,
     unproven: Cell<usize>,
@@ -98,7 +104,7 @@ impl Endpoint {
     /// It lasts until it has stopped accepting, and its last connection has ended.
     pub fn start(
         socket: OwnedFd,
-        setup: &Setup<'_>,
+        setup: &Setup,
         application: &'static dyn Application,
     ) -> io::Result<Weak<Self>> {
         let (listener, owner) = (setup.listener, Owner(random()));
@@ -110,10 +116,10 @@ impl Endpoint {
             Ok(Destination { at, config: setup.server(at)?, always_retries })
         };
         let all = listener.specific.iter().map(|(_, at)| *at).chain([listener.endpoint]);
-        let router = setup.endpoint(Ids { position: setup.position as u16, owner })?;
+        let ids = Ids { position: setup.position as u16, owner };
         let shared = Shared {
             socket: Socket::new(socket)?,
-            router: RefCell::new(router),
+            router: RefCell::new(setup.endpoint(ids)?),
             buffer: RefCell::default(),
         };
         shared.socket.set_accepting(true);
@@ -124,7 +130,9 @@ impl Endpoint {
             destinations: all.map(destination).collect::<io::Result<_>>()?,
             application,
             owner,
-            mailbox: Mailbox::open(owner, Secret::shared(setup.secret).key_for("mail"))?,
+            mailbox: Mailbox::open(owner, setup.shared_secret().key_for("mail"))?,
+            register: setup.register(owner),
+            resets: Resets(RefCell::new(setup.endpoint(ids)?)),
             links: RefCell::default(),
             unproven: Cell::new(0),
             is_accepting: Cell::new(true),
@@ -132,9 +140,12 @@ impl Endpoint {
         });
         let weak = Rc::downgrade(&endpoint);
         spawn_local(async move {
+            let Self { resets, register, shared, .. } = &*endpoint;
             tokio::select! {
                 () = endpoint.attend_socket() => {}
                 _ = endpoint.read_mail() => {}
+                // One of a listener's endpoints is enough.
+                _ = resets.send_to_orphans(&shared.socket, register), if ids.position == 0 => {}
             }
         });
         Ok(weak)
@@ -149,7 +160,16 @@ impl Endpoint {
     /// Stops accepting, and closes every connection with `code`.
     pub fn close(&self, code: u32) {
         self.stop_accepting();
-        self.links.borrow().iter().flatten().for_each(|link| link.close(code));
+        for link in self.links.borrow().iter().flatten() {
+            link.close(code);
+            self.reset_if_untold(link);
+        }
+    }
+
+    fn reset_if_untold(&self, link: &Link) {
+        if let Some(contact) = link.entry.contact.get().filter(|_| link.is_untold()) {
+            self.resets.send(&self.shared.socket, contact);
+        }
     }
 
     /// After this worker has stopped accepting, the next one reads the socket and passes on what is
@@ -233,6 +253,7 @@ impl Endpoint {
             let transmit = match event {
                 Some(DatagramEvent::ConnectionEvent(handle, event)) => {
                     if let Some(Some(link)) = self.links.borrow().get(handle.0) {
+                        self.register.note(&link.entry, datagram);
                         link.deliver(event);
                     }
                     None

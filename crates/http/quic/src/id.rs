@@ -8,11 +8,11 @@ use quinn_proto::{ConnectionId, ConnectionIdGenerator};
 
 use crate::secret::random;
 
-const LENGTH: usize = 16;
+pub const LENGTH: usize = 16;
 const LONG_HEADER: u8 = 0x80;
 
 /// One worker's endpoint on one socket. It is random, so no later worker is taken for it.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Owner(pub [u8; 6]);
 
 impl Owner {
@@ -26,6 +26,22 @@ impl Owner {
         };
         id.get(..LENGTH)?[2..].first_chunk().copied().map(Self)
     }
+
+    pub fn number(self) -> u64 {
+        self.0.into_iter().fold(0, |all, byte| all << 8 | u64::from(byte))
+    }
+
+    pub fn from_number(number: u64) -> Self {
+        let [_, _, bytes @ ..] = number.to_be_bytes();
+        Self(bytes)
+    }
+}
+
+/// The ID of a datagram from after the handshake.
+#[inline]
+pub fn in_short_header(datagram: &[u8]) -> Option<&[u8; LENGTH]> {
+    let [0..LONG_HEADER, rest @ ..] = datagram else { return None };
+    rest.first_chunk()
 }
 
 #[derive(Clone, Copy)]

@@ -15,6 +15,8 @@ mod endpoint;
 mod id;
 mod link;
 mod mailbox;
+mod register;
+mod resets;
 mod secret;
 mod socket;
 

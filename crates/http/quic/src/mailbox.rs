@@ -82,7 +82,12 @@ impl Mailbox {
     }
 }
 
-fn address(Owner(owner): Owner) -> io::Result<SocketAddr> {
-    let number = owner.into_iter().fold(0, |all, byte| all << 8 | u64::from(byte));
-    SocketAddr::from_abstract_name(format!("cache-master/quic/{number:012x}"))
+/// Whether there is no such owner, which is found out without waking one.
+pub fn is_gone(owner: Owner) -> bool {
+    let reached = address(owner).and_then(|to| UnixDatagram::unbound()?.connect_addr(&to));
+    reached.is_err_and(|error| error.kind() == ErrorKind::ConnectionRefused)
+}
+
+fn address(owner: Owner) -> io::Result<SocketAddr> {
+    SocketAddr::from_abstract_name(format!("cache-master/quic/{:012x}", owner.number()))
 }

@@ -42,14 +42,14 @@ pub struct Server {
 
 impl Server {
     /// Begins to serve `sockets`, each of which comes after its listener's index and its position
-    /// among that one's sockets. `quic_secret` is the region that goes with `quic` listeners.
+    /// among that one's sockets. `quic_region` goes with `quic` listeners.
     pub fn start<S: Service>(
         service: &'static S,
         streams: &'static dyn RawService,
         config: &'static Config,
         connections: OpenConnections,
         sockets: Vec<(usize, usize, OwnedFd)>,
-        quic_secret: Option<&[AtomicU64]>,
+        quic_region: Option<&'static [AtomicU64]>,
     ) -> Result<Self> {
         let connections = &*Box::leak(Box::new(connections));
         let protocols = &*Box::leak(Box::new(Protocols::new(service, streams, config)?));
@@ -58,8 +58,8 @@ impl Server {
         for (index, position, socket) in sockets {
             let listener = &config[ListenerId(index)];
             if listener.quic {
-                let secret = quic_secret.context("no memory for QUIC's secret arrived")?;
-                let setup = quic::Setup { config, listener, position, secret, servers: protocols };
+                let region = quic_region.context("no memory for QUIC arrived")?;
+                let setup = quic::Setup { config, listener, position, region, servers: protocols };
                 let host = http3::Host { service, config, connections };
                 let endpoint = quic::Endpoint::start(socket, &setup, Box::leak(Box::new(host)))
                     .with_context(|| format!("cannot serve QUIC on {}", listener.address))?;

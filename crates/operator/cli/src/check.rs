@@ -72,7 +72,7 @@ pub fn print_version(long: bool) {
     eprintln!("cache-master version: cache-master/{}", env!("CARGO_PKG_VERSION"));
     if long {
         eprintln!(
-            "built for {} {} with rustls on aws-lc (TLS 1.2 and 1.3), HTTP/2 and PCRE2",
+            "built for {} {} with rustls on aws-lc (TLS 1.2 and 1.3), HTTP/2, HTTP/3 and PCRE2",
             std::env::consts::OS,
             std::env::consts::ARCH
         );

@@ -8,7 +8,7 @@ pub fn reference_page() -> String {
     let contents = blocks.iter().filter_map(|block| match block {
         Block::Heading(title) => Some(format!(
             "- [{title}](#{})\n",
-            title.to_lowercase().replace(',', "").replace(' ', "-")
+            title.to_lowercase().replace([',', '/'], "").replace(' ', "-")
         )),
         _ => None,
     });

@@ -69,7 +69,7 @@ section! { "Access"
         "Counts the requests in progress for each key, across the workers. An empty key is not counted."
         |c| limit_conn::zone(c)?;
     "limit_conn" "ZONE NUMBER" in LEVELS, repeats
-        "Refuses a request whose key already has this many in progress. Each HTTP/2 stream counts."
+        "Refuses a request whose key already has this many in progress. Each stream of HTTP/2 or HTTP/3 counts."
         |c| c.extend([limit_conn::limit(c)?], |c| &mut c.location().limit_conn.limits);
     "limit_conn_status" "CODE" in LEVELS = "503"
         "The status of a refusal."

@@ -38,7 +38,7 @@ section! { "Clients"
         |c| c.location().client.body_in_file =
             c.choice(&[("on", BodyInFile::Keep), ("clean", BodyInFile::Clean), ("off", BodyInFile::Off)])?;
     "send_timeout" "TIME" in LEVELS = "60s"
-        "How long a client may go without reading. In HTTP/2, reading any stream of the connection counts."
+        "How long a client may go without reading. In HTTP/2 and HTTP/3, reading any stream of the connection counts."
         |c| c.location().client.send_timeout = c.time()?;
     "keepalive_timeout" "TIME [ANNOUNCED]" in LEVELS = "75s"
         "How long an idle connection is kept. `0` turns keep-alive off. The second time is sent in `Keep-Alive`."

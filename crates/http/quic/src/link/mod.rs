@@ -17,6 +17,7 @@ use tls::TlsSession;
 
 pub use self::streams::Read;
 use crate::config::LEAST_SEND_WINDOW;
+use crate::register::Entry;
 use crate::socket::Socket;
 
 const MOST_SEND_WINDOW: u64 = 4 << 20;
@@ -38,6 +39,7 @@ pub(crate) struct Shared {
 pub struct Link {
     shared: Rc<Shared>,
     handle: ConnectionHandle,
+    pub(crate) entry: Entry,
     connection: RefCell<Connection>,
     /// Packets wait for the driving task, so that a panic over one ends only this connection.
     arrived: RefCell<Vec<ConnectionEvent>>,
@@ -55,6 +57,9 @@ pub struct Link {
     is_forgotten: Cell<bool>,
     stream_frames: Cell<u64>,
     progress: Cell<Instant>,
+    heard: Cell<Instant>,
+    /// How many datagrams had been sent when this end closed it.
+    sent_before_close: Cell<Option<u64>>,
 }
 
 impl Link {
@@ -66,6 +71,7 @@ impl Link {
         Self {
             shared,
             handle,
+            entry: Entry::default(),
             connection: RefCell::new(connection),
             arrived: RefCell::default(),
             unsent: RefCell::default(),
@@ -78,6 +84,8 @@ impl Link {
             is_forgotten: Cell::new(false),
             stream_frames: Cell::new(0),
             progress: Cell::new(Instant::now()),
+            heard: Cell::new(Instant::now()),
+            sent_before_close: Cell::new(None),
         }
     }
 
@@ -110,7 +118,10 @@ impl Link {
     pub fn receive(&self, now: Instant) {
         self.is_driven.set(true);
         let connection = &mut *self.connection.borrow_mut();
-        self.arrived.borrow_mut().drain(..).for_each(|event| connection.handle_event(event));
+        for event in self.arrived.borrow_mut().drain(..) {
+            self.heard.set(now);
+            connection.handle_event(event);
+        }
         if connection.poll_timeout().is_some_and(|due| due <= now) {
             connection.handle_timeout(now);
         }
@@ -185,6 +196,11 @@ impl Link {
         self.progress.get()
     }
 
+    /// When a packet last arrived.
+    pub fn heard(&self) -> Instant {
+        self.heard.get()
+    }
+
     /// The virtual server that the finished handshake was for, and what it settled.
     pub fn handshake(&self) -> Option<(ServerId, TlsSession)> {
         let outcome = self.connection.borrow().crypto_session().handshake_data()?;
@@ -199,10 +215,22 @@ impl Link {
     /// Tells the client at once. What it has not acknowledged is lost.
     pub fn close(&self, code: u32) {
         let now = Instant::now();
+        if !self.is_lost() {
+            self.sent_before_close.set(Some(self.datagrams_sent()));
+        }
         self.connection.borrow_mut().close(now, code.into(), Bytes::new());
         self.lose();
         self.transmit(now);
         self.wake_driver();
+    }
+
+    /// Whether the client must think it open. quinn holds a close back while the path is congested.
+    pub(crate) fn is_untold(&self) -> bool {
+        !self.is_lost() || self.sent_before_close.get() == Some(self.datagrams_sent())
+    }
+
+    fn datagrams_sent(&self) -> u64 {
+        self.connection.borrow().stats().udp_tx.datagrams
     }
 
     /// Whether its streams are over.

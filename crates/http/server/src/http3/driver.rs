@@ -8,7 +8,7 @@ use std::time::{Duration, Instant};
 
 use metrics::Activity;
 use quic::{Dir, Event, Link, StreamEvent, StreamId};
-use settings::ClientSettings;
+use settings::{ClientSettings, LingeringClose};
 use wire::http3::{ConnectionError, NO_ERROR, REQUEST_INCOMPLETE, REQUEST_REJECTED};
 
 use super::exchange;
@@ -105,14 +105,16 @@ impl<'a, S: Service> Driver<'a, S> {
         self.one_way.flush(&self.session)?;
         let ping_due = self.keep_alive(now);
         let link_due = self.session.link.transmit(now);
-        if is_over {
+        let reading_until = self.reading_until(now);
+        if is_over && reading_until.is_none() {
             return Poll::Ready(Ok(()));
         }
         if first_refused.is_some() {
             // The end may have come nearer.
             cx.waker().wake_by_ref();
         }
-        let deadlines = [link_due, head_due, ping_due, goaway.due(), end];
+        let deadlines =
+            [link_due, head_due, ping_due, goaway.due(), end.filter(|_| !is_over), reading_until];
         deadlines
             .into_iter()
             .flatten()
@@ -250,6 +252,13 @@ impl<'a, S: Service> Driver<'a, S> {
             }
             _ => self.registration.idle_until(self.settings.keepalive_timeout),
         })
+    }
+
+    /// Until when a close might cost the client the end of a response that it has acknowledged.
+    fn reading_until(&self, now: Instant) -> Option<Instant> {
+        let lingers = self.settings.lingering_close != LingeringClose::Off;
+        (self.is_idle && lingers && !self.registration.is_evicted())
+            .then(|| self.session.unread.until(self.session.link.heard(), now))?
     }
 
     /// Returns when the next ping is due.

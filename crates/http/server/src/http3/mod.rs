@@ -11,6 +11,7 @@ mod goaway;
 mod send;
 mod session;
 mod stream;
+mod unread;
 
 use std::cell::Cell;
 use std::future::poll_fn;

@@ -60,7 +60,7 @@ impl Sending<'_> {
         if !frames.is_empty() {
             stream.write(&frames, Bytes::new(), timeout).await?;
         }
-        stream.finish()
+        stream.finish(self.sent.body_bytes)
     }
 
     /// Sends and empties `frames` first.

@@ -9,6 +9,8 @@ use bytes::Bytes;
 use quic::{Dir, Link, Read, StreamId};
 use wire::http3::{self, ConnectionError, DECODER_STREAM, Decoder, OneWayKinds, OneWayReader};
 
+use super::unread::Unread;
+
 /// How much feedback may wait for a client that does not read it.
 const MOST_UNSENT: usize = 64 << 10;
 
@@ -17,11 +19,17 @@ pub(super) struct Session {
     pub decoder: RefCell<Decoder>,
     /// What a request's task has found that ends the connection.
     pub error: Cell<Option<ConnectionError>>,
+    pub unread: Unread,
 }
 
 impl Session {
     pub fn new(link: Rc<Link>) -> Rc<Self> {
-        Rc::new(Self { link, decoder: RefCell::default(), error: Cell::new(None) })
+        Rc::new(Self {
+            link,
+            decoder: RefCell::default(),
+            error: Cell::new(None),
+            unread: Unread::default(),
+        })
     }
 
     pub fn fail(&self, error: ConnectionError) {

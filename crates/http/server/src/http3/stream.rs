@@ -151,8 +151,9 @@ impl RequestStream {
     }
 
     /// Ends a whole response.
-    pub fn finish(&self) -> io::Result<()> {
+    pub fn finish(&self, body_bytes: u64) -> io::Result<()> {
         self.session.link.finish(self.id)?;
+        self.session.unread.note_response(body_bytes);
         self.stop_reading(NO_ERROR);
         Ok(())
     }

@@ -6,7 +6,7 @@ use request::{Content, Request, body};
 use settings::Protocol;
 use upstream::Upload;
 use variables::Variables;
-use wire::{Body, Chunk, Source};
+use wire::{Body, Chunk, Source, Version};
 
 use super::protocol::is_retrieval;
 
@@ -14,12 +14,15 @@ use super::protocol::is_retrieval;
 pub(super) async fn prepare(request: &mut Request, protocol: Protocol) -> Result<Upload, u16> {
     let settings = request.location().gateway(protocol);
     let needs_length = settings.http_1_0 || protocol == Protocol::Uwsgi;
+    // In HTTP/3, the end of a request that has no body may come after its head. Origins refuse a
+    // chunked GET.
+    let may_have_none = request.head().version == Version::Http3 && is_retrieval(request);
     if let Content::Unread(length) = request.content
         && !settings.request_buffering
         && settings.pass_request_body
         && settings.body.is_none()
         && !(settings.follow.most > 0 && is_retrieval(request))
-        && (length.is_some() || !needs_length)
+        && (length.is_some() || !(needs_length || may_have_none))
         && let Some(body) = stream_unless_whole(request).await
     {
         return Ok(Upload::Streamed { body, chunked: length.is_none() });
