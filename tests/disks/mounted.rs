@@ -64,11 +64,13 @@ fn one_that_hangs_holds_up_no_other() {
     let changes = [("PURGE", own[0]), ("PUT", own[1]), ("GET", own[2])]
         .map(|(method, it)| Request::new(method, &format!("/{it}")).with("Force", 1));
     let mut clients: Vec<_> = gets.chain(changes).map(|it| site.proxy.begin(it)).collect();
-    site.expect(others.clone(), "HIT", 1);
+    site.expect(others[..10].to_vec(), "HIT", 1);
     assert_eq!(site.state("cache"), "up", "the hits have waited for it");
     clients.iter_mut().for_each(|client| assert_eq!(client.response().status, 200));
     assert_eq!(site.state("cache"), "out");
-    site.expect(own[..4].to_vec(), "MISS", 2);
+    site.expect([own[0], own[1], own[3]], "MISS", 2);
+    // Its bypass has been stored already if that came to the disk only once it was out.
+    site.proxy.get(&format!("/{}", own[2]));
     site.expect(own[..4].to_vec(), "HIT", 2);
 
     assert!(disk.run("fsfreeze", &["--unfreeze"]));

@@ -89,12 +89,18 @@ impl Store {
         disk: Option<DiskId>,
         work: impl Fn() -> bool + Copy + Send + 'static,
     ) -> bool {
-        let lane =
-            disk.filter(|&disk| !self.zone().disk(disk).is_out()).and_then(|disk| self.lane(disk));
-        match offload_on(lane, work).await {
-            Ok(done) => done,
-            Err(_) => file_io::offload(work).await,
+        let disk = disk.map(|disk| self.zone().disk(disk)).filter(|disk| !disk.is_out());
+        if let Some(disk) = disk
+            && let Some(lane) = self.lane(disk.id)
+        {
+            // If its turn comes only after the disk has hung, it would remove what was stored since.
+            let failures = disk.failures();
+            let in_time = move || (disk.failures() == failures).then(work);
+            if let Ok(Some(done)) = offload_on(Some(lane), in_time).await {
+                return done;
+            }
         }
+        file_io::offload(work).await
     }
 
     /// Called after the cache has grown, in case that crossed a limit.
