@@ -20,9 +20,11 @@ fn it_sends_receives_and_keeps_its_place() {
     flush(&a);
     assert_eq!(statuses(&b, ["/sent", "/kept"]), ["MISS", "HIT"]);
     a.stop();
-    purge(&b, &["--key", "/missed", "--wait", "18"]);
+    purge(&b, &["--key", "/missed"]);
     a.start();
     wait_for_company(&a, 2);
+    wait_for_company(&b, 2);
+    flush(&b);
     assert_eq!(statuses(&a, ["/missed", "/kept"]), ["MISS", "HIT"]);
     assert!(!a.path("cache").exists());
 }

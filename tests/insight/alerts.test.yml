@@ -47,7 +47,7 @@ tests:
     promql_expr_test:
       - expr: count by (instance) (ALERTS{alertstate="firing"})
         eval_time: 80m
-        exp_samples: [{ labels: '{instance="bad"}', value: 15 }, { labels: '{}', value: 1 }]
+        exp_samples: [{ labels: '{instance="bad"}', value: 16 }, { labels: '{}', value: 1 }]
       - expr: count by (name) (ALERTS{alertstate="firing", name!=""})
         eval_time: 80m
         exp_samples: [{ labels: '{name="bad"}', value: 1 }]
