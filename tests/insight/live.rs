@@ -169,9 +169,20 @@ fn it_hears_every_worker_through_reloads_deaths_and_upgrades() {
     proxy.run(&["upgrade"]).success();
     wait_until("the old master's end", || !process::is_alive(old));
     send_some();
-    // Once these have come too, it has found the new master.
-    send_some();
     assert!(!tail.errors().contains("lost"));
+    drop(tail);
+    wait_until("the workers to stop writing", || watchers(&proxy) == 0);
+}
+
+#[test]
+fn a_reader_that_is_stopped_through_an_upgrade_and_then_killed_no_longer_counts() {
+    let origin = origin();
+    let proxy = setup(&origin).start();
+    let (tail, old) = (Watcher::start(&proxy, "tail"), proxy.pid());
+    process::kill(tail.child.id(), Signal::SIGSTOP);
+    proxy.run(&["upgrade"]).success();
+    wait_until("the old master's end", || !process::is_alive(old));
+    assert_eq!(watchers(&proxy), 1);
     drop(tail);
     wait_until("the workers to stop writing", || watchers(&proxy) == 0);
 }
@@ -198,13 +209,17 @@ fn control_characters_never_reach_the_terminal() {
     let origin = origin();
     let proxy = Setup::caching(&origin).http("proxy_cache_key $uri;").start();
     let all = ["tail --json", "tail", "top --json", "top"].map(|it| Watcher::start(&proxy, it));
-    proxy.get("/%1b%5b2J%0a%7f%c2%9b%ff%c3%a9.");
+    proxy.get("/%1b%5b2J%0a%7f%c2%9b%e2%80%a8%e2%80%ae%ff%c3%a9.");
     for watcher in &all {
         wait_until("the key", || watcher.output().contains("é."));
         assert!(!watcher.output().contains(|one: char| one.is_control() && one != '\n'));
+        assert!(!watcher.output().contains(['\u{2028}', '\u{202e}']));
     }
-    assert_eq!(all[0].wait_for_lines(1)[0]["key"], "/\x1b[2J\n\x7f\u{9b}\u{fffd}é.");
-    assert!(all[1].output().contains(r"/\u{1b}[2J\n\u{7f}\u{9b}\xffé."));
+    assert_eq!(
+        all[0].wait_for_lines(1)[0]["key"],
+        "/\x1b[2J\n\x7f\u{9b}\u{2028}\u{202e}\u{fffd}é."
+    );
+    assert!(all[1].output().contains(r"/\u{1b}[2J\n\u{7f}\u{9b}\u{2028}\u{202e}\xffé."));
 }
 
 #[test]
@@ -221,11 +236,17 @@ fn top_ranks_what_the_origin_was_asked_for() {
         )
         .start();
     let mut top = Watcher::start(&proxy, "top --json --seconds 600 --rows 2");
+    let mut tail = Watcher::start(&proxy, "tail --json --subrequests --prefix /files/");
     (0..9).for_each(|_| _ = proxy.get("/app/page"));
     (0..4).for_each(|_| _ = proxy.get("/app/me"));
     proxy.send(Request::get("/files/big/one"));
     proxy.run(&["quit", "--wait"]).success();
     assert!(top.has_succeeded());
+
+    assert!(tail.has_succeeded());
+    let slices = tail.lines().into_iter().filter(|line| line["subrequest"] == true);
+    let fetched = slices.map(|line| line["origin_bytes"].as_u64().unwrap());
+    assert_eq!(fetched.collect::<BTreeSet<_>>(), [1000, 2000].into());
 
     let [report] = top.lines().try_into().unwrap();
     assert_eq!(

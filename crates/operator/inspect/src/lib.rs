@@ -12,5 +12,5 @@ mod verify;
 pub use describe::{ChecksumState, Description, State};
 pub use find::{Inspection, inspect_file, inspect_key};
 pub use scan::{Cache, Stored};
-pub use text::printable;
+pub use text::{printable, steers};
 pub use verify::{Problem, Verification};

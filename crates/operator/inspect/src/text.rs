@@ -9,9 +9,14 @@ use crate::{ChecksumState, Description, Inspection, State, Verification};
 /// Text from a client or an origin, with nothing left in it that a terminal would act on.
 pub fn printable(text: &str) -> String {
     let escape = |one: char| {
-        if one.is_control() { one.escape_default().collect() } else { String::from(one) }
+        if steers(one) { one.escape_default().collect() } else { String::from(one) }
     };
     text.chars().map(escape).collect()
+}
+
+/// Whether it acts on the text around it: a control, a line break or a change of direction.
+pub fn steers(one: char) -> bool {
+    one.is_control() || matches!(one, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
 }
 
 impl Display for Inspection {

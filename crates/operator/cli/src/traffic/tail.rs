@@ -23,6 +23,9 @@ use crate::status::size;
 pub struct Args {
     #[command(flatten)]
     filter: Filter,
+    /// Also show what slices, background updates and auth_request fetch from the origin
+    #[arg(long)]
+    subrequests: bool,
     /// Print a line of JSON for each
     #[arg(long)]
     json: bool,
@@ -34,7 +37,7 @@ pub fn run(args: &Args, options: &Options) -> Result<()> {
     loop {
         let (goes_on, mut lines) = (watch.pause()?, String::new());
         let lost = watch.read(|event| match args.json {
-            _ if event.is_subrequest => {}
+            _ if event.is_subrequest && !args.subrequests => {}
             true => push_json(&mut lines, &Line::of(event)),
             false => push_text(&mut lines, event),
         })?;
@@ -83,6 +86,7 @@ struct Line<'a> {
     client: Option<IpAddr>,
     method: Option<Cow<'a, str>>,
     uri: Option<Cow<'a, str>>,
+    subrequest: bool,
 }
 
 impl<'a> Line<'a> {
@@ -102,6 +106,7 @@ impl<'a> Line<'a> {
             client: event.client,
             method: optional(event.method),
             uri: optional(event.uri),
+            subrequest: event.is_subrequest,
         }
     }
 }

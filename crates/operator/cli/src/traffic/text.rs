@@ -19,10 +19,10 @@ pub fn optional(bytes: &[u8]) -> Option<Cow<'_, str>> {
     (!bytes.is_empty()).then(|| String::from_utf8_lossy(bytes))
 }
 
-/// One line. JSON itself would let DEL and the C1 controls through.
+/// One line. JSON itself would let DEL, the C1 controls and the like through.
 pub fn push_json(out: &mut String, value: &impl Serialize) {
     for one in serde_json::to_string(value).unwrap_or_default().chars() {
-        if one.is_control() {
+        if inspect::steers(one) {
             let _ = write!(out, "\\u{:04x}", u32::from(one));
         } else {
             out.push(one);

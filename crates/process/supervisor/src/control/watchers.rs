@@ -1,9 +1,9 @@
 //! The commands that watch the traffic. Each counts in the feed for as long as its connection lasts.
 //!
-//! A master that exits leaves the count as it is, so that nothing is missed in an upgrade. The
+//! In an upgrade the connections pass to the other master, still counted. If one breaks instead, the
 //! command takes itself off once the next master has counted it.
 
-use std::os::fd::{AsFd, BorrowedFd};
+use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
 
 use live::Feed;
 use shared_counters::Region;
@@ -22,12 +22,23 @@ impl Watchers {
             let reason = "the master could not make the shared memory for this; is memfd_create refused, or the size of files limited?";
             return caller.reply(&Reply::Failed(reason.into()));
         };
-        if self.0.len() == MOST {
+        if self.0.len() >= MOST {
             return caller.reply(&Reply::Failed(format!("{MOST} commands are watching already")));
         }
         feed.add_watcher();
         caller.give(region.as_fd());
         self.0.push(caller);
+    }
+
+    pub(crate) fn give_up(&mut self) -> Vec<Caller> {
+        std::mem::take(&mut self.0)
+    }
+
+    /// Takes over what the other master has given up, if the two share the feed.
+    pub(crate) fn adopt(&mut self, region: &str, socket: OwnedFd) {
+        if region == live::REGION {
+            self.0.push(socket.into());
+        }
     }
 
     pub(crate) fn dismiss_those_gone(&mut self, region: Option<&Region>) {

@@ -99,6 +99,7 @@ impl Master {
         while let Some((message, descriptor)) = self.predecessor.as_mut().and_then(Link::take) {
             match (message, descriptor) {
                 (Message::Peer(peer), Some(channel)) => self.children.add_foreign(peer, channel),
+                (Message::Watcher(name), Some(socket)) => self.watchers.adopt(&name, socket),
                 (Message::Leaving, _) => {
                     self.predecessor = None;
                     // What a reload has prepared is for that reload to commit.
@@ -115,6 +116,7 @@ impl Master {
         {
             match (message, descriptor) {
                 (Message::Peer(peer), Some(channel)) => self.children.add_foreign(peer, channel),
+                (Message::Watcher(name), Some(socket)) => self.watchers.adopt(&name, socket),
                 (Message::IndexWanted(directory), _) => {
                     let exported = self.zones.get(&directory).and_then(|zone| zone.export().ok());
                     let (file, removed) = exported.unzip();
@@ -232,6 +234,9 @@ impl Master {
         self.control = None;
         pid_file::remove(&self.current.config.main.pid);
         self.zones.cede();
+        for watcher in self.watchers.give_up() {
+            link.send(&Message::Watcher(live::REGION.into()), Some(Rc::new(watcher)));
+        }
         link.send(&Message::Leaving, None);
         true
     }

@@ -91,7 +91,10 @@ impl Inheritance {
                     awaited = awaited.map(|count: usize| count - 1);
                 }
                 Message::Leaving => bail!("the old master exited during the hand-over"),
-                Message::Ready | Message::Failed(_) | Message::IndexWanted(_) => {}
+                Message::Ready
+                | Message::Failed(_)
+                | Message::IndexWanted(_)
+                | Message::Watcher(_) => {}
             }
         }
         Ok(all)

@@ -19,6 +19,8 @@ pub enum Message {
     Zone(cache_index::Spec),
     Region(String),
     Slots,
+    /// The connection of a command that watches the region of this name.
+    Watcher(String),
     Peer(Peer),
     Begin {
         detached: bool,

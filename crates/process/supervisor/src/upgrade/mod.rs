@@ -6,6 +6,7 @@
 //!     │ ◀────────────── IndexWanted ──────────────────────── │ for a zone of another layout
 //!     │ ─────────────── Index ─────────────────────────────▶ │ loads, starts its children
 //!     │ ◀────────────── Ready, or Failed ─────────────────── │ has written the pid file
+//!     │ ── Watcher ... ────────────────────────────────────▶ │
 //!     │ ── Leaving: the zones and sockets are yours ───────▶ │
 //! ```
 //!
