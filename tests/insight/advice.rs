@@ -94,6 +94,41 @@ fn what_no_disk_would_cure_is_named_and_promised_to_no_size() {
     assert_near(&column(&advise(&proxy), "hit_ratio"), &[0.3; 7]);
     let text = words(&proxy);
     assert!(text.contains("No disk would cure") && text.contains("set-cookie 40.0%"), "{text}");
+    assert!(text.contains(", purged 2"), "{text}");
+    assert!(text.contains("5.0% of the requests were the first on record"), "{text}");
+}
+
+#[test]
+fn keys_that_never_repeat_and_min_uses_are_named() {
+    let origin = origin();
+    for (http, expected) in [
+        ("", "change proxy_cache_key"),
+        ("proxy_cache_min_uses 2;", "100.0% of the requests were not stored because of"),
+    ] {
+        let proxy = setup(&origin).http(http).start();
+        cycle(&proxy, "/a", 1000, 1000);
+        let text = words(&proxy);
+        assert!(text.contains(expected), "{text}");
+    }
+}
+
+#[test]
+fn a_smaller_cache_keeps_fewer_compressed_forms() {
+    let origin = Origin::start(|_| {
+        Reply::ok("page ".repeat(400)).with("Content-Type", "text/html").max_age(600)
+    });
+    let [small, large] = [128, 256].map(|files| {
+        let size = format!("max_size={}", files * FILE);
+        let proxy = setup(&origin).http("gzip on;").cache(size).start();
+        let (mut client, mut random) = (proxy.connect(), fastrand::Rng::with_seed(1));
+        for _ in 0..1000 {
+            let target = format!("/{}", random.u32(..150));
+            client.send(Request::get(&target).with("Accept-Encoding", "gzip"));
+        }
+        advise(&proxy)
+    });
+    let real = small["measured"]["hit_ratio"].as_f64().unwrap();
+    assert_near(&column(&large, "hit_ratio")[2..3], &[real]);
 }
 
 #[test]

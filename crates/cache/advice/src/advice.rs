@@ -26,6 +26,9 @@ pub struct Advice {
     pub evictions: BTreeMap<String, u64>,
     /// Misses in that time, by reason.
     pub miss_reasons: BTreeMap<String, u64>,
+    /// Estimates of two kinds of miss that count as `absent` there.
+    pub first_requests: u64,
+    pub after_purges: u64,
     /// All of it in plain words.
     pub advice: Vec<String>,
 }

@@ -12,7 +12,7 @@ use cache_index::{Cause, Policy, Stats, Time, Zone};
 use crate::access::Kind;
 use crate::advice::{Advice, Alternatives, Point, Ratios};
 use crate::miniature::{self, Outcome, Settings};
-use crate::replay::Replay;
+use crate::replay::{Replay, Step};
 use crate::trace::{Removed, Totals};
 
 pub(crate) const LEAST_REQUESTS: u64 = 1000;
@@ -74,6 +74,12 @@ pub(crate) fn figures(mut replay: Replay, cache: &Cache, now: Time) -> io::Resul
     };
     find_purges(&mut replay, cache, present)?;
     let totals = replay.recent.totals;
+    let misses = |those: fn(&Step) -> bool| {
+        let steps = replay.steps.iter().filter(|step| step.is_recent && those(step));
+        (steps.map(|step| replay.object(step.key).weight).sum::<f64>() as u64).min(totals.misses)
+    };
+    advice.first_requests = misses(|step| step.is_first && step.kind == Kind::Filled);
+    advice.after_purges = misses(|step| step.kind == Kind::Purged);
     for doublings in -DOUBLINGS..=DOUBLINGS {
         let max_size = match doublings {
             ..0 => present.max_size >> -doublings,

@@ -60,6 +60,8 @@ struct Miniature<'a> {
     most_keys: f64,
     /// Nothing is inactive before this.
     active_until: Time,
+    /// It missed the latest request that the real cache hit.
+    has_just_missed: bool,
     outcome: Outcome,
 }
 
@@ -78,6 +80,7 @@ pub(crate) fn run(replay: &Replay, settings: Settings) -> io::Result<Outcome> {
         keys: 0.0,
         most_keys: settings.keys as f64,
         active_until: Time::from_micros(0),
+        has_just_missed: false,
         outcome: Outcome::default(),
     };
     replay.steps.iter().enumerate().for_each(|(number, step)| miniature.take(number, step));
@@ -91,6 +94,11 @@ fn name(key: u32) -> Key {
 impl Miniature<'_> {
     fn take(&mut self, number: usize, step: &Step) {
         self.expire(step.at);
+        // Only a hit uses a compressed form. In a thinned sample the hit is another key's, which is
+        // right on average.
+        if step.kind == Kind::Beside && self.has_just_missed {
+            return;
+        }
         if step.kind == Kind::Purged && self.copies[step.key as usize].is_some() {
             let (zone, name) = (self.zone, name(step.key));
             let _ = zone.remove(&name, None, Cause::Purged, |name| self.forget(name));
@@ -116,6 +124,9 @@ impl Miniature<'_> {
             && (self.settings.contains_real || !self.outcome.filled)
             && object.size <= self.settings.max_size as f64;
         let is_hit = is_fresh || is_inherited || (copy.is_some() && self.replay.renews(object));
+        if was_hit {
+            self.has_just_missed = !is_hit;
+        }
         if step.is_recent && !matches!(step.kind, Kind::Replaced | Kind::Purged | Kind::Beside) {
             let more = (f64::from(was_hit) - f64::from(is_hit)) * object.weight;
             self.outcome.more_misses += more;

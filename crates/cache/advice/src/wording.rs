@@ -35,12 +35,12 @@ pub(crate) fn sentences(advice: &Advice, policy: Policy) -> Vec<String> {
             vec![larger(advice, now), smaller(advice, now), other_policy(advice, now, policy)]
         }
     };
-    let reasons = [no_room(advice), incurable(advice)];
+    let reasons = [no_room(advice), incurable(advice), first_requests(advice), min_uses(advice)];
     disk.into_iter().chain(evictors(advice)).chain(reasons).flatten().collect()
 }
 
 fn larger(advice: &Advice, now: &Point) -> Option<String> {
-    if advice.max_size.is_none() {
+    if advice.max_size.is_none() && !advice.evictions.contains_key(Cause::MinFree.name()) {
         let stored = HumanBytes(now.max_size);
         return Some(format!(
             "There is no max_size, so doubling the disk would gain nothing while it has room for the {stored} that are stored."
@@ -98,7 +98,12 @@ fn evictors(advice: &Advice) -> Vec<Option<String>> {
     };
     let Alternatives { without_inactive, without_keys_limit, .. } = advice.alternatives;
     let keys = verdict(without_keys_limit, "Enlarge it", "Enlarge it before adding any disk.");
-    let shared_disk = " The curve is for a disk that has room for each size.";
+    let full_disk = match advice.measured.zip(advice.doubled(0)) {
+        Some((real, now)) if advice.max_size.is_some() && is_better(now.ratios, real) => {
+            format!(" A disk with room for max_size would {}.", effect(real, now.ratios))
+        }
+        _ => " The curve is for a disk that has room for each size.".into(),
+    };
     let limits = [
         (Cause::MaxSize, "max_size", None),
         (
@@ -107,7 +112,7 @@ fn evictors(advice: &Advice) -> Vec<Option<String>> {
             verdict(without_inactive, "Raise it", "That costs few hits."),
         ),
         (Cause::Nodes, "A full keys_zone", keys),
-        (Cause::MinFree, "min_free", Some(shared_disk.into())),
+        (Cause::MinFree, "min_free", Some(full_disk)),
     ];
     let times = |cause: Cause| advice.evictions.get(cause.name()).map(|&times| times as f64);
     let all: f64 = limits.iter().filter_map(|limit| times(limit.0)).sum();
@@ -127,7 +132,9 @@ fn no_room(advice: &Advice) -> Option<String> {
 
 fn incurable(advice: &Advice) -> Option<String> {
     let is_curable = |name: &str| CURABLE.iter().any(|reason| reason.as_str() == name);
-    let mut reasons = Vec::from_iter(advice.miss_reasons.iter().filter(|it| !is_curable(it.0)));
+    let mut reasons = advice.miss_reasons.clone();
+    *reasons.entry(Reason::Purged.as_str().into()).or_default() += advice.after_purges;
+    let mut reasons = Vec::from_iter(reasons.iter().filter(|it| !is_curable(it.0)));
     reasons.sort_by_key(|&(_, &times)| std::cmp::Reverse(times));
     let named = reasons.iter().take(MOST_REASONS).filter_map(|&(reason, &times)| {
         share_of(advice, times).map(|share| format!("{reason} {share}"))
@@ -135,6 +142,23 @@ fn incurable(advice: &Advice) -> Option<String> {
     let list = Vec::from_iter(named).join(", ");
     (!list.is_empty())
         .then(|| format!("No disk would cure these misses, as shares of all requests: {list}."))
+}
+
+fn first_requests(advice: &Advice) -> Option<String> {
+    let share = share_of(advice, advice.first_requests)?;
+    let hint = if advice.first_requests > advice.requests / 2 {
+        " If keys differ needlessly, as by a tracking parameter, change proxy_cache_key."
+    } else {
+        ""
+    };
+    Some(format!(
+        "{share} of the requests were the first on record for their key, and miss at every size shown.{hint}"
+    ))
+}
+
+fn min_uses(advice: &Advice) -> Option<String> {
+    let share = share_of(advice, *advice.miss_reasons.get(Reason::MinUses.as_str())?)?;
+    Some(format!("{share} of the requests were not stored because of proxy_cache_min_uses."))
 }
 
 fn share_of(advice: &Advice, requests: u64) -> Option<String> {

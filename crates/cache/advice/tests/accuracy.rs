@@ -49,6 +49,8 @@ struct Real {
     inactive: Duration,
     /// A key is purged before each so many requests.
     purge_every: usize,
+    /// What `min_free` leaves it.
+    room: u64,
 }
 
 impl Real {
@@ -58,7 +60,7 @@ impl Real {
 
     fn with_keys(max_size: u64, policy: Policy, keys: u64) -> Self {
         let zone = Zone::anonymous(keys * 74, Limits::new(Some(max_size), policy)).unwrap();
-        Self { zone, inactive: DAY, purge_every: usize::MAX }
+        Self { zone, inactive: DAY, purge_every: usize::MAX, room: u64::MAX }
     }
 
     /// Returns whether each request was a hit, and the advice at the end.
@@ -100,6 +102,7 @@ impl Real {
             while zone
                 .disk(0)
                 .excess()
+                .or((zone.stored() > self.room).then_some(Cause::MinFree))
                 .is_some_and(|cause| zone.disk(0).evict(cause, now, |_| Ok(())).unwrap())
             {
             }
@@ -164,10 +167,8 @@ fn mixed_sizes_expiry_and_purges_are_estimated() {
     for policy in [Policy::Lru, Policy::S3Fifo] {
         let purged = |size| Real { purge_every: 8, ..roomy(policy)(size) };
         let advice = check(&traffic, 16 << 20, REGION_BYTES, purged);
-        assert!(says(
-            &advice,
-            "No disk would cure these misses, as shares of all requests: expired"
-        ));
+        let incurable = advice.advice.iter().find(|it| it.starts_with("No disk")).unwrap();
+        assert!(incurable.contains("expired") && incurable.contains("purged"), "{incurable}");
     }
 }
 
@@ -201,6 +202,17 @@ fn the_limit_that_evicts_is_named_with_its_cost() {
         check(&traffic, size, REGION_BYTES, |size| Real::with_keys(size, Policy::Lru, 400));
     assert!(says(&advice, "keys_zone is what evicts 100.0% of the entries that go. Enlarge it"));
     assert!(is_unlimited(advice.alternatives.without_keys_limit.unwrap().hit_ratio));
+}
+
+#[test]
+fn a_full_disk_is_worth_enlarging_with_or_without_max_size() {
+    let (traffic, room) = (traffic(6, 8000, 3000, false), 500 * 4096);
+    for (max_size, words) in [(u64::MAX, "Doubling the disk"), (room * 2, "room for max_size")] {
+        let real = Real { room, ..roomy(Policy::Lru)(max_size) };
+        let (_, advice) = real.serve(&traffic, &region(REGION_BYTES));
+        let is_gain = |it: &String| it.contains(words) && it.contains("would take the hit ratio");
+        assert!(advice.advice.iter().any(is_gain), "{advice:#?}");
+    }
 }
 
 #[test]
