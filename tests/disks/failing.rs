@@ -3,7 +3,7 @@
 use std::fs::{self, Permissions};
 use std::os::unix::fs::PermissionsExt;
 
-use testbed::{Gate, Origin, Reply, Request, assert_seeded};
+use testbed::{Gate, Origin, Reply, Request, assert_seeded, wait_until};
 
 use crate::{DISKS, OBJECTS, Site, setup};
 
@@ -105,4 +105,34 @@ fn a_download_outlasts_its_disk() {
     gate.open();
     clients.iter_mut().for_each(|client| assert_seeded(&client.response().body, 7, LENGTH));
     assert!(!proxy.path(disk).exists());
+}
+
+#[test]
+fn one_with_a_directory_that_cannot_be_written_is_out_until_it_can() {
+    let site = Site::filled();
+    let entries = fs::read_dir(site.proxy.path("b")).unwrap().map(|it| it.unwrap().path());
+    let branches: Vec<_> = entries.filter(|it| it.is_dir()).collect();
+    let set_mode = |mode| {
+        branches
+            .iter()
+            .for_each(|it| fs::set_permissions(it, Permissions::from_mode(mode)).unwrap())
+    };
+    set_mode(0o500);
+    site.wait_for("b", "out");
+    site.proxy.wait_for_log("check its owner and permissions");
+    set_mode(0o700);
+    site.wait_for("b", "up");
+    site.expect(OBJECTS, "HIT", 1);
+}
+
+#[test]
+fn labels_that_are_deleted_are_written_again() {
+    let site = Site::filled();
+    let all_have = |name| DISKS.iter().all(|it| site.proxy.path(it).join(name).exists());
+    let delete = |name| DISKS.map(|it| fs::remove_file(site.proxy.path(it).join(name)).unwrap());
+    wait_until("a probe of each", || all_have(".disk.probe"));
+    delete(".disk");
+    wait_until("the labels", || all_have(".disk"));
+    DISKS.iter().for_each(|it| site.wait_for(it, "up"));
+    site.expect(OBJECTS, "HIT", 1);
 }

@@ -97,3 +97,23 @@ fn one_that_turns_read_only_can_be_unmounted_and_mounted_again() {
     site.wait_for("cache", "up");
     site.expect(crate::OBJECTS.chain(200..230), "HIT", 1);
 }
+
+#[test]
+#[ignore = "needs root"]
+fn one_that_is_full_stops_no_purge() {
+    let site = Site::prepare();
+    let disk = Mounted { image: "full".into(), point: site.proxy.path("b") };
+    fs::create_dir(&disk.point).unwrap();
+    if !disk.run("mount", &["-t", "tmpfs", "-o", "size=2m", "full"]) {
+        return eprintln!("skipped: it takes root");
+    }
+    site.start();
+    site.expect(crate::OBJECTS, "MISS", 1);
+    let purged = site.on("c")[0];
+    fs::write(disk.point.join("other"), vec![0; 2 << 20]).unwrap_err();
+    site.change();
+    site.send("PURGE", purged);
+    site.expect([purged], "MISS", 2);
+    wait_until("the rule to retire", || site.proxy.read("b/.purges").lines().count() == 1);
+    assert_eq!(site.state("b"), "up");
+}

@@ -108,3 +108,59 @@ fn one_that_missed_a_purge_of_the_stopped_server() {
     site.expect([own[0]], "MISS", 2);
     site.expect(own[1..].to_vec(), "HIT", 1);
 }
+
+#[test]
+fn one_that_another_has_stood_in_for() {
+    for is_stopped in [false, true] {
+        let site = Site::filled();
+        let own = site.on("b");
+        site.unmount("b");
+        site.wait_for("b", "out");
+        site.proxy.write("b/.disk", "");
+        site.wait_for("b", "up");
+        site.change();
+        site.expect(own.clone(), "MISS", 2);
+        assert_eq!(site.on("b"), own);
+
+        if is_stopped {
+            site.proxy.stop();
+        }
+        site.mount("b");
+        if is_stopped {
+            site.start();
+        }
+        wait_until("its files to go", || site.on("b").is_empty());
+        site.wait_for("b", "up");
+        site.expect(own, "MISS", 2);
+    }
+}
+
+#[test]
+fn one_whose_purges_have_left_with_the_other_disks() {
+    let site = Site::filled();
+    let purged = site.on("cache")[0];
+    site.unmount("cache");
+    site.wait_for("cache", "out");
+    site.change();
+    site.send("PURGE", purged);
+    site.proxy.edit_configuration("%DIR%/b max_size=50m; cache_disk z %DIR%/c", "%DIR%/d");
+    site.proxy.reload();
+    site.mount("cache");
+    site.wait_for("cache", "up");
+    site.expect([purged], "MISS", 2);
+}
+
+#[test]
+fn all_of_them_after_a_restart() {
+    let site = Site::filled();
+    DISKS.iter().for_each(|it| site.unmount(it));
+    DISKS.iter().for_each(|it| site.wait_for(it, "out"));
+    site.change();
+    site.send("PUT", 0);
+    site.proxy.restart();
+    assert_eq!(DISKS.map(|it| site.state(it)), ["out"; 3]);
+    assert!(!site.proxy.path("cache/.disk").exists());
+    DISKS.iter().for_each(|it| site.mount(it));
+    DISKS.iter().for_each(|it| site.wait_for(it, "up"));
+    site.expect([0], "MISS", 2);
+}

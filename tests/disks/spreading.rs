@@ -134,6 +134,8 @@ fn one_directory_cannot_be_two_disks() {
     let site = Site::prepare();
     std::os::unix::fs::symlink("b", site.proxy.path("c")).unwrap();
     assert!(site.proxy.run(&[]).failure().contains("are the same directory"));
+    site.proxy.edit_configuration(C, "proxy_cache_path %DIR%/c keys_zone=y:1m;");
+    assert!(site.proxy.run(&[]).failure().contains("are the same directory"));
 }
 
 #[test]

@@ -5,7 +5,7 @@ use std::io::{self, ErrorKind};
 use std::sync::Arc;
 
 use cache_files::{Directory, Roll, Standing};
-use cache_index::{Disk, DiskId, Key, Limits, Zone};
+use cache_index::{Cause, Disk, DiskId, Key, Limits, Time, Zone};
 use error_log::OsError;
 use settings::CachePath;
 
@@ -105,6 +105,13 @@ impl Disks {
             self.take_out(disk, OsError(error));
         }
         !self.confirm(disk)
+    }
+
+    /// Evicts one entry from `disk` if `error` says that it is full. False if none has gone.
+    pub fn make_way(&self, disk: DiskId, error: &io::Error) -> bool {
+        let unlink = |key: &Key| self.unlink(disk, key);
+        matches!(error.kind(), ErrorKind::StorageFull | ErrorKind::QuotaExceeded)
+            && self.zone.disk(disk).evict(Cause::MinFree, Time::now(), unlink).unwrap_or(false)
     }
 
     /// Deletes the file that `key` has on `disk`. That cannot fail on one of several: the file then

@@ -78,6 +78,14 @@ impl Directory {
         }
     }
 
+    /// The directories that there can be at the first level.
+    pub fn branches(&self) -> Vec<PathBuf> {
+        let names = self.widths().take(1).map(usize::from).flat_map(|width| {
+            (0..1_u32 << (4 * width)).map(move |number| format!("{number:0width$x}"))
+        });
+        names.map(|name| self.root.join(name)).collect()
+    }
+
     /// The length of the names at each level.
     pub(crate) fn widths(&self) -> impl Iterator<Item = u8> + Clone + use<> {
         self.levels.into_iter().take_while(|width| *width > 0)

@@ -21,8 +21,16 @@ pub struct Label {
     pub zone: u64,
     /// The path that it was written under.
     pub own: u64,
-    /// Each disk of the zone, and whether it was up.
-    pub disks: Vec<(u64, bool)>,
+    pub disks: Vec<Listing>,
+}
+
+/// One disk of the zone.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Listing {
+    pub path: u64,
+    /// Tells it from another that has been mounted in the same place.
+    pub serial: u64,
+    pub is_up: bool,
 }
 
 pub(crate) fn name_of(path: &Path) -> u64 {
@@ -40,8 +48,8 @@ pub fn is_labelled(directory: &Path) -> bool {
 impl Label {
     pub fn encode(&self) -> String {
         let mut line = format!("disk 1 {} {:016x} {:016x}", self.term, self.zone, self.own);
-        for (disk, is_up) in &self.disks {
-            line += &format!(" {}{disk:016x}", if *is_up { '+' } else { '-' });
+        for Listing { path, serial, is_up } in &self.disks {
+            line += &format!(" {}{path:016x}:{serial:016x}", if *is_up { '+' } else { '-' });
         }
         format!("{:08x} {line}\n", crc32fast::hash(line.as_bytes()))
     }
@@ -53,12 +61,24 @@ impl Label {
         let mut words = line.strip_prefix("disk 1 ")?.split(' ');
         let (term, zone, own) =
             (words.next()?.parse().ok()?, hex(words.next()?)?, hex(words.next()?)?);
-        let disks = words.map(|word| Some((hex(word.get(1..)?)?, word.starts_with('+'))));
+        let disks = words.map(|word| {
+            let (path, serial) = word.get(1..)?.split_once(':')?;
+            Some(Listing { path: hex(path)?, serial: hex(serial)?, is_up: word.starts_with('+') })
+        });
         Some(Label { term, zone, own, disks: disks.collect::<Option<_>>()? })
     }
 
+    pub(crate) fn listing(&self, path: u64) -> Option<Listing> {
+        self.disks.iter().copied().find(|disk| disk.path == path)
+    }
+
+    /// That of the disk which it is on.
+    pub fn serial(&self) -> Option<u64> {
+        self.listing(self.own).map(|own| own.serial)
+    }
+
     /// `None` for one that is empty or damaged, or was written under another path.
-    pub(crate) fn read(directory: &Path) -> io::Result<Option<Label>> {
+    pub fn read(directory: &Path) -> io::Result<Option<Label>> {
         let mut bytes = Vec::new();
         crate::open_entry(&directory.join(LABEL_NAME))?.take(LONGEST).read_to_end(&mut bytes)?;
         Ok(Label::parse(&bytes).filter(|label| label.own == name_of(directory)))

@@ -34,7 +34,7 @@ pub use checksum::{Checksum, checksum};
 pub use damage::{Damage, ReadError};
 pub use directory::{Directory, Relative};
 pub use header::{FORM_VARY, HEADER_LEN, Header, MAX_FIELD_LEN};
-pub use label::{LABEL_NAME, Label, is_labelled, open_directory};
+pub use label::{LABEL_NAME, Label, Listing, is_labelled, open_directory};
 pub use name::{
     Hash, Name, all_forms_hash, form_hash, hex, key_hash, shared_variant_hashes, temp_name,
     variant_hash,

@@ -7,7 +7,7 @@ use std::time::Duration;
 use host::Task;
 use xxhash_rust::xxh3::xxh3_64;
 
-use crate::label::{LABEL_NAME, Label, name_of};
+use crate::label::{LABEL_NAME, Label, Listing, name_of};
 
 /// A disk that has not answered by then counts as hung.
 pub const PATIENCE: Duration = Duration::from_secs(5);
@@ -29,15 +29,19 @@ pub struct Roll {
     /// That of the newest label.
     pub term: u64,
     pub standings: Vec<Standing>,
+    /// Those of the disks that were last in use, which need not be the ones that are there.
+    pub serials: Vec<u64>,
 }
 
 /// A disk, as the labels are to have it.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Member {
     pub path: PathBuf,
+    pub serial: u64,
     pub is_current: bool,
     /// It gets a label itself.
     pub is_reachable: bool,
+    /// It does so even if it has none with its `serial`.
     pub is_new: bool,
 }
 
@@ -56,13 +60,16 @@ impl Roll {
         // A disk that comes from another zone has no say, unless this one has been renamed.
         let newest =
             readable.max_by_key(|label| (label.zone == xxh3_64(zone.as_bytes()), label.term));
-        let standing = |(path, label): (&PathBuf, &Option<io::Result<_>>)| {
-            let listed =
-                newest.and_then(|it| it.disks.iter().find(|(disk, _)| *disk == name_of(path)));
+        let listing = |path: &PathBuf| newest?.listing(name_of(path));
+        let standing = |(path, label): (&PathBuf, &Option<io::Result<Option<Label>>>)| {
+            let listed = listing(path);
+            let is_current = |label: &Label| {
+                listed.is_some_and(|it| it.is_up && label.serial() == Some(it.serial))
+            };
             match label {
                 None => Standing::Absent("it does not answer".into()),
                 Some(Ok(_)) if newest.is_none() => Standing::Current,
-                Some(Ok(Some(_))) if listed.is_some_and(|(_, is_up)| *is_up) => Standing::Current,
+                Some(Ok(Some(label))) if is_current(label) => Standing::Current,
                 Some(Ok(_)) => Standing::Behind,
                 Some(Err(error)) => match error.kind() {
                     ErrorKind::NotFound | ErrorKind::NotADirectory if listed.is_none() => {
@@ -74,29 +81,40 @@ impl Roll {
             }
         };
         let standings = paths.iter().zip(&labels).map(standing).collect();
-        Roll { term: newest.map_or(0, |label| label.term), standings }
+        let serial = |path| listing(path).map_or_else(host::random, |it| it.serial);
+        let serials = paths.iter().map(serial).collect();
+        Roll { term: newest.map_or(0, |label| label.term), standings, serials }
     }
 }
 
 /// Labels the disks that can be reached, and returns the new term. It fails if none has taken it.
 pub fn record(zone: &str, members: &[Member]) -> io::Result<u64> {
     let reachable = || members.iter().filter(|member| member.is_reachable).cloned();
-    let terms =
-        on_each(reachable(), |member| Label::read(&member.path).ok().flatten().map(|it| it.term));
+    let labels = on_each(reachable(), |member| Label::read(&member.path).ok().flatten());
     // The clock orders the labels of disks that have never met, and cannot set back those that have.
-    let newest = terms.iter().flatten().flatten().max().map_or(0, |term| term.saturating_add(1));
+    let newest =
+        labels.iter().flatten().flatten().map(|it| it.term.saturating_add(1)).fold(0, u64::max);
+    let listing =
+        |it: &Member| Listing { path: name_of(&it.path), serial: it.serial, is_up: it.is_current };
     let label = Label {
         term: newest.max(host::unix_time().as_nanos() as u64),
         zone: xxh3_64(zone.as_bytes()),
         own: 0,
-        disks: members.iter().map(|member| (name_of(&member.path), member.is_current)).collect(),
+        disks: members.iter().map(listing).collect(),
     };
     let term = label.term;
     let write = move |Member { path, is_new, .. }| {
         Label { own: name_of(&path), ..label.clone() }.write(&path, is_new)
     };
-    let answering = reachable().zip(terms).filter_map(|(member, term)| term.map(|_| member));
-    let written = on_each(answering, write).into_iter().flatten().reduce(Result::or);
+    // Another disk in a member's place must not be taken for it from now on.
+    let is_itself = |member: &Member, label: Option<Label>| {
+        member.is_new
+            || members.len() == 1
+            || label.and_then(|it| it.serial()) == Some(member.serial)
+    };
+    let present =
+        reachable().zip(labels).filter_map(|(it, label)| is_itself(&it, label?).then_some(it));
+    let written = on_each(present, write).into_iter().flatten().reduce(Result::or);
     written.unwrap_or(Err(io::Error::other("no disk is in service"))).map(|()| term)
 }
 

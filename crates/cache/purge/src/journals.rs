@@ -17,6 +17,8 @@ use crate::{Journal, JournalError, Rule};
 
 /// How often disks may leave or return in the course of one read or write.
 const TRIES: u32 = 8;
+/// How many entries a full disk gives up for one write to its journal.
+const MOST_EVICTIONS: u32 = 16;
 
 #[derive(Clone, Debug)]
 pub struct Journals {
@@ -203,15 +205,23 @@ impl Journals {
         self.first.at(disks.directory(disk).root())
     }
 
-    /// `None` if the disk is out.
+    /// `None` if the disk is out. One that is full makes room, or it would stop the purges of all.
     fn on<T: Send + 'static>(
         &self,
         disks: &Disks,
         disk: DiskId,
-        work: impl FnOnce(Journal) -> Result<T, JournalError> + Send + 'static,
+        work: impl Fn(&Journal) -> Result<T, JournalError> + Send + 'static,
     ) -> Result<Option<T>, JournalError> {
-        let journal = self.twin(disks, disk);
-        let outcome = disks.attempt(disk, move || work(journal));
+        let (journal, all) = (self.twin(disks, disk), disks.clone());
+        let outcome = disks.attempt(disk, move || {
+            for _ in 0..MOST_EVICTIONS {
+                match work(&journal) {
+                    Err(error) if all.make_way(disk, &error.cause) => {}
+                    outcome => return outcome,
+                }
+            }
+            work(&journal)
+        });
         excuse(disks, disk, outcome.map_err(|cause| self.twin(disks, disk).error(cause))?)
     }
 

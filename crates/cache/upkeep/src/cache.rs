@@ -3,7 +3,7 @@ use std::path::Path;
 
 use cache_disks::Disks;
 pub use cache_disks::is_absent;
-use cache_files::Directory;
+use cache_files::{Directory, Member};
 use cache_index::{Cause, Disk, Entry, Key, Zone};
 use error_log::{OsError, throttled};
 use settings::CachePath;
@@ -46,6 +46,22 @@ impl Cache {
 
     pub fn name(&self) -> &'static str {
         &self.settings.name
+    }
+
+    /// What the labels are to say of the zone's disks.
+    pub fn members(&self) -> Vec<Member> {
+        let member = |disk: Disk| disk.member(self.disks.directory(disk.id).root().into());
+        self.zone.disks().map(member).collect()
+    }
+
+    /// Drops all the entries of this disk.
+    pub fn forget(&self, cause: Cause) -> io::Result<()> {
+        if self.disk.files() == 0 {
+            return Ok(());
+        }
+        let unlink = |key: &Key| self.disks.unlink_elsewhere(key, None);
+        let mut own = self.zone.entries().filter(|(_, entry)| entry.disk() == self.disk.id);
+        own.try_for_each(|(key, _)| self.zone.remove(&key, None, cause, unlink).map(drop))
     }
 
     pub fn unlink_entry(&self, key: &Key) -> io::Result<()> {

@@ -42,6 +42,16 @@ impl Disk<'_> {
         self.head().failures.get()
     }
 
+    /// Tells it from another that is mounted in its place.
+    pub fn serial(self) -> u64 {
+        self.head().serial.get()
+    }
+
+    /// Makes another take its place. It must be out, and have no entries.
+    pub fn set_serial(self, serial: u64) {
+        self.head().serial.set(serial);
+    }
+
     /// True for the one caller that does it. A zone's only disk stays.
     pub fn take_out(self) -> bool {
         let (head, word) = (self.head(), self.zone.purge_sequence().load(SeqCst));

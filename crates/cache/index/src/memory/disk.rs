@@ -39,6 +39,8 @@ pub(crate) struct DiskHead {
     pub failures: Cell32,
     /// Set if the kernel may have to ask a server or a program even about what it has in memory.
     pub is_remote: Cell32,
+    /// What its label has to say, for its files to be those that the index lists.
+    pub serial: Cell64,
     // The master writes these three a word at a time.
     pub max_size: Cell64,
     pub ceiling: Cell64,

@@ -28,6 +28,8 @@ pub enum Error {
         "the disk {directory:?} is not up, and would be the only one; keep a \"cache_disk\" until it is"
     )]
     LastDisk { directory: PathBuf },
+    #[error("no disk is in service, so the index stays in {path:?} for the next start")]
+    Kept { path: PathBuf },
     #[error("cannot save the index in {directory:?}: {source}; the next start will be cold")]
     Save { directory: PathBuf, source: io::Error },
 }

@@ -39,7 +39,7 @@ pub use saved::SavedIndex;
 use serde::{Deserialize, Serialize};
 pub use visit::RunningCache;
 
-use crate::{DiskStats, Limits, Stats, Time, Zone};
+use crate::{DiskState, DiskStats, Limits, Stats, Time, Zone};
 
 /// The settings that make a zone the zone it is.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -120,7 +120,14 @@ impl Owner {
             _ => saved::take(&directory, &spec),
         };
         let (file, origin) = match adopted {
-            Some(file) => (file, Origin::Adopted),
+            Some(file) => {
+                if let Some(roll) = &roll
+                    && let Ok(zone) = file.copy_without_nodes()
+                {
+                    roll::recall(&spec, &zone, roll);
+                }
+                (file, Origin::Adopted)
+            }
             None => {
                 let (file, zone) = ZoneFile::create(&spec, &names::zone(&spec), &directory)?;
                 let origin = match (&entries, &saved) {
@@ -193,8 +200,12 @@ impl Owner {
     }
 
     /// Saves the index in the cache directory and removes the zone, once the children have gone.
-    /// The zone is removed even if the index cannot be saved.
+    /// The zone is removed even if the index cannot be saved, unless all its disks are out: nothing
+    /// else then knows what they have missed, or that they are more than empty mount points.
     pub fn close(mut self) -> Result<(), Error> {
+        if self.disk_stats().is_ok_and(|all| all.iter().all(|it| it.state == DiskState::Out)) {
+            return Err(Error::Kept { path: self.file.path });
+        }
         // The directory may have been removed and made again, though not by anyone we trust.
         let flags = OFlags::DIRECTORY | OFlags::NOFOLLOW | OFlags::CLOEXEC;
         if self.directory.metadata().is_ok_and(|directory| directory.nlink() == 0)

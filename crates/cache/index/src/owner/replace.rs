@@ -64,7 +64,7 @@ impl Owner {
         }
         // If the old zone cannot be read, the new one starts cold.
         if let Ok(Contents { index, removed }) = self.seal() {
-            if spec.levels == self.spec.levels {
+            if spec.levels == self.spec.levels && self.has_witness_in(&spec) {
                 new.restore(index.fitted_to(&spec), Time::now());
             }
             new.restore_removals(&removed);
@@ -81,6 +81,15 @@ impl Owner {
             }
         }
         Ok(Replacement { spec, file })
+    }
+
+    /// Whether `spec` keeps a disk that is in service. No other need have all the pending purges, without
+    /// which the entries cannot be judged.
+    fn has_witness_in(&self, spec: &Spec) -> bool {
+        let Ok(stats) = self.disk_stats() else { return true };
+        self.spec.directories().zip(stats).any(|(path, stats)| {
+            stats.state != DiskState::Out && spec.directories().any(|kept| kept == path)
+        })
     }
 
     /// Whether `disk` may have files that the index has disowned.

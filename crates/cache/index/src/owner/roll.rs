@@ -12,13 +12,16 @@ use xxhash_rust::xxh3::xxh3_64_with_seed;
 use super::{SavedIndex, Spec, saved};
 use crate::{DiskState, Zone};
 
+const BEHIND: &str = "the zone has gone on without it";
+
 /// Asks the disks of a new zone how they stand, and takes out those that are absent or behind. That
 /// is then written on the others, before anything can be stored or purged without them.
 pub(super) fn call(spec: &Spec, zone: &Zone, roll: &Roll, is_suspect: impl Fn(&Path) -> bool) {
+    zone.disks().zip(&roll.serials).for_each(|(disk, &serial)| disk.set_serial(serial));
     for ((disk, path), standing) in zone.disks().zip(spec.paths()).zip(&roll.standings) {
         let problem = match standing {
             Standing::Absent(why) => Some(why.as_str()),
-            Standing::Behind => Some("the zone has gone on without it"),
+            Standing::Behind => Some(BEHIND),
             Standing::Current | Standing::New => None,
         };
         // The zone before this one has logged its own.
@@ -31,9 +34,22 @@ pub(super) fn call(spec: &Spec, zone: &Zone, roll: &Roll, is_suspect: impl Fn(&P
     }
     let mut members = members(spec, zone);
     let standings = members.iter_mut().zip(&roll.standings);
-    standings.for_each(|(member, standing)| member.is_new = *standing == Standing::New);
+    standings.for_each(|(member, it)| member.is_new = *it == Standing::New || roll.term == 0);
     // The manager tries again, and takes out a disk that has no label.
     let _ = cache_files::record(&spec.name, &members);
+}
+
+/// Logs the disks that an adopted zone has out.
+pub(super) fn recall(spec: &Spec, zone: &Zone, roll: &Roll) {
+    let all = zone.disks().zip(spec.paths()).zip(&roll.standings);
+    for ((_, path), standing) in all.filter(|((disk, _), _)| disk.is_out()) {
+        let why = match standing {
+            Standing::Absent(why) => why.clone(),
+            Standing::New => cache_files::unlabelled(),
+            Standing::Current | Standing::Behind => BEHIND.into(),
+        };
+        tracing::error!(zone = spec.name, "disk {path:?} is out of service: {why}");
+    }
 }
 
 /// Says on each disk in service which ones are up, and returns the term of that.
@@ -50,7 +66,7 @@ impl crate::Disk<'_> {
     pub fn member(self, path: PathBuf) -> Member {
         let state = self.state();
         let (is_current, is_reachable) = (state == DiskState::Up, state != DiskState::Out);
-        Member { path, is_current, is_reachable, is_new: false }
+        Member { path, serial: self.serial(), is_current, is_reachable, is_new: false }
     }
 }
 

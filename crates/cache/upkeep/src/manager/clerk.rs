@@ -4,7 +4,7 @@ use std::error::Error;
 use std::time::{Duration, Instant};
 
 use cache_files::Member;
-use cache_index::{Cause, Disk, Key};
+use cache_index::{Cause, Disk};
 use error_log::throttled;
 use purge::{Backlog, GRACE, Journals};
 
@@ -46,9 +46,7 @@ impl Clerk {
     }
 
     fn record(&mut self) -> Result<(), Box<dyn Error>> {
-        let Cache { zone, disks, .. } = &self.cache;
-        let member = |disk: Disk| disk.member(disks.directory(disk.id).root().into());
-        let members: Vec<_> = zone.disks().map(member).collect();
+        let members = self.cache.members();
         if members != self.recorded {
             cache_files::record(self.cache.name(), &members)
                 .map_err(|error| format!("cannot label the disks ({error})"))?;
@@ -67,7 +65,8 @@ impl Clerk {
             }
             return Ok(());
         };
-        zone.disks().filter(|disk| disk.swept() < stamp).try_for_each(|disk| self.forget(disk))?;
+        let mut unswept = zone.disks().filter(|disk| disk.swept() < stamp);
+        unswept.try_for_each(|disk| self.cache.on(disk).forget(Cause::Purged))?;
         // Without its rules, a disk must be known to be behind, and no other zone may list its files.
         self.record()?;
         if zone.is_the_only_one() {
@@ -87,18 +86,5 @@ impl Clerk {
             host::since(*self.held_up.get_or_insert_with(host::now)) >= WAIT_FOR_ABSENT;
         let settled = if all >= oldest { Some(all) } else { has_waited.then_some(present) };
         settled.inspect(|_| self.held_up = None)
-    }
-
-    /// Drops the entries of a disk that has not been swept.
-    fn forget(&self, disk: Disk) -> std::io::Result<()> {
-        let Cache { zone, disks, .. } = &self.cache;
-        let unlink = |key: &Key| disks.unlink_elsewhere(key, None);
-        let mut entries = zone.entries().filter(|(_, entry)| entry.disk() == disk.id);
-        if disk.files() > 0 {
-            entries.try_for_each(|(key, _)| {
-                zone.remove(&key, None, Cause::Purged, unlink).map(drop)
-            })?;
-        }
-        Ok(())
     }
 }

@@ -1,15 +1,18 @@
 //! Trying one disk of several, to take it out when it fails and to let it return when it works.
 
+use std::error::Error;
 use std::io::{self, ErrorKind};
-use std::os::unix::fs::FileExt;
-use std::path::Path;
+use std::os::unix::fs::{FileExt, MetadataExt};
+use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use cache_index::DiskState;
+use cache_files::Label;
+use cache_index::{Cause, DiskState};
 use error_log::{OsError, throttled};
 use host::Task;
 use purge::Journals;
 use rustix::fs::{Access, AtFlags, Mode, OFlags};
+use rustix::io::Errno;
 
 use crate::cache::Cache;
 
@@ -19,80 +22,153 @@ const INTERVAL: Duration = Duration::from_secs(1);
 /// that comes to nothing.
 const MOST_PASSES: u32 = 16;
 
+/// A directory's device and inode.
+type Inode = (u64, u64);
+
 pub struct Probe {
     cache: Cache,
     /// One that has not ended is not joined by another.
-    running: Option<Task<Result<bool, String>>>,
+    running: Option<Task<Result<Finding, String>>>,
     passes: u32,
     needed: u32,
+    /// Where its label was last seen.
+    home: Option<Inode>,
+    branches: Vec<PathBuf>,
+    /// Counts the probes, to try the branches by turns.
+    turn: usize,
+}
+
+/// What a probe learns of a disk that works.
+#[derive(Clone, Copy)]
+struct Finding {
+    is_local: bool,
+    inode: Inode,
+    mark: Mark,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Mark {
+    Serial(u64),
+    /// Its label is empty, damaged, or from another path.
+    Blank,
+    /// Its label has gone from the directory that had it, so this is no empty mount point.
+    Deleted,
 }
 
 impl Probe {
     pub fn new(cache: Cache) -> Probe {
-        Probe { cache, running: None, passes: 0, needed: 2 }
+        let branches = cache.directory.branches();
+        Probe { cache, running: None, passes: 0, needed: 2, home: None, branches, turn: 0 }
     }
 
     pub fn step(&mut self) -> Duration {
-        let (disk, passed) = (self.cache.disk, self.passes());
-        self.passes = if passed && disk.is_out() { self.passes + 1 } else { 0 };
+        let (disk, mark) = (self.cache.disk, self.pass());
+        self.passes = if mark.is_some() && disk.is_out() { self.passes + 1 } else { 0 };
         if disk.state() == DiskState::Up {
             self.needed = 2;
         }
-        if self.passes >= self.needed && self.cache.zone.is_open() && !disk.has_stragglers() {
-            self.admit();
+        if self.passes >= self.needed
+            && self.cache.zone.is_open()
+            && !disk.has_stragglers()
+            && let Some(Err(error)) = mark.map(|mark| self.admit(mark))
+        {
+            throttled!(Error, zone = self.cache.name(), "{error}");
         }
         INTERVAL
     }
 
-    fn passes(&mut self) -> bool {
-        let Cache { disks, disk, directory, .. } = &self.cache;
-        let root = directory.root().to_owned();
-        let Ok(task) = self.running.take().map_or_else(|| Task::start(move || probe(&root)), Ok)
-        else {
-            return false;
-        };
+    /// Says which disk is there, if it works.
+    fn pass(&mut self) -> Option<Mark> {
+        let task = self.running.take().or_else(|| self.start())?;
+        let Cache { disks, disk, .. } = &self.cache;
         let outcome =
             if disk.is_out() { task.wait(INTERVAL) } else { disks.await_task(disk.id, &task) };
-        match &outcome {
-            Some(Ok(is_local)) => disk.set_remote(!is_local),
-            Some(Err(why)) => disks.take_out(disk.id, why),
-            None => self.running = Some(task),
+        let Some(outcome) = outcome else {
+            self.running = Some(task);
+            return None;
+        };
+        let finding = outcome.inspect_err(|why| disks.take_out(disk.id, why)).ok()?;
+        disk.set_remote(!finding.is_local);
+        match finding.mark {
+            Mark::Serial(serial) if serial == disk.serial() => self.home = Some(finding.inode),
+            Mark::Deleted => disks.take_out(disk.id, cache_files::unlabelled()),
+            _ => disks.take_out(disk.id, "another disk has taken its place"),
         }
-        matches!(outcome, Some(Ok(_)))
+        Some(finding.mark)
     }
 
-    fn admit(&mut self) {
-        let Cache { zone, disks, disk, directory, .. } = &self.cache;
+    fn start(&mut self) -> Option<Task<Result<Finding, String>>> {
+        self.turn = self.turn.wrapping_add(1);
+        // To try them all could take a busy disk for one that hangs.
+        let branches = match self.turn.checked_rem(self.branches.len()) {
+            Some(at) if !self.cache.disk.is_out() => vec![self.branches[at].clone()],
+            _ => self.branches.clone(),
+        };
+        let (root, home) = (self.cache.directory.root().to_owned(), self.home);
+        Task::start(move || probe(&root, home, &branches)).ok()
+    }
+
+    fn admit(&mut self, mark: Mark) -> Result<(), Box<dyn Error>> {
         (self.passes, self.needed) = (0, MOST_PASSES.min(2 * self.needed));
-        let failures = disk.failures();
-        match Journals::of(disks).bring_up_to_date(disk.id, zone.purge_sequence()) {
-            // Another manager may have been quicker, and the disk may have gone again since.
-            Ok(()) if disk.failures() == failures && cache_files::is_labelled(directory.root()) => {
-                _ = disk.begin_return()
-            }
-            Ok(()) => {}
-            Err(error) => throttled!(Error, zone = self.cache.name(), "{error}"),
+        let failures = self.cache.disk.failures();
+        self.recognise(mark)?;
+        let Cache { zone, disks, disk, directory, .. } = &self.cache;
+        Journals::of(disks).bring_up_to_date(disk.id, zone.purge_sequence())?;
+        // Another manager may have been quicker, and the disk may have gone again since.
+        if disk.failures() == failures && cache_files::is_labelled(directory.root()) {
+            disk.begin_return();
         }
+        Ok(())
+    }
+
+    /// Brings the index and the label in line with the disk that is there.
+    fn recognise(&mut self, mark: Mark) -> Result<(), Box<dyn Error>> {
+        let Cache { disk, directory, .. } = &self.cache;
+        let serial = match mark {
+            Mark::Serial(serial) => serial,
+            Mark::Blank => host::random(),
+            Mark::Deleted => disk.serial(),
+        };
+        if serial != disk.serial() {
+            // It may have older files under the names of the other's.
+            self.cache.forget(Cause::Missing)?;
+            disk.set_serial(serial);
+            self.home = None;
+        }
+        if mark != Mark::Serial(serial) {
+            let mut members = self.cache.members();
+            for member in &mut members {
+                (member.is_reachable, member.is_new) = (member.path == directory.root(), true);
+            }
+            cache_files::record(self.cache.name(), &members)
+                .map_err(|error| format!("cannot label {:?} ({error})", directory.root()))?;
+        }
+        Ok(())
     }
 }
 
-/// Says whether the disk is local, or what is wrong with it.
-fn probe(root: &Path) -> Result<bool, String> {
-    let labelled = cache_files::open_directory(root).and_then(|directory| {
-        rustix::fs::statat(&directory, cache_files::LABEL_NAME, AtFlags::SYMLINK_NOFOLLOW)?;
-        Ok(directory)
-    });
-    let directory = labelled.map_err(|error| match error.kind() {
+/// Says what is wrong with the disk, if anything is.
+fn probe(root: &Path, home: Option<Inode>, branches: &[PathBuf]) -> Result<Finding, String> {
+    let unreadable = |error: io::Error| match error.kind() {
         ErrorKind::NotFound => cache_files::unlabelled(),
         _ => format!("cannot read it ({})", OsError(&error)),
-    });
-    let is_local = cache_files::is_local(root).unwrap_or(false);
-    match directory.map(|directory| write(&directory))? {
-        Err(error) if !is_beside_the_point(&error) => {
-            Err(format!("cannot write to it ({})", OsError(&error)))
-        }
-        _ => Ok(is_local),
+    };
+    let directory = cache_files::open_directory(root).map_err(unreadable)?;
+    let inode = directory.metadata().map(|it| (it.dev(), it.ino())).map_err(unreadable)?;
+    let mark = match Label::read(root) {
+        Ok(label) => label.and_then(|it| it.serial()).map_or(Mark::Blank, Mark::Serial),
+        Err(error) if error.kind() == ErrorKind::NotFound && home == Some(inode) => Mark::Deleted,
+        Err(error) => return Err(unreadable(error)),
+    };
+    if let Some(error) = write(&directory).err().filter(|error| !is_beside_the_point(error)) {
+        return Err(format!("cannot write to it ({})", OsError(&error)));
     }
+    // Files that are taken over may be another user's.
+    let is_barred = |it: &&PathBuf| rustix::fs::access(*it, Access::WRITE_OK) == Err(Errno::ACCESS);
+    if let Some(branch) = branches.iter().find(is_barred) {
+        return Err(format!("cannot write to {branch:?}; check its owner and permissions"));
+    }
+    Ok(Finding { is_local: cache_files::is_local(root).unwrap_or(false), inode, mark })
 }
 
 /// It goes through to the device, and after the first time takes no new block.
@@ -110,7 +186,6 @@ fn write(directory: &std::fs::File) -> io::Result<()> {
 
 /// A full disk needs eviction, which one that is out does not get.
 fn is_beside_the_point(error: &io::Error) -> bool {
-    use rustix::io::Errno;
     let errno = Errno::from_io_error(error);
     matches!(errno, Some(Errno::NOSPC | Errno::DQUOT | Errno::MFILE | Errno::NFILE | Errno::NOMEM))
 }

@@ -46,7 +46,9 @@ pub fn prepare(config: &Config, is_new: impl Fn(&Path) -> bool) -> Result<()> {
         }
         tracing::warn!("{problem}");
     }
-    caches.iter().filter(|disks| disks.len() > 1).try_for_each(|disks| check_apart(disks))
+    // Among caches with one directory each, its lock does this.
+    let has_several = config.http.caches.iter().any(|cache| !cache.further.is_empty());
+    if has_several { check_apart(&caches.concat()) } else { Ok(()) }
 }
 
 /// A link or a second mount can give one directory two names, and each would delete the other's files.
