@@ -10,7 +10,7 @@ FUZZ_HOST = $(shell rustc --print host-tuple)
 FUZZ_SEEDS_cache_file := $(wildcard crates/cache/files/tests/files/*)
 FUZZ_SEEDS_configuration := $(wildcard examples/*.conf)
 
-.PHONY: fuzz fuzz-build
+.PHONY: fuzz fuzz-build lint-fuzz
 fuzz: $(addprefix fuzz-,$(FUZZ_TARGETS)) ## Fuzz each parser for FUZZ_SECONDS
 
 target/fuzz/Cargo.toml: fuzz/Cargo.toml.in fuzz/targets Cargo.lock
@@ -18,6 +18,10 @@ target/fuzz/Cargo.toml: fuzz/Cargo.toml.in fuzz/targets Cargo.lock
 	cp Cargo.lock $(@D)
 	{ cat $<; for name in $(FUZZ_TARGETS); do \
 		printf '\n[[bin]]\nname = "%s"\npath = "../../fuzz/targets/%s.rs"\n' $$name $$name; done; } > $@
+
+lint-fuzz: target/fuzz/Cargo.toml
+	rustfmt --edition 2024 --check fuzz/targets/*.rs
+	$(CARGO) clippy --manifest-path $< --target-dir target -- -D warnings
 
 # Without a sanitizer, stable Rust is enough. Overflow checks and debug assertions are on.
 fuzz-build: target/fuzz/Cargo.toml

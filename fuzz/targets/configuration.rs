@@ -2,8 +2,8 @@
 #![no_main]
 
 use directives::Options;
-use settings::Config;
 use nix::sched::{CloneFlags, unshare};
+use settings::Config;
 
 /// A configuration names hosts to resolve and files to read, so it gets no network and only this directory.
 fn isolate() {

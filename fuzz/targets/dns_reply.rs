@@ -13,6 +13,8 @@ libfuzzer_sys::fuzz_target!(|input: &[u8]| {
     let Some((header, records)) = input.split_at_checked(10) else { return };
     let reply = [&[0, 7], header, &question.encoded[12..], records].concat();
     if let Some(Reply::Records(records)) = question.read_reply(&reply) {
-        assert!(records.addresses.iter().all(|address| address.is_ipv4()) && records.ttl >> 31 == 0);
+        assert!(
+            records.addresses.iter().all(|address| address.is_ipv4()) && records.ttl >> 31 == 0
+        );
     }
 });

@@ -14,7 +14,14 @@ const FIRST_NODE: u64 = 19_072;
 fn open() -> Owner {
     fs::create_dir_all("cache").unwrap();
     let directory = std::path::absolute("cache").unwrap();
-    Owner::open(Spec { name: "fuzz".into(), directory, levels: Vec::new(), further: Vec::new(), size: 8 << 10 }).unwrap()
+    Owner::open(Spec {
+        name: "fuzz".into(),
+        directory,
+        levels: Vec::new(),
+        further: Vec::new(),
+        size: 8 << 10,
+    })
+    .unwrap()
 }
 
 libfuzzer_sys::fuzz_target!(|input: &[u8]| {

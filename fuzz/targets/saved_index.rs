@@ -19,7 +19,14 @@ static START: LazyLock<Vec<u8>> = LazyLock::new(|| {
 
 fn open() -> Owner {
     let directory = std::path::absolute("cache").unwrap();
-    Owner::open(Spec { name: "fuzz".into(), directory, levels: Vec::new(), further: Vec::new(), size: 8 << 10 }).unwrap()
+    Owner::open(Spec {
+        name: "fuzz".into(),
+        directory,
+        levels: Vec::new(),
+        further: Vec::new(),
+        size: 8 << 10,
+    })
+    .unwrap()
 }
 
 fn sealed(parts: &[&[u8]]) -> Vec<u8> {
@@ -37,7 +44,7 @@ libfuzzer_sys::fuzz_target!(|input: &[u8]| {
     fs::write(FILE, file).unwrap();
     let owner = open();
     assert_eq!(owner.origin(), Origin::Saved);
-    let policy = if input.len() % 2 == 0 { Policy::Lru } else { Policy::S3Fifo };
+    let policy = if input.len().is_multiple_of(2) { Policy::Lru } else { Policy::S3Fifo };
     owner.set_limits(&[Limits::new(None, policy)]).unwrap();
     let zone = Zone::attach(owner.as_fd().try_clone_to_owned().unwrap()).unwrap();
     let entries = zone.stats().entries;
