@@ -22,6 +22,7 @@ mod http2;
 mod http3;
 mod idle;
 mod linger;
+mod multiplexed;
 mod open;
 mod proxy_header;
 mod raw;

@@ -12,11 +12,11 @@ use metrics::Activity;
 use settings::ClientSettings;
 use tokio::time::timeout;
 
-use super::exchange;
 use super::link::{Io, Link};
 use super::stream::RequestStream;
 use crate::connection::Connection;
 use crate::idle::IdleTimer;
+use crate::multiplexed;
 use crate::open::Registration;
 use crate::running::Running;
 use crate::service::Service;
@@ -128,7 +128,8 @@ impl<'a, S: Service> Driver<'a, S> {
             let incoming = self.link.intake.borrow_mut().take(id).context("a head was lost")?;
             let stream = RequestStream::new(request.into_body(), responder, self.link);
             let (connection, cutoff) = (self.connection.clone(), self.registration.cutoff());
-            let exchange = exchange::run(self.service, connection, incoming, stream, cutoff);
+            let exchange =
+                multiplexed::exchange(self.service, connection, incoming, stream, cutoff);
             self.running.start(cx, id, exchange);
         }
         let Err(error) = self.link.intake.borrow_mut().settle(cx) else { return Poll::Pending };

@@ -9,7 +9,6 @@
 
 mod convert;
 mod driver;
-mod exchange;
 mod intake;
 mod link;
 mod preread;

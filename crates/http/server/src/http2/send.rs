@@ -12,21 +12,29 @@ use super::convert;
 use super::link::Link;
 use super::stream::{RequestStream, broken};
 use crate::client::next_chunk;
-use crate::reply::{Delivery, Sent};
+use crate::multiplexed::{Responder, Sending};
+use crate::reply::Sent;
 use crate::transport::within;
 
-/// One response on its way out.
-pub(super) struct Sending<'a> {
-    pub stream: &'a RequestStream,
-    /// Whether the request is a HEAD.
-    pub is_head: bool,
-    pub delivery: Delivery,
-    pub sent: Sent,
+impl Responder for RequestStream {
+    fn send(
+        sending: &mut Sending<'_, Self>,
+        body: Body,
+        trailers: impl FnOnce(&Sent) -> Headers,
+    ) -> impl Future<Output = io::Result<()>> {
+        sending.response(body, trailers)
+    }
+
+    /// The connection ends with it.
+    fn cancel(&self) {}
+
+    fn cut(&self) {
+        self.responder.borrow_mut().send_reset(h2::Reason::INTERNAL_ERROR);
+    }
 }
 
-impl Sending<'_> {
-    /// Sends the head and `body`, which must be in memory. After an error the response is cut.
-    pub async fn response(
+impl Sending<'_, RequestStream> {
+    async fn response(
         &mut self,
         mut body: Body,
         trailers: impl FnOnce(&Sent) -> Headers,

@@ -15,6 +15,7 @@ use wire::Head;
 use super::convert;
 use super::link::Link;
 use crate::client::{Downstream, wrong_length};
+use crate::multiplexed::Receiver;
 
 pub struct RequestStream {
     body: RefCell<RecvStream>,
@@ -45,12 +46,14 @@ impl RequestStream {
             sender: RefCell::new(None),
         })
     }
+}
 
-    pub(super) fn has_body(&self) -> bool {
+impl Receiver for RequestStream {
+    fn has_body(&self) -> bool {
         !self.body.borrow().is_end_stream()
     }
 
-    pub(super) fn expect_body_of(&self, length: u64) {
+    fn expect_body_of(&self, length: u64) {
         self.body_length.set(Some(length));
     }
 }

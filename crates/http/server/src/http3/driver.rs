@@ -11,12 +11,12 @@ use quic::{Dir, Event, Link, StreamEvent, StreamId};
 use settings::{ClientSettings, LingeringClose};
 use wire::http3::{ConnectionError, NO_ERROR, REQUEST_INCOMPLETE, REQUEST_REJECTED};
 
-use super::exchange;
 use super::goaway::Goaway;
 use super::session::{OneWayStreams, Session};
 use super::stream::{Opening, RequestStream};
 use crate::connection::Connection;
 use crate::idle::IdleTimer;
+use crate::multiplexed;
 use crate::open::Registration;
 use crate::running::Running;
 use crate::service::Service;
@@ -197,8 +197,13 @@ impl<'a, S: Service> Driver<'a, S> {
                 self.registration.set(Activity::Writing);
                 self.registration.count_request();
                 let (number, cutoff) = (incoming.stream, self.registration.cutoff());
-                let exchange =
-                    exchange::run(self.service, self.connection.clone(), incoming, stream, cutoff);
+                let exchange = multiplexed::exchange(
+                    self.service,
+                    self.connection.clone(),
+                    incoming,
+                    stream,
+                    cutoff,
+                );
                 self.running.start(cx, number, exchange);
             }
         }

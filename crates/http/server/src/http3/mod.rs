@@ -6,7 +6,6 @@
 //! ```
 
 mod driver;
-mod exchange;
 mod goaway;
 mod send;
 mod session;

@@ -7,20 +7,29 @@ use wire::{Body, Chunk, Headers, Scratch, http3};
 
 use super::stream::RequestStream;
 use crate::client::next_chunk;
-use crate::reply::{Delivery, Sent};
+use crate::multiplexed::{Responder, Sending};
+use crate::reply::Sent;
 
-/// One response on its way out.
-pub(super) struct Sending<'a> {
-    pub stream: &'a RequestStream,
-    /// Whether the request is a HEAD.
-    pub is_head: bool,
-    pub delivery: Delivery,
-    pub sent: Sent,
+impl Responder for RequestStream {
+    fn send(
+        sending: &mut Sending<'_, Self>,
+        body: Body,
+        trailers: impl FnOnce(&Sent) -> Headers,
+    ) -> impl Future<Output = io::Result<()>> {
+        sending.response(body, trailers)
+    }
+
+    fn cancel(&self) {
+        self.abandon(http3::REQUEST_CANCELLED);
+    }
+
+    fn cut(&self) {
+        self.abandon(http3::INTERNAL_ERROR);
+    }
 }
 
-impl Sending<'_> {
-    /// Sends the head and `body`, which must be in memory. After an error the response is cut.
-    pub async fn response(
+impl Sending<'_, RequestStream> {
+    async fn response(
         &mut self,
         mut body: Body,
         trailers: impl FnOnce(&Sent) -> Headers,

@@ -15,6 +15,7 @@ use wire::http3::{self, ConnectionError, NO_ERROR, Part, RequestReader};
 
 use super::session::Session;
 use crate::client::{Downstream, wrong_length};
+use crate::multiplexed::Receiver;
 use crate::transport::within;
 
 pub(super) enum Opening {
@@ -112,15 +113,6 @@ impl RequestStream {
         Ok(None)
     }
 
-    pub fn has_body(&self) -> bool {
-        let input = self.input.borrow();
-        input.flow != Flow::Ended || input.reader.has_data()
-    }
-
-    pub fn expect_body_of(&self, length: u64) {
-        self.body_length.set(Some(length));
-    }
-
     /// Sends `frames` and then `data`. Streams take turns, so one may wait for as long as the
     /// client reads any of them.
     pub async fn write(&self, frames: &[u8], data: Bytes, timeout: Duration) -> io::Result<()> {
@@ -172,6 +164,17 @@ impl RequestStream {
         }
         (input.flow, input.held) = (Flow::Broken, None);
         link.release(self.id);
+    }
+}
+
+impl Receiver for RequestStream {
+    fn has_body(&self) -> bool {
+        let input = self.input.borrow();
+        input.flow != Flow::Ended || input.reader.has_data()
+    }
+
+    fn expect_body_of(&self, length: u64) {
+        self.body_length.set(Some(length));
     }
 }
 
