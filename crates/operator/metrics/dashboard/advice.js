@@ -78,6 +78,7 @@ function showAdvice(zone, advice) {
   drawCurve();
 }
 
+/** @param {PointerEvent} event */
 curveCanvas.onpointermove = (event) => {
   curvePointer = event.clientX - curveCanvas.getBoundingClientRect().left;
   drawCurve();
