@@ -40,6 +40,16 @@ fn assert_cut(proxy: &Proxy) {
     assert!(proxy.cache_files().is_empty());
 }
 
+/// Its first answer stops at [`CUT`] until `gate` opens, and its second never comes.
+fn falling_silent_then_hanging_up(gate: &Gate) -> Origin {
+    let held = gate.clone();
+    Origin::start(move |request| match request.number {
+        1 => object(request).hold_at(CUT, &held),
+        2 => Reply::hang_up(),
+        _ => object(request),
+    })
+}
+
 #[test]
 fn a_body_is_put_together_from_as_many_answers_as_allowed() {
     for is_chunked in [false, true] {
@@ -118,12 +128,7 @@ fn any_answer_but_the_exact_rest_cuts_it() {
 #[test]
 fn an_origin_that_falls_silent_or_gives_no_answer_is_asked_again() {
     let gate = Gate::new();
-    let held = gate.clone();
-    let origin = Origin::start(move |request| match request.number {
-        1 => object(request).hold_at(CUT, &held),
-        2 => Reply::hang_up(),
-        _ => object(request),
-    });
+    let origin = falling_silent_then_hanging_up(&gate);
     let proxy = resuming(&origin, 5).location("proxy_read_timeout 2s;").start();
     assert_whole(&proxy, "MISS");
     gate.open();
@@ -285,13 +290,8 @@ fn a_redirect_that_has_turned_to_another_file_with_the_same_tag_is_not_spliced_i
 #[test]
 fn a_waiter_sits_out_the_silence_before_a_resume() {
     let gate = Gate::new();
-    let held = gate.clone();
-    let origin = Origin::start(move |request| match request.number {
-        1 => object(request).hold_at(CUT, &held),
-        // The pause that follows makes the fill silent for longer than the read timeout.
-        2 => Reply::hang_up(),
-        _ => object(request),
-    });
+    // The pause after the hang-up makes the fill silent for longer than the read timeout.
+    let origin = falling_silent_then_hanging_up(&gate);
     let proxy = resuming(&origin, 2)
         .location("proxy_cache_lock on; proxy_cache_lock_age 2s; proxy_read_timeout 2s;")
         .start();
